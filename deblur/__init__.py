@@ -1,0 +1,27 @@
+"""Image deblurring with exact fused-ℓ0 proximal maps and a semismooth Newton method.
+
+The names in ``__all__`` and the modules of ``deblur.plugins`` are the public interface. They load
+on first use, so that the command line starts without importing torch.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "_errors",
+    "estimate_psf": "_restoration.api",
+    "restore": "_restoration.api",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'deblur' has no attribute {name!r}")
+    return getattr(import_module(f"deblur.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,38 @@
+"""Option types and output that the commands share."""
+
+import json
+import math
+from typing import Any
+
+import click
+from rich.console import Console
+
+
+class Number(click.FloatRange):
+    """A float range that also refuses NaN and infinity."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number: float = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+NON_NEGATIVE = Number(min=0)
+POSITIVE = Number(min=0, min_open=True)
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as JSON, alone, on standard output."
+)
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Return a console that prints users' text as it is, without markup or wrapping."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def print_json(record: Any) -> None:
+    """Print strict JSON on standard output."""
+    click.echo(json.dumps(record, indent=2, allow_nan=False))
