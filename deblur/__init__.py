@@ -10,7 +10,20 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Blur": "_operators.blur",
+    "FusedL0": "_regularizers.fused",
+    "FusedLq": "_regularizers.fused",
     "InputError": "_errors",
+    "LeastSquares": "_losses.least_squares",
+    "Loss": "_losses.base",
+    "Operator": "_operators.base",
+    "Progress": "_solvers.result",
+    "Prox": "_regularizers.base",
+    "Regularizer": "_regularizers.base",
+    "Result": "_solvers.result",
+    "Status": "_solvers.result",
+    "fused_prox": "_fused_prox",
+    "solve": "_solvers.driver",
     "estimate_psf": "_restoration.api",
     "restore": "_restoration.api",
 }

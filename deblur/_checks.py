@@ -1,0 +1,25 @@
+"""Argument checks that raise one-line errors."""
+
+import math
+from typing import Any
+
+from deblur._errors import InputError
+
+
+def non_negative(name: str, value: Any) -> float:
+    """Return `value` as a float, or refuse it unless it is finite and at least zero."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a float, or refuse it unless it is finite and above zero."""
+    number = non_negative(name, value)
+    if number == 0:
+        raise InputError(f"{name} must be above 0")
+    return number

@@ -1,0 +1,1 @@
+"""Linear operators, each with an adjoint and a bound on its norm."""

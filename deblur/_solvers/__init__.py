@@ -1,0 +1,1 @@
+"""Methods for min f(x) + g(x). Each is a generator of iterates, which one driver stops."""

@@ -1,0 +1,134 @@
+"""The one loop that runs every method, and owns stopping, timing and history."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import torch
+
+from deblur._checks import non_negative, positive
+from deblur._errors import InputError
+from deblur._losses.base import Loss
+from deblur._regularizers.base import Regularizer
+from deblur._solvers.envelope import NotFiniteError
+from deblur._solvers.pg import pg
+from deblur._solvers.pgssn import pgssn
+from deblur._solvers.problem import Iterate, Method, Options, Problem
+from deblur._solvers.result import Progress, Result, Status
+from deblur._vectors import finite_tensor
+
+_METHODS: dict[str, Method] = {"pgssn": pgssn, "pg": pg}
+_PATIENCE = 50  # iterations without a new lowest objective or residual that count as a stall
+
+
+def solve(
+    loss: Loss,
+    regularizer: Regularizer,
+    x0: Any,
+    *,
+    method: str = "pgssn",
+    tolerance: float = 1e-5,
+    max_iterations: int = 5000,
+    max_seconds: float | None = None,
+    damping: float = 0.1,
+    radius: float = 3.0,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Find a stationary point of F = f + g.
+
+    Parameters
+    ----------
+    loss, regularizer
+        f and g.
+    x0
+        The start, of any shape. It is not altered, and the result has its dtype and device.
+    method
+        ``"pgssn"``, ``"pgipn"`` (for `FusedL0`) or ``"pg"``.
+    tolerance
+        Every method stops once a proximal gradient step of size γ moves by at most γ · tolerance.
+    max_iterations, max_seconds
+        Limits, checked after each iteration.
+    damping, radius
+        σ and ς of PGSSN's step (2b). If F is not convex, they also choose which stationary point is found.
+    callback
+        Called with a `Progress` after each iteration.
+
+    Examples
+    --------
+    >>> import deblur
+    >>> blur = deblur.Blur(torch.ones(3) / 3)
+    >>> truth = torch.tensor([0.0, 0, 0, 0, 1, 1, 1, 1], dtype=torch.float64)
+    >>> loss = deblur.LeastSquares(blur, blur(truth))
+    >>> result = deblur.solve(loss, deblur.FusedL0(0.05), blur(truth))
+    >>> print(result.status, torch.allclose(result.x, truth, atol=1e-4))
+    converged True
+    """
+    if method not in _METHODS:
+        raise InputError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
+    _check_parts(loss, regularizer)
+    non_negative("tolerance", tolerance)
+    positive("max_iterations", max_iterations)
+    time_limit = math.inf if max_seconds is None else positive("max_seconds", max_seconds)
+    options = Options(damping=non_negative("damping", damping), radius=positive("radius", radius))
+    start = finite_tensor("x0", x0).clone(memory_format=torch.contiguous_format)
+
+    problem = Problem(loss, regularizer)
+    iterates = _METHODS[method](problem, start, options)
+    last = Iterate(start, math.nan, math.nan)
+    history: list[Progress] = []
+    seconds, lowest_objective, lowest_residual, idle = 0.0, math.inf, math.inf, 0
+    status = None
+    while status is None:
+        began = time.perf_counter()
+        iterate = _advance(iterates)
+        seconds += time.perf_counter() - began
+        if iterate is None:
+            status = Status.NON_FINITE
+            break
+        last = iterate
+        history.append(Progress(len(history) + 1, seconds, last.objective, last.residual))
+        if callback is not None:
+            callback(history[-1])
+        idle = 0 if last.objective < lowest_objective or last.residual < lowest_residual else idle + 1
+        lowest_objective = min(lowest_objective, last.objective)
+        lowest_residual = min(lowest_residual, last.residual)
+        if last.residual <= tolerance:
+            status = Status.CONVERGED
+        elif idle >= _PATIENCE:
+            status = Status.STALLED
+        elif len(history) >= max_iterations:
+            status = Status.ITERATION_LIMIT
+        elif seconds >= time_limit:
+            status = Status.TIME_LIMIT
+    return Result(
+        x=last.x,
+        status=status,
+        objective=last.objective,
+        residual=last.residual,
+        iterations=len(history),
+        seconds=seconds,
+        loss_calls=problem.loss_calls,
+        prox_calls=problem.prox_calls,
+        hessian_products=problem.hessian_products,
+        history=tuple(history),
+    )
+
+
+def _check_parts(loss: Loss, regularizer: Regularizer) -> None:
+    if not isinstance(loss, Loss):
+        raise InputError(f"{type(loss).__name__} is not a loss; subclass deblur.Loss")
+    non_negative(f"{type(loss).__name__}.lipschitz", getattr(loss, "lipschitz", None))
+    for name in ("value", "prox"):
+        if not callable(getattr(regularizer, name, None)):
+            raise InputError(f"{type(regularizer).__name__} is not a regulariser; give it a {name} method")
+
+
+def _advance(iterates: Iterator[Iterate]) -> Iterate | None:
+    """Return the next iterate, or None if it is not finite."""
+    try:
+        with torch.no_grad():
+            iterate = next(iterates)
+    except NotFiniteError:
+        return None
+    return iterate if math.isfinite(iterate.objective + iterate.residual) else None

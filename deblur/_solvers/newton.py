@@ -1,0 +1,66 @@
+"""Step (2b) of PGSSN: the damped Newton direction of the envelope, inside a trust region."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from deblur._regularizers.base import FactoredJacobian
+from deblur._solvers.envelope import ForwardBackward
+from deblur._solvers.problem import Options, Problem
+from deblur._solvers.trust_region import trust_region_cg
+from deblur._vectors import dot, norm
+
+
+def newton_direction(problem: Problem, step: ForwardBackward, options: Options) -> Tensor:
+    """Roughly minimise ½dᵀ(H + μσ)d + (QR)ᵀd over ‖d‖ ≤ ς‖R‖^ϱ, where μ = ‖R‖^τ."""
+    damping = options.damping * step.residual**options.tau
+    radius = options.radius * step.residual**options.rho
+    accuracy = min(0.1, math.sqrt(step.residual))
+    if isinstance(step.prox.jacobian, FactoredJacobian):
+        return _reduced_direction(problem, step, step.prox.jacobian, damping, radius, accuracy, options)
+    gradient = step.envelope_gradient()
+    return trust_region_cg(
+        lambda v: step.envelope_hessian(v).add_(v, alpha=damping),
+        gradient,
+        radius,
+        accuracy * norm(gradient),
+        options.cg_steps,
+    )
+
+
+def _reduced_direction(
+    problem: Problem,
+    step: ForwardBackward,
+    jacobian: FactoredJacobian,
+    damping: float,
+    radius: float,
+    accuracy: float,
+    options: Options,
+) -> Tensor:
+    """Solve in the range of W = SDSᵀ, with the damping μσQ in the place of μσI.
+
+    Q then cancels from (H + μσQ)d = −QR. The part of d across S is explicit, and the part Su solves
+
+        (Sᵀ∇²f S + ((1 + γμσ)/D − 1)/γ) u = −SᵀR/D − Sᵀ∇²f d_across,
+
+    which is small, free of Q's ill conditioning, and takes one product with ∇²f a step where H takes two.
+    """
+    subspace, slopes = jacobian.factors
+    gamma, stiffness = step.gamma, 1 + step.gamma * damping
+    move = subspace.reduce(step.move)
+    across = (step.move - subspace.expand(move)).div_(stiffness)
+    room = radius**2 - dot(across, across)
+    if room <= 0:
+        return across.mul_(radius / norm(across))
+    gradient = subspace.reduce(problem.counted(step.start.hessian_product)(across)) - move / (gamma * slopes)
+    diagonal = (stiffness / slopes - 1) / gamma
+    hessian = problem.counted(step.start.reduced_hessian(subspace))
+    along = trust_region_cg(
+        lambda u: torch.addcmul(hessian(u), diagonal, u),
+        gradient,
+        math.sqrt(room),
+        accuracy * norm(gradient),
+        options.cg_steps,
+    )
+    return across.add_(subspace.expand(along))

@@ -1,0 +1,52 @@
+"""PGSSN, the paper's Algorithm 1: proximal gradient steps alternating with semismooth Newton steps."""
+
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from deblur._losses.base import Expansion
+from deblur._solvers.envelope import ForwardBackward
+from deblur._solvers.gradient_step import bb_step_size, enveloped_step
+from deblur._solvers.newton import newton_direction
+from deblur._solvers.problem import Iterate, Options, Problem, rounding
+
+
+def pgssn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate]:
+    """Yield xᵏ, which unlike the paper's output yᵏ is feasible and has exact zeros and flat runs."""
+    y = problem.expand(start)
+    previous, gamma = None, 1.0
+    while True:
+        pg = enveloped_step(problem, y, gamma, options)  # (1a)
+        yield pg.as_iterate()  # (1b) is the driver's
+        x = pg.end
+        step = _single_valued_step(problem, x, options)  # (2a)
+        if step.prox.unique:
+            d = newton_direction(problem, step, options)  # (2b)
+            y = _envelope_search(problem, step, d, options)  # (2c)
+        else:
+            y = step.end
+        previous, gamma = x, bb_step_size(previous, x, options)
+
+
+def _single_valued_step(problem: Problem, x: Expansion, options: Options) -> ForwardBackward:
+    """Shrink γ̃ from 1/(L + 2α) until T_γ̃(x) is one point; at the cap, return the first step."""
+    first = step = ForwardBackward(problem, x, 1 / (problem.lipschitz + 2 * options.alpha))
+    for _ in range(options.halvings):
+        if step.prox.unique:
+            return step
+        step = ForwardBackward(problem, x, options.beta * step.gamma)
+    return first
+
+
+def _envelope_search(problem: Problem, step: ForwardBackward, d: Tensor, options: Options) -> Expansion:
+    """Walk back from x + d towards T(x) until the envelope has fallen enough."""
+    gamma, x = step.gamma, step.start.x
+    decrease = gamma * (1 - gamma * problem.lipschitz) / 4 * step.residual**2
+    target = step.envelope - decrease + rounding(step.envelope, x)
+    newton_point = x + d
+    for halving in range(options.halvings):
+        y = problem.expand(torch.lerp(step.prox.point, newton_point, options.beta**halving))
+        if ForwardBackward(problem, y, gamma).envelope <= target:
+            return y
+    return step.end

@@ -1,0 +1,37 @@
+"""Conjugate gradients inside a ball (Steihaug's method)."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from deblur._vectors import LinearMap, dot
+
+
+def trust_region_cg(
+    hessian: LinearMap, gradient: Tensor, radius: float, tolerance: float, steps: int
+) -> Tensor:
+    """Roughly minimise ½dᵀHd + gᵀd over ‖d‖ ≤ radius, where H may be indefinite.
+
+    Stops when ‖Hd + g‖ ≤ tolerance, on reaching the sphere, or after `steps` products with H.
+    """
+    d, r = torch.zeros_like(gradient), -gradient
+    p = r.clone()
+    rr = dot(r, r)
+    dd, dp, pp = 0.0, 0.0, rr  # ‖d‖², ⟨d, p⟩ and ‖p‖² follow from recurrences
+    for _ in range(steps):
+        if rr <= tolerance**2:
+            break
+        hp = hessian(p)
+        curvature = dot(p, hp)
+        to_sphere = (math.sqrt(dp**2 + pp * max(radius**2 - dd, 0)) - dp) / pp
+        if curvature * to_sphere <= rr:  # the minimum along p is outside, or there is none
+            return d.add_(p, alpha=to_sphere)
+        length = rr / curvature
+        d.add_(p, alpha=length)
+        r.add_(hp, alpha=-length)
+        rr, previous = dot(r, r), rr
+        ratio = rr / previous
+        p = torch.add(r, p, alpha=ratio)
+        dd, dp, pp = dd + length * (2 * dp + length * pp), ratio * (dp + length * pp), rr + ratio**2 * pp
+    return d
