@@ -1,0 +1,1 @@
+"""Restoring a picture that a user brings."""

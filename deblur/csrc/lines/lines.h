@@ -1,0 +1,75 @@
+/* The passes of the averaged Potts splitting, in float32.
+ *
+ * A picture is `channels` planes of height x width, both multiples of LINES_BLOCK. Every pass
+ * takes a range of lines and touches no other, so callers may run ranges on separate threads, and
+ * the result does not depend on how they split them.
+ */
+#ifndef DEBLUR_LINES_H
+#define DEBLUR_LINES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "isa.h"
+
+enum { LINES_BLOCK = 16, LINES_LONGEST = 256, LINES_PATCH = 8 };
+typedef enum { ALONG_ROWS, ALONG_COLUMNS, ALONG_DIAGONALS, ALONG_ANTIDIAGONALS } direction_t;
+
+typedef struct {
+    ptrdiff_t channels, height, width;
+} shape_t;
+
+/* One Douglas-Rachford step of the Potts term of one direction:
+ *
+ *     u = rescale (x - state),  v = clip(prox(x + u + jitter xi)),  state = v - u,  sum += state
+ *
+ * The prox minimises |v - z|^2 / 2 + penalty * jumps on each line exactly, over segments of at
+ * most `longest` pixels; the channels share their jumps. Diagonals wrap round the sides. xi has
+ * mean 0 and variance 1 and depends only on the seed, the channel and the pixel's place counted
+ * from (top, left). `state` is stored in the order of the lanes: only this pass can read it.
+ * Rescale 0 starts a run, given any finite state. ALONG_ROWS overwrites `sum`.
+ */
+typedef struct {
+    shape_t shape;
+    const float *x;
+    float *state, *sum;
+    int direction, longest;
+    float penalty, jitter, rescale, low, high;
+    uint32_t seed, top, left;
+} sweep_t;
+
+/* One Douglas-Rachford step of the data term, pixel by pixel:
+ *
+ *     u = blurred - state,  z = blurred + u,  state = z + pull (data - z) - u
+ *
+ * Data at `high` or above only say "at least this", and data at `low` or below "at most this".
+ */
+typedef struct {
+    const float *blurred, *data, *pull;
+    float *state;
+    float low, high;
+} fit_t;
+
+/* The quadratic step on `count` complex frequencies of each channel, in place:
+ *
+ *     x = (coupling prior + conj(transfer) data) / (|transfer|^2 + coupling copies + s roughness)
+ *
+ * with s = smooth for the mean of the channels, and smooth_chroma for what is left of each.
+ * `prior` becomes x, and `data` becomes transfer x.
+ */
+typedef struct {
+    ptrdiff_t channels, count;
+    float *prior, *data;
+    const float *transfer, *roughness;
+    float coupling, copies, smooth, smooth_chroma;
+} solve_t;
+
+typedef struct {
+    int (*sweep)(const sweep_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
+    void (*fit)(const fit_t *, ptrdiff_t first, ptrdiff_t last);
+    void (*solve)(const solve_t *, ptrdiff_t first, ptrdiff_t last);
+} passes_t;
+
+extern const passes_t lines_portable, lines_avx2, lines_avx512;
+
+#endif

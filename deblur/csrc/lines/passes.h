@@ -1,0 +1,7 @@
+/* Every pass at one vector width. The includer defines SIMD_BYTES, TARGET and PASSES. */
+#include "lanes.h"
+
+#include "pointwise.h"
+#include "sweep.h"
+
+const passes_t PASSES = {sweep, fit, solve};
