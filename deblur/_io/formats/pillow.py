@@ -1,0 +1,148 @@
+"""JPEG, WebP and BMP, which have 8 bits a sample, through Pillow."""
+
+import struct
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import imagecodecs
+import numpy as np
+from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugin
+
+from deblur._errors import InputError
+from deblur._io.exif import PREFIX, apply_exif
+from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
+
+JPEG_QUALITY = 95
+JPEG_SEGMENT = 65_500
+_INCHES_PER_METRE = 39.3701
+
+
+def jpeg_table(image: Image.Image) -> np.ndarray | None:
+    """Return the luma quantisation table of an image that Pillow opened from a JPEG."""
+    tables = getattr(image, "quantization", None)
+    return np.array(tables[min(tables)], dtype=float).reshape(8, 8) if tables else None
+
+
+def page_from_image(image: Image.Image, metadata: Metadata) -> Page:
+    """Make a page of an image in mode 1, L, LA, P, PA, RGB, RGBA or CMYK."""
+    if image.mode in ("P", "PA"):
+        expanded = image.convert("RGBA" if image.has_transparency_data else "RGB")
+        return expand_palette(split_alpha(np.asarray(expanded), 8, metadata))
+    if image.mode == "1":
+        return split_alpha(np.asarray(image.convert("L")) >> 7, 1, metadata)
+    if image.mode == "CMYK":
+        return Page(np.asarray(image), "cmyk", 8, None, metadata)
+    return split_alpha(np.asarray(image), 8, metadata)
+
+
+def to_image(page: Page) -> Image.Image:
+    """Make an image of a page of 8 bits, or of a grey one of 1 bit."""
+    samples = page.samples()
+    if page.bits == 1:
+        return Image.fromarray(samples[..., 0] > 0)
+    if page.colour == "cmyk":
+        return Image.frombytes("CMYK", samples.shape[1::-1], samples.tobytes())
+    return Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
+
+
+def _read(image: Image.Image, notes: list[str], **known: Any) -> list[Page]:
+    """Decode an image. Callers open it by its class: `Image.open` has a size limit of its own."""
+    check_size([(*image.size, len(image.getbands()))])
+    image.load()
+    if image.mode == "P":
+        notes.append(PALETTE_NOTE)
+    info = image.info
+    metadata = Metadata(
+        icc=info.get("icc_profile") or None,
+        exif=info.get("exif", b"").removeprefix(PREFIX) or None,
+        xmp=info.get("xmp") or None,
+    )
+    return [apply_exif(page_from_image(image, replace(metadata, **known)), notes)]
+
+
+def _resolution(pair: Any) -> tuple[float, float] | None:
+    return (float(pair[0]), float(pair[1])) if pair and pair[0] > 0 and pair[1] > 0 else None
+
+
+def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
+    """Read a baseline or progressive JPEG in grey, RGB or CMYK."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            image = JpegImagePlugin.JpegImageFile(file)
+        except SyntaxError as error:
+            if "-bit layers" in str(error):
+                raise InputError("it is a JPEG of more than 8 bits; convert it to a 16-bit TIFF") from error
+            raise
+        # Pillow makes up 72 dpi for an EXIF record that gives none.
+        stated = image.info.get("jfif_unit") in (1, 2) or ExifTags.Base.XResolution in image.getexif()
+    comment = image.info.get("comment", b"")
+    native = {} if comment.startswith(b"deblur ") or not comment else {"jpeg": comment}
+    resolution = _resolution(image.info.get("dpi")) if stated else None
+    return _read(image, notes, resolution=resolution, jpeg_table=jpeg_table(image), native=native)
+
+
+def read_webp(file: BinaryIO, notes: list[str]) -> list[Page]:
+    """Read a still WebP."""
+    header = file.read(30)
+    if header[12:16] == b"VP8X":
+        width, height = (int.from_bytes(header[i : i + 3], "little") + 1 for i in (24, 27))
+        check_size([(width, height, 4)])
+    file.seek(0)
+    image = WebPImagePlugin.WebPImageFile(file)
+    if image.n_frames > 1:
+        raise InputError("it is an animation; save its frames as PNG files or as the pages of a TIFF")
+    return _read(image, notes)
+
+
+def read_bmp(file: BinaryIO, notes: list[str]) -> list[Page]:
+    """Read a BMP, with the colour profile that a version 5 header may point to."""
+    header, known = file.read(138), {}
+    if header[14:18] == (124).to_bytes(4, "little") and header[70:74] == b"DEBM":
+        offset, size = struct.unpack_from("<II", header, 126)
+        file.seek(14 + offset)
+        known["icc"] = file.read(min(size, 64 << 20)) or None
+    file.seek(0)
+    image = BmpImagePlugin.BmpImageFile(file)
+    return _read(image, notes, resolution=_resolution(image.info.get("dpi")), **known)
+
+
+def _records(metadata: Metadata) -> dict[str, Any]:
+    exif = metadata.exif and PREFIX + metadata.exif
+    records = {"icc_profile": metadata.icc, "exif": exif, "xmp": metadata.xmp}
+    return {name: record for name, record in records.items() if record}
+
+
+def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+    """Write a JPEG without chroma subsampling, which would blur the colours again."""
+    (page,) = pages
+    options = _records(page.metadata)
+    if page.metadata.resolution:
+        options["dpi"] = page.metadata.resolution
+    # Pillow writes `extra` as it is, ahead of the comment, which stays the user's.
+    stamp = b"\xff\xfe" + (len(software) + 2).to_bytes(2) + software.encode()
+    comment = page.metadata.native.get("jpeg")
+    to_image(page).save(
+        file, "JPEG", quality=JPEG_QUALITY, subsampling=0, extra=stamp, comment=comment, **options
+    )
+
+
+def write_webp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+    """Write a lossless WebP."""
+    (page,) = pages
+    to_image(page).save(file, "WEBP", lossless=True, exact=True, quality=25, **_records(page.metadata))
+
+
+def write_bmp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+    """Write a BMP."""
+    (page,) = pages
+    dpi = page.metadata.resolution or (0, 0)
+    if page.alpha is None:
+        to_image(page).save(file, "BMP", dpi=dpi)
+        return
+    # Pillow's header would not declare the fourth channel as alpha.
+    samples = np.dstack([np.broadcast_to(page.pixels, (*page.alpha.shape, 3)), page.alpha])
+    encoded = bytearray(imagecodecs.bmp_encode(np.ascontiguousarray(samples)))
+    struct.pack_into("<II", encoded, 38, *(round(value * _INCHES_PER_METRE) for value in dpi))
+    file.write(encoded)

@@ -1,0 +1,123 @@
+"""PNG. libpng codes the samples, since Pillow cuts 16-bit colour to 8; the chunks are handled here."""
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from deblur._errors import InputError
+from deblur._io.exif import PREFIX, apply_exif
+from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_XMP = b"XML:com.adobe.xmp\0"
+_METRES_PER_INCH = 0.0254
+_LARGEST_RECORD = 64 << 20
+
+# libpng gives this advice to imagecodecs for every interlaced file, and then decodes it correctly.
+logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    """Yield the name of each chunk, and the whole chunk with its length and checksum."""
+    view, start, name = memoryview(data), len(SIGNATURE), b""
+    while name != b"IEND":
+        end = start + 12 + int.from_bytes(view[start : start + 4])
+        if end > len(data):
+            raise EOFError("it ends early")
+        name = bytes(view[start + 4 : start + 8])
+        if zlib.crc32(view[start + 4 : end - 4]) != int.from_bytes(view[end - 4 : end]):
+            raise ValueError("a checksum is wrong")
+        yield name, view[start:end]
+        start = end
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return len(body).to_bytes(4) + name + body + zlib.crc32(name + body).to_bytes(4)
+
+
+def _inflate(data: bytes) -> bytes:
+    return zlib.decompressobj().decompress(data, _LARGEST_RECORD)
+
+
+def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
+    icc = exif = xmp = resolution = None
+    physical, kept = True, []
+    for name, body in chunks:
+        if name == b"iCCP":
+            icc = _inflate(body.partition(b"\0")[2][1:])
+        elif name == b"eXIf":
+            exif = body.removeprefix(PREFIX)
+        elif name == b"pHYs":
+            across, down, physical = struct.unpack(">II?", body)
+            unit = _METRES_PER_INCH if physical else 1
+            resolution = (across * unit, down * unit) if across and down else None
+        elif name == b"iTXt" and body.startswith(_XMP):
+            text = body[len(_XMP) + 2 :].split(b"\0", 2)[2]
+            xmp = _inflate(text) if body[len(_XMP)] else text
+        elif name in COLOUR_CHUNKS or (name in _TEXT_CHUNKS and not body.startswith(b"Software\0")):
+            kept.append((name, body))
+    return Metadata(icc, resolution, physical, exif, xmp, native={"png": kept})
+
+
+def read(file: BinaryIO, notes: list[str]) -> list[Page]:
+    """Read a PNG of any depth and colour type."""
+    width, height, bits, colour_type = struct.unpack(">IIBB", file.read(26)[16:])
+    check_size([(width, height, {0: 1, 4: 2, 2: 3}.get(colour_type, 4) * -(-bits // 8))])
+    file.seek(0)
+    chunks = list(_chunks(file.read()))
+    if any(name == b"acTL" and int.from_bytes(chunk[8:12]) > 1 for name, chunk in chunks):
+        raise InputError("it is an animation; save its frames as PNG files or as the pages of a TIFF")
+    # libpng sees only what makes the samples, or it would warn about, or refuse, harmless metadata.
+    needed = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
+    samples = imagecodecs.png_decode(b"".join([SIGNATURE, *(c for name, c in chunks if name in needed)]))
+    metadata = _metadata([(name, bytes(chunk[8:-4])) for name, chunk in chunks if name not in needed])
+    if colour_type == 3:
+        notes.append(PALETTE_NOTE)
+        page = expand_palette(split_alpha(samples, 8, metadata))
+    elif bits < 8 and samples.ndim == 2:
+        page = split_alpha(samples >> (8 - bits), bits, metadata)
+    else:
+        if bits < 8:
+            notes.append(f"the {bits}-bit greys were widened to 8 bits, which a PNG with alpha needs")
+        page = split_alpha(samples, max(bits, 8), metadata)
+    return [apply_exif(page, notes)]
+
+
+def _pack(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Pack rows of 1-, 2- or 4-bit samples into bytes, which PNG filters exactly as 8-bit greys."""
+    digits = np.unpackbits(samples, axis=2)[..., 8 - bits :]
+    return np.packbits(digits.reshape(len(samples), -1), axis=1)
+
+
+def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+    """Write one grey or RGB page of 8 or 16 bits, or a grey one of 1, 2 or 4."""
+    (page,) = pages
+    samples, metadata = page.samples(), page.metadata
+    height, width, count = samples.shape
+    coded = _pack(samples, page.bits) if page.bits < 8 else samples[..., 0] if count == 1 else samples
+    encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(coded), level=4))
+    colour_type = {1: 0, 2: 4, 3: 2, 4: 6}[count]
+    chunks = [
+        (b"IHDR", struct.pack(">IIBB3x", width, height, page.bits, colour_type)),
+        (b"tEXt", b"Software\0" + software.encode()),
+        *metadata.native.get("png", ()),
+    ]
+    if metadata.icc:
+        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
+    if metadata.resolution:
+        unit = _METRES_PER_INCH if metadata.physical else 1
+        across, down = (min(max(round(value / unit), 1), 2**31 - 1) for value in metadata.resolution)
+        chunks.append((b"pHYs", struct.pack(">II?", across, down, metadata.physical)))
+    if metadata.exif:
+        chunks.append((b"eXIf", metadata.exif))
+    if metadata.xmp:
+        chunks.append((b"iTXt", _XMP + b"\0\0\0\0" + metadata.xmp))
+    file.write(SIGNATURE + b"".join(_chunk(name, body) for name, body in chunks))
+    file.writelines(chunk for name, chunk in _chunks(encoded) if name in (b"IDAT", b"IEND"))

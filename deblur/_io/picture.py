@@ -1,0 +1,158 @@
+"""A picture in memory: its samples in the file's own units, and all that a copy of it must keep."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from deblur._errors import InputError
+
+Colour = Literal["grey", "rgb", "cmyk", "channels"]
+
+MAX_PIXELS = 500_000_000
+MAX_BYTES = 8 << 30
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a file says about a page, apart from its samples."""
+
+    icc: bytes | None = None
+    resolution: tuple[float, float] | None = None  # across and down; per inch if `physical`, else a ratio
+    physical: bool = True
+    exif: bytes | None = None  # a TIFF structure, without the "Exif" prefix
+    xmp: bytes | None = None
+    jpeg_table: np.ndarray | None = None  # the 8×8 luma quantisation table of a lossy file
+    native: Mapping[str, Any] = field(default_factory=dict)  # by format: what only that format can hold
+
+
+@dataclass(frozen=True)
+class Page:
+    """One upright image, in which zero is black (or no ink) and colours are not premultiplied."""
+
+    pixels: np.ndarray  # (H, W, C)
+    colour: Colour
+    bits: int  # may be fewer than the dtype has
+    alpha: np.ndarray | None = None  # (H, W), in the units of `pixels`
+    metadata: Metadata = field(default_factory=Metadata)
+
+    @property
+    def limits(self) -> tuple[int, int] | None:
+        """The lowest and highest sample that the format holds, or None for floats."""
+        if self.pixels.dtype.kind == "f":
+            return None
+        if self.pixels.dtype.kind == "i":
+            return -(1 << self.bits - 1), (1 << self.bits - 1) - 1
+        return 0, (1 << self.bits) - 1
+
+    @property
+    def opaque(self) -> float:
+        """The alpha of a pixel that hides what is behind it."""
+        return self.limits[1] if self.limits else 1.0
+
+    @property
+    def full_scale(self) -> float:
+        """The value of white: the format's up to 16 bits, 1 for floats near 0 to 1, else the peak."""
+        if self.limits and self.bits <= 16:
+            return float(self.limits[1])
+        peak = max(abs(float(self.pixels.min())), abs(float(self.pixels.max())))
+        return 1.0 if peak == 0 or 1 / 64 <= peak <= 2 else peak
+
+    def samples(self) -> np.ndarray:
+        """Return the pixels with alpha, if there is one, as the last channel."""
+        return self.pixels if self.alpha is None else np.dstack([self.pixels, self.alpha])
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The pages of one file."""
+
+    pages: tuple[Page, ...]
+    format: str
+    notes: tuple[str, ...] = ()  # what the reader did that the user should know
+
+
+def split_alpha(samples: np.ndarray, bits: int, metadata: Metadata) -> Page:
+    """Make a page of grey, grey + alpha, RGB or RGBA samples."""
+    samples = np.atleast_3d(samples)
+    count = samples.shape[2]
+    alpha = samples[..., -1] if count in (2, 4) else None
+    if count < 3:
+        return Page(samples[..., :1], "grey", bits, alpha, metadata)
+    return Page(samples[..., :3], "rgb", bits, alpha, metadata)
+
+
+def page_from_array(samples: np.ndarray, *, alpha: bool | None = None) -> Page:
+    """Make a page of a bare (H, W, C) array. By default the last of exactly four channels is alpha."""
+    if samples.dtype.kind not in "buif":
+        raise InputError(f"the picture holds {samples.dtype} values; give it real numbers")
+    if samples.size == 0:
+        raise InputError("the picture is empty; give one with at least one pixel")
+    bits = 8 * samples.dtype.itemsize
+    if samples.dtype.kind == "b":
+        samples, bits = samples.astype(np.uint8), 1
+    samples = samples.astype(samples.dtype.newbyteorder("="), copy=False)
+    if alpha is None:
+        alpha = samples.shape[2] == 4
+    if alpha and samples.shape[2] == 1:
+        raise InputError("a picture of one channel has no alpha; leave out alpha=True")
+    pixels = samples[..., :-1] if alpha else samples
+    colours: dict[int, Colour] = {1: "grey", 3: "rgb"}
+    return Page(pixels, colours.get(pixels.shape[2], "channels"), bits, samples[..., -1] if alpha else None)
+
+
+def expand_palette(page: Page) -> Page:
+    """Turn a page whose palette gave only greys into a grey page."""
+    pixels = page.pixels
+    if page.colour == "rgb" and page.metadata.icc is None and (pixels[..., 1:] == pixels[..., :1]).all():
+        return replace(page, pixels=pixels[..., :1], colour="grey")
+    return page
+
+
+PALETTE_NOTE = "the palette was expanded, since a restored picture needs shades that are not in it"
+
+
+def check_size(pages: Iterable[tuple[int, int, int]]) -> None:
+    """Refuse, from the header alone, pages of (width, height, bytes a pixel) that are past the limits."""
+    total = 0
+    for width, height, depth in pages:
+        if width < 1 or height < 1:
+            raise InputError("the picture is empty; give one with at least one pixel")
+        if width * height > MAX_PIXELS:
+            raise InputError(
+                f"its header says {width}×{height} pixels, past the limit of "
+                f"{MAX_PIXELS // 10**6} megapixels a page; cut it into parts"
+            )
+        total += width * height * depth
+        if total > MAX_BYTES:
+            raise InputError(
+                f"its header says that it holds more than the limit of {MAX_BYTES >> 30} GiB; "
+                "split it into several files"
+            )
+
+
+def check_finite(page: Page) -> None:
+    """Refuse NaN and infinity, naming the first."""
+    for samples in (page.pixels, page.alpha):
+        if samples is None or samples.dtype.kind != "f":
+            continue
+        if not (np.isfinite(samples.min()) and np.isfinite(samples.max())):
+            y, x = np.unravel_index(np.argmin(np.isfinite(samples)), samples.shape)[:2]
+            raise InputError(
+                f"the picture has NaN or infinite pixels, the first at x={x}, y={y}; give them values"
+            )
+
+
+def quantise(values: np.ndarray, page: Page) -> np.ndarray:
+    """Round and saturate floats to the sample type of `page`; nothing wraps."""
+    dtype = page.pixels.dtype
+    if page.limits is None:
+        largest = min(np.finfo(dtype).max, np.finfo(values.dtype).max)
+        return np.clip(values, -largest, largest).astype(dtype, copy=False)
+    low, high = page.limits
+    if page.bits > 16:
+        values = values.astype(np.float64, copy=False)
+    # The top of a 64-bit integer rounds up as a float, and would wrap.
+    top = float(high) if page.bits <= 52 else np.nextafter(float(high), 0)
+    return np.clip(np.rint(values), float(low), top).astype(dtype)
