@@ -1,0 +1,195 @@
+/* One chain from end to end: the forward pass, then a backward pass that reads off the segments.
+ * The forward pass keeps F in x itself, so the only other memory is the list of candidates. */
+#include <stdlib.h>
+
+#include "forward.h"
+
+#define WORK_PER_POLL (1 << 19) /* in candidates carried over a block */
+
+/* A chain as whole blocks: the last one is a copy, padded with its last sample. */
+typedef struct {
+    samples all;
+    double *x;
+    size_t length, tail; /* where the last block starts */
+    double z[BLOCK], lower[BLOCK], upper[BLOCK], costs[BLOCK];
+} chain;
+
+INLINE void open_chain(const prox_task *task, size_t index, chain *c) {
+    size_t n = task->length, first = index * n;
+    c->all = (samples){task->z + first, NULL, NULL};
+    if (task->lowers) c->all.lower = task->lowers + first, c->all.upper = task->uppers + first;
+    c->x = task->x + first, c->length = n, c->tail = (n - 1) / BLOCK * BLOCK;
+    for (size_t i = 0; i < BLOCK; i++) {
+        size_t from = c->tail + i < n ? c->tail + i : n - 1;
+        c->z[i] = c->all.z[from];
+        if (task->lowers) c->lower[i] = c->all.lower[from], c->upper[i] = c->all.upper[from];
+    }
+}
+
+INLINE samples samples_at(const chain *c, form f, size_t i) {
+    samples from = i < c->tail ? c->all : (samples){c->z, c->lower, c->upper};
+    size_t skip = i < c->tail ? i : i - c->tail;
+    return f == VARYING ? (samples){from.z + skip, from.lower + skip, from.upper + skip}
+                        : (samples){from.z + skip, NULL, NULL};
+}
+
+INLINE double *costs_at(chain *c, size_t i) { return i < c->tail ? c->x + i : c->costs + (i - c->tail); }
+
+INLINE int all_within(const double *z, size_t count, double from, double to) {
+    mask inside = ~(mask){0};
+    for (size_t i = 0; i < count; i += LANES) inside &= (load(z + i) >= from) & (load(z + i) <= to);
+    return !bits(~inside);
+}
+
+INLINE prox_status run_forward(const prox_task *task, const penalty *p, form f, chain *c, candidates *list,
+                               size_t *work) {
+    double centre = c->all.z[0], inside = 0; /* how many samples in a row have lain in the interior */
+    list->count = 0, list->next_dual_pruning = 2 * FEW;
+    for (size_t i = 0; i <= c->tail; i += BLOCK) {
+        samples s = samples_at(c, f, i);
+        if (f != PLAIN && f != VARYING)
+            inside = all_within(s.z, BLOCK, p->interior_from, p->interior_to) ? inside + BLOCK : 0;
+        double oldest = list->count ? list->length[0] : 0;
+        if (f == PLAIN || (f != VARYING && inside >= oldest + BLOCK)) advance(p, f, 1, s, centre, list, costs_at(c, i));
+        else advance(p, f, 0, s, centre, list, costs_at(c, i));
+        centre = s.z[LAST];
+        if ((*work += list->count + 64) > WORK_PER_POLL) {
+            *work = 0;
+            if (task->interrupted && task->interrupted(task->context)) return PROX_INTERRUPTED;
+        }
+    }
+    return PROX_OK;
+}
+
+typedef struct {
+    size_t start;
+    int matches; /* how many starts are optimal */
+    double offset, lower, upper, slack;
+} segment;
+
+/* The longest optimal segment that ends before sample `end`: walk its start s back, and compare
+ * F(s) + jump + cost(s, end) with F(end), to a relative `precision`. Once F(s) + cost(s, end) is above
+ * F(end), no earlier start can be optimal. `base` is F at the end of the first block walked, less F(end). */
+INLINE segment find_segment(const penalty *p, form f, chain *c, size_t end, double base, double precision) {
+    vec centre = splat(c->all.z[end - 1]), sum_after = {0}, squares_after = {0}, slack;
+    box after = f == VARYING ? (box){splat(-INFINITY), splat(INFINITY)} : fixed_box(p);
+    size_t i = (end - 1) / LANES * LANES;
+    vec length = (double)(int64_t)(end - i) - lane_numbers();
+    struct { double offset[LANES], lower[LANES], upper[LANES]; } saved[2]; /* [1] is of the latest match */
+    segment found = {0};
+    for (;; i -= LANES, length += (double)LANES) {
+        samples s = samples_at(c, f, i);
+        mask real = length > 0;
+        vec d = only(real, load(s.z) - centre), d2 = d * d, sum = d, squares = d2;
+        box b = after;
+        UNROLLED for (int l = 0; l < LANES; l++) {
+            mask earlier = lane_numbers() < (double)l;
+            if (l > 0) sum += only(earlier, splat(d[l])), squares += only(earlier, splat(d2[l]));
+            if (f == VARYING && real[l]) b = narrow(b, lane_numbers() <= (double)l, s.lower[l], s.upper[l]);
+        }
+        sum += sum_after, squares += squares_after;
+        sum_after = splat(sum[0]), squares_after = splat(squares[0]);
+        if (f == VARYING) after = (box){splat(b.lower[0]), splat(b.upper[0])};
+
+        vec offset = sum / vmax(length, splat(1)), before = only(real, load(costs_at(c, i))) + base;
+        vec excess = before + 0.5 * (squares - sum * offset);
+        if (f != PLAIN) excess += length * envelope(p, f, centre, offset, b);
+        slack = (precision + precision / 512 * length) * (p->jump + fabs(base) - before);
+        unsigned matches = bits(real & (excess + p->jump <= slack));
+        store(saved[matches != 0].offset, offset);
+        if (f == VARYING) store(saved[matches != 0].lower, b.lower), store(saved[matches != 0].upper, b.upper);
+        size_t first = i + (size_t)__builtin_ctz(matches | 1u << LANES);
+        found.start = matches ? first : found.start;
+        found.matches += __builtin_popcount(matches);
+        if (excess[0] > slack[0] || i == 0) break;
+        if (i % BLOCK == 0) base += *costs_at(c, i);
+    }
+    if (found.matches) {
+        size_t lane = found.start % LANES;
+        found.offset = saved[1].offset[lane], found.slack = slack[0];
+        found.lower = f == VARYING ? saved[1].lower[lane] : p->lower;
+        found.upper = f == VARYING ? saved[1].upper[lane] : p->upper;
+    }
+    return found;
+}
+
+INLINE void run_backward(const penalty *p, form f, chain *c, prox_report *report) {
+    size_t end = c->length;
+    double base = end % BLOCK ? -*costs_at(c, end) : 0, next = NAN;
+    while (end > 0) {
+        segment s;
+        double precision = 32 * DBL_EPSILON;
+        while (!(s = find_segment(p, f, c, end, base, precision)).matches) precision *= 16;
+        level a = best_level(p, f, splat(c->all.z[end - 1]), splat(s.offset), (box){splat(s.lower), splat(s.upper)});
+        /* Two optimal partitions give two different x, unless a jump costs less than rounding hides. */
+        if (a.tied[0] || (s.matches > 1 && p->jump > 2 * s.slack)) report->unique = 0;
+        report->segments += a.value[0] != next;
+        report->mass += (double)(int64_t)(end - s.start) * a.mass[0];
+        base = s.start % BLOCK ? -*costs_at(c, s.start) : 0;
+        next = a.value[0];
+        if (end - s.start >= LANES) {
+            for (size_t i = s.start; i < end - LANES; i += LANES) store(c->x + i, a.value);
+            store(c->x + end - LANES, a.value);
+        } else {
+            UNROLLED for (size_t l = 1; l < LANES; l++) c->x[end - s.start < l ? s.start : end - l] = next;
+        }
+        end = s.start;
+    }
+}
+
+/* With free jumps, each sample is a problem of its own. */
+INLINE void solve_apart(const penalty *p, form f, chain *c, prox_report *report) {
+    for (size_t i = 0; i < c->length; i += LANES) {
+        samples s = samples_at(c, f, i);
+        level a = best_level(p, f, load(s.z), splat(0), f == VARYING ? (box){load(s.lower), load(s.upper)} : fixed_box(p));
+        for (size_t l = 0; l < LANES && i + l < c->length; l++) {
+            c->x[i + l] = a.value[l];
+            report->unique &= !a.tied[l];
+            report->segments += i + l == 0 || c->x[i + l - 1] != a.value[l];
+            report->mass += a.mass[l];
+        }
+    }
+}
+
+INLINE prox_status solve_chains(const prox_task *task, penalty p, form f, candidates *list, prox_report *report) {
+    size_t work = 0;
+    for (size_t index = 0; index < task->chains; index++) {
+        chain c;
+        open_chain(task, index, &c);
+        if (!all_within(c.all.z, c.tail, -PROX_MAX_SAMPLE, PROX_MAX_SAMPLE) ||
+            !all_within(c.z, BLOCK, -PROX_MAX_SAMPLE, PROX_MAX_SAMPLE))
+            return PROX_BAD_SAMPLE;
+        if (p.jump == 0) {
+            solve_apart(&p, f, &c, report);
+            continue;
+        }
+        prox_status status = run_forward(task, &p, f, &c, list, &work);
+        if (status != PROX_OK) return status;
+        run_backward(&p, f, &c, report);
+    }
+    return PROX_OK;
+}
+
+TARGET prox_status SOLVE(const prox_task *task, prox_report *report) {
+    *report = (prox_report){.unique = 1};
+    if (task->length == 0) return PROX_OK;
+    /* Room for the worst case; only the pages that the list reaches are ever touched. */
+    size_t room = (task->length | 511) + 1 + 10 * BLOCK;
+    double *memory = malloc((task->lowers ? 6 : 4) * room * sizeof(double));
+    if (!memory) return PROX_NO_MEMORY;
+    candidates list = {.length = memory, .mean = memory + room, .bare = memory + 2 * room, .total = memory + 3 * room};
+    if (task->lowers) list.lower = memory + 4 * room, list.upper = memory + 5 * room;
+    for (int k = 1; k < RECIPROCALS; k++) list.reciprocal[k] = 1.0 / k;
+
+    penalty p = make_penalty(task);
+    prox_status status;
+    switch (form_of(task, &p)) {
+    case PLAIN: status = solve_chains(task, p, PLAIN, &list, report); break;
+    case COUNT: status = solve_chains(task, p, COUNT, &list, report); break;
+    case HALF: status = solve_chains(task, p, HALF, &list, report); break;
+    case POWER: status = solve_chains(task, p, POWER, &list, report); break;
+    default: status = solve_chains(task, p, VARYING, &list, report);
+    }
+    free(memory);
+    return status;
+}

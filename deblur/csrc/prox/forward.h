@@ -1,0 +1,262 @@
+/* The forward pass: F(t), the least cost of the first t samples, for every t.
+ *
+ *     F(t) = min over s < t of F(s) + jump + cost(s, t)
+ *
+ * It advances a block of 8 samples at a time, with the 8 values of t across the lanes. Starts s before
+ * the block are the *candidates*, each summed up by its segment's length, mean and cost so far. Joining
+ * l samples of mean m to j samples of mean u adds 1/2 lj/(l + j) (m - u)^2 to their spreads, so there
+ * are no prefix sums to cancel. All costs are relative to F at the block's start.
+ *
+ * Three rules keep the work down, and none changes F:
+ *  - a candidate that costs as much as a fresh start can never win again (inequality pruning);
+ *  - nor can one that, at every level, loses to a fresh start or to the leader (dual pruning);
+ *  - cutting a segment never raises its cost, so a candidate far behind cannot win within this block.
+ * Ties may be dropped here, as the backward pass looks for them itself.
+ */
+#include "level.h"
+
+enum { BLOCK = 8, VECS = BLOCK / LANES, LAST = BLOCK - 1, FEW = 12, RECIPROCALS = 256 };
+
+#define EACH_VEC(v) UNROLLED for (int v = 0; v < VECS; v++)
+#define LANE(row, j) ((row)[(j) / LANES][(j) % LANES])
+
+typedef struct {
+    double *length, *mean; /* the mean is relative to the last sample before the block */
+    double *bare;          /* F(s) + jump + the segment's spread */
+    double *total;         /* bare + length * e(mean); for q > 0 it may be a lower bound */
+    double *lower, *upper;
+    size_t count, next_dual_pruning;
+    double reciprocal[RECIPROCALS];
+} candidates;
+
+/* A block's samples, and their bounds if these vary. */
+typedef struct {
+    const double *z, *lower, *upper;
+} samples;
+
+/* Row i, lane j: the run of the block's samples from i to j. Lanes with j < i hold an empty run. */
+typedef struct {
+    vec last[VECS];          /* sample j */
+    vec offset[BLOCK][VECS]; /* the run's mean, less sample j */
+    vec spread[BLOCK][VECS]; /* half its squared deviation */
+    box bounds[BLOCK][VECS];
+    double centre;  /* the last sample before the block */
+    vec mean[VECS]; /* of row 0, relative to the centre */
+    vec head[VECS]; /* length * e(mean) of row 0 */
+} runs;
+
+INLINE vec run_lengths(int i, int v) {
+    static const double lengths[2 * BLOCK] = {0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8};
+    return load(lengths + BLOCK - i + v * LANES);
+}
+
+INLINE box fixed_box(const penalty *p) { return (box){splat(p->lower), splat(p->upper)}; }
+
+INLINE box overlap(box a, box b) { return (box){vmax(a.lower, b.lower), vmin(a.upper, b.upper)}; }
+
+/* `b`, narrowed in the chosen lanes to one sample's bounds. */
+INLINE box narrow(box b, mask chosen, double lower, double upper) {
+    return overlap(b, (box){where(chosen, splat(lower), b.lower), where(chosen, splat(upper), b.upper)});
+}
+
+INLINE box run_box(const penalty *p, form f, const runs *r, int i, int v) {
+    return f == VARYING ? r->bounds[i][v] : fixed_box(p);
+}
+
+/* The bounds of the run from i to the block's end. */
+INLINE box tail_box(const runs *r, int i) {
+    const box *b = &r->bounds[i][VECS - 1];
+    return (box){splat(b->lower[LANES - 1]), splat(b->upper[LANES - 1])};
+}
+
+/* `interior` says that every sample in play lies in the penalty's interior, and so every mean does. */
+INLINE vec envelope_on(const penalty *p, form f, int interior, vec centre, vec offset, box b) {
+    return interior && f == COUNT ? splat(p->sparsity) : envelope(p, f, centre, offset, b);
+}
+
+INLINE void measure_runs(const penalty *p, form f, int interior, samples s, runs *r) {
+    static const double inverses[2 * BLOCK] = {0, 0,       0,       0,       0,       0,       0,       0,
+                                               1, 1.0 / 2, 1.0 / 3, 1.0 / 4, 1.0 / 5, 1.0 / 6, 1.0 / 7, 1.0 / 8};
+    EACH_VEC(v) {
+        vec last = r->last[v] = load(s.z + v * LANES), sum = {0}, squares = {0};
+        box b = f == VARYING ? (box){load(s.lower + v * LANES), load(s.upper + v * LANES)} : fixed_box(p);
+        UNROLLED for (int i = (v + 1) * LANES - 1; i >= 0; i--) {
+            mask inside = run_lengths(i, v) > 0;
+            vec d = only(inside, s.z[i] - last);
+            sum += d, squares += d * d;
+            r->offset[i][v] = sum * load(inverses + BLOCK - i + v * LANES);
+            r->spread[i][v] = 0.5 * (squares - sum * r->offset[i][v]);
+            if (f == VARYING) r->bounds[i][v] = b = narrow(b, inside, s.lower[i], s.upper[i]);
+        }
+        r->mean[v] = (last - r->centre) + r->offset[0][v];
+        r->head[v] = run_lengths(0, v) * envelope_on(p, f, interior, last, r->offset[0][v], b);
+    }
+}
+
+/* Lower `best`, which leaves out the spread of row 0, to what candidate k offers at each end. */
+INLINE void offer(const penalty *p, form f, int interior, const runs *r, candidates *c, size_t k, vec *best) {
+    double length = c->length[k];
+    vec joint[VECS], pull[VECS], cost[VECS];
+    unsigned may_win = !interior;
+    EACH_VEC(v) {
+        vec j = run_lengths(0, v), d = c->mean[k] - r->mean[v];
+        vec inverse = length < RECIPROCALS - BLOCK ? load(c->reciprocal + (int)length + 1 + v * LANES)
+                                                   : 1 / (length + j);
+        pull[v] = length * inverse * d;
+        joint[v] = 0.5 * j * d * pull[v];
+        if (!interior) continue;
+        /* As e is concave on the interior, this is a lower bound; for q = 0 it is the cost. */
+        cost[v] = c->total[k] + joint[v];
+        if (f != PLAIN) cost[v] += r->head[v];
+        if (f == PLAIN || f == COUNT) best[v] = vmin(best[v], cost[v]);
+        else may_win |= bits(cost[v] < best[v]);
+    }
+    if (!may_win) return;
+    EACH_VEC(v) {
+        box b = run_box(p, f, r, 0, v);
+        if (f == VARYING) b = overlap(b, (box){splat(c->lower[k]), splat(c->upper[k])});
+        vec e = envelope(p, f, splat(r->centre), r->mean[v] + pull[v], b);
+        cost[v] = c->bare[k] + joint[v] + (length + run_lengths(0, v)) * e;
+        best[v] = vmin(best[v], cost[v]);
+    }
+    /* Make the bound that `extend` will form exact, so that its slack does not pile up. */
+    if (interior) c->total[k] = LANE(cost, LAST) - LANE(joint, LAST) - LANE(r->head, LAST);
+}
+
+/* The candidate with the least total. The list is padded with infeasible totals. */
+INLINE size_t find_leader(const candidates *c) {
+    vec least = load(c->total);
+    for (size_t k = LANES; k < c->count; k += LANES) least = vmin(least, load(c->total + k));
+    double value = lowest(least);
+    size_t k = 0;
+    while (!bits(load(c->total + k) <= value)) k += LANES;
+    return k + (size_t)__builtin_ctz(bits(load(c->total + k) <= value));
+}
+
+/* Mark the candidates younger than the leader whose cost, as a function of the level, lies above a convex
+ * combination of the leader's and a fresh start's. Any weight gives a valid test; this one is the best for e = 0. */
+INLINE void prune_by_duality(const penalty *p, form f, double centre, candidates *c, size_t leader) {
+    const double *bare = f == PLAIN ? c->total : c->bare;
+    double length = c->length[leader], mean = c->mean[leader], lead = p->jump - bare[leader];
+    double reach = sqrt(2 * (p->jump - c->total[leader]) / length); /* of the levels where it beats a fresh start */
+    if (!(reach > 0)) return;
+    for (size_t k = leader + 1; k < c->count; k += LANES) {
+        vec d = load(c->mean + k) - mean, own = load(c->length + k);
+        vec rest = clip(vabs(d) * (1 / reach), splat(0x1p-10), splat(1)), far = d / rest;
+        box b = f == VARYING ? (box){load(c->lower + k), load(c->upper + k)} : fixed_box(p);
+        vec e = envelope(p, f, splat(centre), mean + far, b);
+        mask beaten = load(bare + k) + own * ((1 - rest) * (lead / length - 0.5 * d * far) + rest * e) >= p->jump;
+        if (f == VARYING) beaten &= (b.lower == c->lower[leader]) & (b.upper == c->upper[leader]);
+        beaten |= lane_numbers() >= (double)(c->count - k);
+        store(c->total + k, where(beaten, splat(INFEASIBLE), load(c->total + k)));
+    }
+}
+
+INLINE void offer_candidates(const penalty *p, form f, int interior, const runs *r, candidates *c, vec *best) {
+    if (c->count <= FEW) {
+        for (size_t k = 0; k < c->count; k++) offer(p, f, interior, r, c, k, best);
+        c->next_dual_pruning = 2 * FEW;
+        return;
+    }
+    size_t leader = find_leader(c);
+    if (c->count >= c->next_dual_pruning) {
+        prune_by_duality(p, f, r->centre, c, leader);
+        c->next_dual_pruning = SIZE_MAX; /* set anew once the marked ones are gone */
+    } else if (c->next_dual_pruning > 2 * c->count + FEW) {
+        c->next_dual_pruning = 2 * c->count + FEW;
+    }
+    offer(p, f, interior, r, c, leader, best);
+    vec margin = splat(INFINITY);
+    EACH_VEC(v) margin = vmin(margin, r->head[v] - best[v]);
+    double limit = -lowest(margin);
+    for (size_t k = 0; k < c->count; k += LANES)
+        for (unsigned near = bits(load(c->total + k) < limit); near; near &= near - 1) {
+            size_t rival = k + (size_t)__builtin_ctz(near);
+            if (rival != leader) offer(p, f, interior, r, c, rival, best);
+        }
+}
+
+/* Let segments start inside the block. F[j + 1] belongs to the end after sample j. */
+INLINE void offer_inner_starts(const penalty *p, form f, int interior, const runs *r, const vec *best, double *F) {
+    /* On the interior, such a start saves at most `stretch` times the block's spread, and costs a jump. */
+    unsigned may_win = !interior;
+    F[0] = 0;
+    EACH_VEC(v) {
+        store(F + 1 + v * LANES, best[v] + r->spread[0][v]);
+        may_win |= bits(best[v] - r->head[v] + p->stretch * r->spread[0][v] > p->jump);
+    }
+    if (!may_win) return;
+    double cost[BLOCK][BLOCK];
+    UNROLLED for (int i = 1; i < BLOCK; i++)
+        UNROLLED for (int v = i / LANES; v < VECS; v++) {
+            vec sum = p->jump + r->spread[i][v];
+            if (f != PLAIN)
+                sum += run_lengths(i, v) *
+                       envelope_on(p, f, interior, r->last[v], r->offset[i][v], run_box(p, f, r, i, v));
+            store(cost[i] + v * LANES, sum);
+        }
+    UNROLLED for (int i = 1; i < BLOCK; i++)
+        UNROLLED for (int j = i; j < BLOCK; j++)
+            F[j + 1] = F[i] + cost[i][j] < F[j + 1] ? F[i] + cost[i][j] : F[j + 1];
+}
+
+/* Append at `count` those lanes that still beat a fresh start, and return the new count. */
+INLINE size_t keep(const penalty *p, form f, candidates *c, size_t count, mask live, vec length, vec mean,
+                   vec bare, vec total, box b) {
+    unsigned kept = bits(live & (f == PLAIN ? total < p->jump : total + 4 * DBL_EPSILON * vabs(total - bare) < p->jump));
+    store(c->length + count, compress(length, kept));
+    store(c->mean + count, compress(mean, kept));
+    store(c->total + count, compress(total, kept));
+    if (f != PLAIN) store(c->bare + count, compress(bare, kept));
+    if (f == VARYING) {
+        store(c->lower + count, compress(b.lower, kept));
+        store(c->upper + count, compress(b.upper, kept));
+    }
+    return count + (size_t)__builtin_popcount(kept);
+}
+
+/* Carry the candidates to the block's end, add the block's own starts, and drop the beaten. */
+INLINE void extend(const penalty *p, form f, int interior, const runs *r, const double *F, candidates *c) {
+    vec centre = splat(LANE(r->last, LAST));
+    double shift = LANE(r->spread[0], LAST) - F[BLOCK], total_shift = shift + LANE(r->head, LAST);
+    size_t old = c->count, count = 0;
+    for (size_t k = 0; k < old; k += LANES) {
+        vec before = load(c->length + k), length = before + (double)BLOCK;
+        vec d = load(c->mean + k) - LANE(r->mean, LAST), pull = before / length * d;
+        vec joint = 0.5 * BLOCK * d * pull, mean = LANE(r->offset[0], LAST) + pull;
+        vec total = load(c->total + k), bare = f == PLAIN ? total : load(c->bare + k) + (joint + shift);
+        mask live = total < INFEASIBLE;
+        box b = f == VARYING ? overlap(tail_box(r, 0), (box){load(c->lower + k), load(c->upper + k)}) : fixed_box(p);
+        total = interior ? total + (joint + total_shift) : bare + length * envelope(p, f, centre, mean, b);
+        count = keep(p, f, c, count, live, length, mean, bare, total, b);
+    }
+    EACH_VEC(v) {
+        vec length = (double)(BLOCK - v * LANES) - lane_numbers(), mean = {0}, bare = {0};
+        box b = fixed_box(p);
+        UNROLLED for (int l = 0; l < LANES; l++) {
+            int i = v * LANES + l;
+            mean[l] = LANE(r->offset[i], LAST);
+            bare[l] = F[i] + LANE(r->spread[i], LAST);
+            if (f == VARYING) b.lower[l] = tail_box(r, i).lower[0], b.upper[l] = tail_box(r, i).upper[0];
+        }
+        bare += p->jump - F[BLOCK];
+        vec total = f == PLAIN ? bare : bare + length * envelope_on(p, f, interior, centre, mean, b);
+        count = keep(p, f, c, count, ~(mask){0}, length, mean, bare, total, b);
+    }
+    c->count = count;
+    store(c->total + count, splat(INFEASIBLE));
+}
+
+/* Advance one block, and write F(s) - F(the block's end) for its 8 starts s. */
+INLINE void advance(const penalty *p, form f, int interior, samples s, double centre, candidates *c, double *costs) {
+    runs r;
+    vec best[VECS];
+    double F[BLOCK + 1];
+    r.centre = centre;
+    measure_runs(p, f, interior, s, &r);
+    EACH_VEC(v) best[v] = p->jump + r.head[v];
+    offer_candidates(p, f, interior, &r, c, best);
+    offer_inner_starts(p, f, interior, &r, best, F);
+    extend(p, f, interior, &r, F, c);
+    UNROLLED for (int i = 0; i < BLOCK; i++) costs[i] = F[i] - F[BLOCK];
+}
