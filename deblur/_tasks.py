@@ -3,6 +3,7 @@
 import logging
 import math
 import multiprocessing
+import numbers
 import os
 import queue
 import signal
@@ -300,6 +301,8 @@ def open_pool(*, workers: int | None = None, scheduler: str | None = None, proce
     processes
         Use local processes of one thread each, for tasks that hold the GIL. Otherwise threads.
     """
+    if workers is not None and (not isinstance(workers, numbers.Integral) or workers < 1):
+        raise InputError(f"workers is {workers!r}; give a whole number of at least 1, or None for all cores")
     if scheduler is not None:
         if workers is not None:
             raise InputError("--workers counts local cores and --scheduler uses a cluster's; give only one")

@@ -15,6 +15,7 @@ from deblur._io.exif import PREFIX, apply_exif
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 
 JPEG_QUALITY = 95
+_USUAL_STEP = 5.5  # just under the mean of that quality's table; a finer input keeps its own
 JPEG_SEGMENT = 65_500
 _INCHES_PER_METRE = 39.3701
 
@@ -123,9 +124,12 @@ def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     # Pillow writes `extra` as it is, ahead of the comment, which stays the user's.
     stamp = b"\xff\xfe" + (len(software) + 2).to_bytes(2) + software.encode()
     comment = page.metadata.native.get("jpeg")
-    to_image(page).save(
-        file, "JPEG", quality=JPEG_QUALITY, subsampling=0, extra=stamp, comment=comment, **options
-    )
+    table = page.metadata.jpeg_table
+    if table is not None and table.mean() < _USUAL_STEP:
+        options["qtables"] = [table.astype(int).ravel().tolist()]
+    else:
+        options["quality"] = JPEG_QUALITY
+    to_image(page).save(file, "JPEG", subsampling=0, extra=stamp, comment=comment, **options)
 
 
 def write_webp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:

@@ -45,6 +45,11 @@ class Layout:
     has_exif: bool = False
     byte_order: Any = None  # ImageJ's records are copied as bytes, so the order must stay
 
+    @property
+    def calibrated(self) -> bool:
+        """Whether the description may give the units of the samples and the axes."""
+        return self.description.startswith(("ImageJ", "<?xml"))
+
 
 @contextmanager
 def _strictly() -> Iterator[None]:

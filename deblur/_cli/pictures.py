@@ -1,0 +1,137 @@
+"""What `restore` and `estimate` share: options, output files, and stopping at once."""
+
+import os
+import re
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from deblur._cli.common import Number
+from deblur._io.atomic import atomic_writer, prepare_folder
+
+Result = TypeVar("Result")
+
+
+class _Crop(click.ParamType):
+    name = "crop"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[int, ...]:
+        parts = [part.strip() for part in value.split(",")]
+        if len(parts) != 4 or not all(re.fullmatch("[0-9]{1,9}", part) for part in parts):
+            self.fail(f"{value!r} is not X,Y,W,H in whole pixels, such as 100,50,400,300.", param, ctx)
+        numbers = tuple(map(int, parts))
+        if 0 in numbers[2:]:
+            self.fail(f"{value!r} is empty; W and H are a width and a height.", param, ctx)
+        return numbers
+
+
+class _Output(click.ParamType):
+    name = "file"
+
+    def __init__(self, *suffixes: str) -> None:
+        self.suffixes = suffixes
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        if Path(value).suffix.lower() not in self.suffixes:
+            self.fail(f"{value!r} must end in one of {', '.join(self.suffixes)}.", param, ctx)
+        return Path(value)
+
+
+class _Noise(Number):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        noise = super().convert(value, param, ctx)
+        if noise >= 1:
+            self.fail(
+                f"{value} is not a fraction of full scale; {value} of 255 levels is {noise / 255:.2g}.",
+                param,
+                ctx,
+            )
+        return noise
+
+
+CROP = _Crop()
+FIGURE = _Output(".png", ".jpg", ".jpeg", ".pdf", ".svg")
+
+noise_option = click.option(
+    "--noise",
+    type=_Noise(min=0),
+    metavar="FRACTION",
+    show_default="estimated",
+    help="The noise's standard deviation as a fraction of full scale: 0.02 is 5 of 255 levels.",
+)
+save_psf_option = click.option(
+    "--save-psf",
+    type=_Output(".npy", ".txt", ".csv", ".tif", ".tiff", ".png"),
+    help="Save the kernel, for --psf FILE: .npy, .txt, .csv, .tif or .png.",
+)
+
+
+def printable(text: object) -> str:
+    """Return a user's text with control characters, which a terminal would obey, spelled out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
+
+
+def check_outputs(targets: Sequence[Path | None], inputs: Iterable[Path | None], *, force: bool) -> None:
+    """Refuse outputs that would replace an input, each other or, without `force`, any file."""
+    from deblur._restoration.jobs import check_free, check_targets
+
+    named = [target for target in targets if target]
+    check_targets(named, filter(None, inputs))
+    for target in named:
+        check_free(target, force=force)
+
+
+def prepare_outputs(targets: Iterable[Path | None]) -> None:
+    """Prove that the outputs can be written, before the work that fills them."""
+    for target in filter(None, targets):
+        prepare_folder(target.parent)
+
+
+def write_file(target: Path, data: bytes | memoryview) -> None:
+    with atomic_writer(target) as file:
+        file.write(data)
+
+
+def in_background(work: Callable[[], Result]) -> Result:
+    """Run `work` on another thread. This one stays free for Ctrl-C, which a long codec call would delay."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future.result()
+
+
+@contextmanager
+def stopping_at_once() -> Iterator[None]:
+    """On Ctrl-C or a plain kill, clean up the block and exit without waiting for the threads at work."""
+    received = [signal.SIGINT]
+
+    def interrupt(number: int, _: object) -> None:
+        received[0] = signal.Signals(number)
+        raise KeyboardInterrupt
+
+    in_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, interrupt) if in_main else None
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo("Error: interrupted", err=True)
+        sys.stdout.flush()
+        os._exit(128 + received[0])
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

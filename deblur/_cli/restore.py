@@ -1,0 +1,261 @@
+"""``deblur restore``."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from deblur._cli import pictures
+from deblur._cli.cluster import scheduler_option, workers_option
+from deblur._cli.common import Number, json_option, print_json
+from deblur._cli.pictures import in_background, printable
+from deblur._errors import InputError
+from deblur._io.atomic import prepare_folder
+
+if TYPE_CHECKING:
+    from deblur._restoration.files import Restored
+    from deblur._restoration.jobs import Job
+    from deblur._restoration.pages import Options
+    from deblur._tasks import Pool
+
+_EXAMPLES = """\b
+Examples:
+  deblur restore label.jpg
+  deblur restore blurred.jpg -o sharp.png --psf gaussian:2.5
+  deblur restore big.jpg --psf disk:9 --crop 800,600,400,300
+  deblur restore scans/ -o sharp/
+"""
+
+
+def _record(job: "Job", restored: "Restored", options: "Options", seconds: float) -> dict[str, Any]:
+    pages = [
+        {
+            "psf": settled.psf,
+            "confident": settled.confident,
+            "noise": settled.noise,
+            "content": settled.plan.content if settled.plan else None,
+            "width": page.pixels.shape[1],
+            "height": page.pixels.shape[0],
+        }
+        for page, settled in restored.pages
+    ]
+    return {
+        "input": str(job.source),
+        "output": str(job.target),
+        "status": "restored",
+        **pages[0],
+        "psf_estimated": options.blur.kernel is None and options.blur.text != "none",
+        "noise_estimated": options.noise is None and pages[0]["noise"] is not None,
+        "strength": options.strength,
+        "crop": options.crop,
+        "pages": pages,
+        "seconds": seconds,
+        "notes": [*options.blur.notes, *restored.notes],
+    }
+
+
+def _closing_line(record: dict[str, Any]) -> str:
+    pages = record["pages"]
+
+    def distinct(key: str) -> list[Any]:
+        return list(dict.fromkeys(page[key] for page in pages if page[key] is not None))
+
+    blurs, noises = distinct("psf"), distinct("noise")
+    parts = [f"{len(pages)} pages"] if len(pages) > 1 else []
+    if blurs == ["none"] and record["psf_estimated"]:
+        parts.append("no blur found, pixels unchanged")
+    else:
+        listed = " / ".join(blurs[:3]) + " / …" * (len(blurs) > 3)
+        parts.append(f"--psf {listed}" + " (estimated)" * record["psf_estimated"])
+    if noises:
+        span = " to ".join(dict.fromkeys(f"{noise:.2g}" for noise in (min(noises), max(noises))))
+        parts.append(f"noise {span}" + " (estimated)" * record["noise_estimated"])
+    parts += [*distinct("content"), f"{record['seconds']:.1f} s"]
+    return f"Wrote {record['output']}: {', '.join(parts)}"
+
+
+def _restore_one(
+    job: "Job", options: "Options", connect: Callable[[], "Pool"], figure: Path | None, save_psf: Path | None
+) -> dict[str, Any]:
+    from deblur._cli.progress import Bar
+    from deblur._io.psf_files import encode_psf
+    from deblur._restoration import figures, files, pages
+
+    started = time.perf_counter()
+    source = in_background(partial(files.read_source, job, options))
+    with connect() as pool, Bar({job: 1}) as bar:
+        pictures.prepare_outputs([job.target, figure, save_psf])
+        progress = partial(bar.advance, job)
+        restored = in_background(
+            partial(files.restore_source, source, job, options, pool, alone=True, progress=progress)
+        )
+    pictures.write_file(job.target, restored.data)
+    record = _record(job, restored, options, time.perf_counter() - started)
+    before, (after, settled) = source.picture.pages[0], restored.pages[0]
+    if save_psf:
+        pictures.write_file(save_psf, encode_psf(settled.kernel, save_psf.suffix))
+    if figure:
+        before = pages.cropped(before, pages.region_of(before, options.crop))
+        draw = partial(figures.before_after, before, after, job.source.name, settled.psf, figure.suffix)
+        pictures.write_file(figure, in_background(draw))
+    if len(restored.pages) > 1 and (figure or save_psf):
+        record["notes"].append("--figure and --save-psf show the first page")
+    return record
+
+
+def _restore_many(
+    jobs: Sequence["Job"], options: "Options", pool: "Pool", *, force: bool, quiet: bool
+) -> list[dict[str, Any]]:
+    from deblur._cli.progress import Bar
+    from deblur._restoration.batch import restore_files
+
+    records = {}
+    sizes = {job: 1 + os.path.getsize(job.source) if os.path.isfile(job.source) else 1 for job in jobs}  # noqa: PTH113, PTH202
+    with Bar(sizes) as bar:
+        for outcome in restore_files(jobs, options, pool, force=force, progress=bar.advance):
+            job, error = outcome.job, outcome.error
+            record: dict[str, Any] = {
+                "input": str(job.source),
+                "output": str(job.target),
+                "status": "skipped",
+            }
+            record["notes"] = list(outcome.notes)
+            if outcome.restored:
+                try:
+                    pictures.prepare_outputs([job.target])
+                    pictures.write_file(job.target, outcome.restored.data)
+                    record = _record(job, outcome.restored, options, outcome.seconds)
+                except InputError as failure:
+                    error = str(failure)
+            if error:
+                record |= {"status": "failed", "error": error, "notes": []}
+                bar.say(f"Error: {error}", err=True)
+            for note in outcome.notes if not error else ():
+                bar.say(f"Note: {job.source}: {note}", err=True)
+            if record["status"] == "restored" and not quiet:
+                bar.say(_closing_line(record))
+            records[job] = record
+            bar.end(job)
+    return [records[job] for job in jobs]
+
+
+@click.command("restore", epilog=_EXAMPLES)
+@click.argument(
+    "inputs", nargs=-1, required=True, metavar="PICTURE...", type=click.Path(readable=False, path_type=Path)
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="PATH",
+    show_default="NAME_sharp beside each input",
+    help="The file to write, or the folder for several.",
+)
+@click.option(
+    "--psf",
+    metavar="BLUR",
+    show_default="estimated",
+    help="gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE (degrees anticlockwise from the horizontal), "
+    "box:SIZE, shake (estimate a free-form kernel), none, or a file: a picture, .npy or a text table.",
+)
+@pictures.noise_option
+@click.option(
+    "--content",
+    type=click.Choice(["auto", "photo", "graphic"]),
+    default="auto",
+    help="Graphics are text, codes and drawings: flat between their edges.",
+)
+@click.option(
+    "--strength", type=Number(0.1, 10), default=1.0, help="Above 1 is sharper and noisier, below 1 smoother."
+)
+@click.option(
+    "--crop",
+    type=pictures.CROP,
+    metavar="X,Y,W,H",
+    help="Restore only this detail, in pixels from the top left, with the settings of the whole picture.",
+)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["png", "jpeg", "tiff", "webp", "bmp", "npy"], case_sensitive=False),
+    show_default="the input's",
+    help="The format to write, when -o names no file.",
+)
+@click.option("--figure", type=pictures.FIGURE, help="Draw before and after: .png, .jpg, .pdf or .svg.")
+@pictures.save_psf_option
+@click.option("--force", is_flag=True, help="Replace existing outputs. An input is never replaced.")
+@workers_option
+@scheduler_option
+@json_option
+def command(
+    inputs: tuple[Path, ...],
+    output: str | None,
+    psf: str | None,
+    noise: float | None,
+    content: str,
+    strength: float,
+    crop: tuple[int, ...] | None,
+    form: str | None,
+    figure: Path | None,
+    save_psf: Path | None,
+    force: bool,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> int:
+    """Sharpen your own blurred pictures, or whole folders of them.
+
+    Reads PNG, JPEG, TIFF, WebP, BMP and .npy. The blur and the noise are estimated unless you give
+    them. Of several pictures, a bad one is reported and passed over, and a rerun skips the finished.
+    """
+    with pictures.stopping_at_once():
+        from deblur._restoration import jobs
+        from deblur._restoration.pages import Options
+        from deblur._restoration.psf import read_blur
+        from deblur._restoration.tiles import Box
+        from deblur._tasks import open_pool
+
+        started = time.perf_counter()
+        if output == "" or output == "-":
+            raise InputError(f"-o {output!r} names no file; give the name of a file or a folder")
+        options = Options(read_blur(psf), noise, content, strength, Box(*crop) if crop else None)
+        connect = partial(open_pool, workers=workers, scheduler=scheduler)
+        for note in options.blur.notes:
+            click.echo(f"Warning: {printable(note)}", err=True)
+
+        if len(inputs) == 1 and not os.path.isdir(inputs[0]):  # noqa: PTH112
+            job = jobs.single_job(inputs[0], output, form, cropping=bool(crop))
+            pictures.check_outputs(
+                [job.target, figure, save_psf], [job.source, options.blur.file], force=force
+            )
+            record = _restore_one(job, options, connect, figure, save_psf)
+            for note in record["notes"][len(options.blur.notes) :]:
+                click.echo(f"Note: {printable(note)}", err=True)
+            if as_json:
+                print_json({"format": 1, **record})
+            else:
+                click.echo(printable(_closing_line(record)))
+            return 0
+
+        if figure or save_psf:
+            raise InputError("--figure and --save-psf are for one picture; name one, or leave them out")
+        todo = jobs.batch_jobs(inputs, output, form, cropping=bool(crop), psf_file=options.blur.file)
+        sources = [job.source for job in todo] + list(filter(None, [options.blur.file]))
+        jobs.check_targets([job.target for job in todo], sources)
+        with connect() as pool:
+            if output:
+                prepare_folder(Path(output))
+            records = _restore_many(todo, options, pool, force=force, quiet=as_json)
+        tally = Counter(record["status"] for record in records)
+        counts = {status: tally[status] for status in ("restored", "skipped", "failed")}
+        seconds = time.perf_counter() - started
+        if as_json:
+            print_json({"format": 1, **counts, "seconds": seconds, "files": records})
+        else:
+            line = "{restored} restored, {skipped} skipped as finished, {failed} failed".format(**counts)
+            click.echo(f"{line}, in {seconds:.1f} s")
+        return 1 if counts["failed"] else 0

@@ -1,0 +1,117 @@
+"""Arrays, tensors and PIL images as pages, and the way back to what the caller gave."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from deblur._errors import InputError
+from deblur._io.formats import pillow
+from deblur._io.picture import Metadata, Page, check_finite, page_from_array
+
+Rebuild = Callable[[Sequence[Page]], Any]
+_BYTE_MODES = ("1", "L", "LA", "P", "PA", "RGB", "RGBA", "CMYK")
+
+
+def _is_tensor(value: Any) -> bool:
+    # Whoever holds a tensor has imported torch, and nobody else should wait for it.
+    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)
+
+
+def plain(value: Any) -> Any:
+    """Return a tensor or a PIL image as a NumPy array, and anything else as it is."""
+    if isinstance(value, Image.Image):
+        return np.asarray(value.convert("F"))
+    if not _is_tensor(value):
+        return value
+    tensor = value.detach().cpu()
+    lacks_twin = tensor.is_floating_point() and tensor.element_size() < 4
+    return (tensor.float() if lacks_twin else tensor).numpy()
+
+
+def _from_image(image: Image.Image) -> tuple[list[Page], Rebuild]:
+    if image.mode in _BYTE_MODES:
+        page = pillow.page_from_image(image, Metadata(jpeg_table=pillow.jpeg_table(image)))
+    elif image.mode == "F" or image.mode.startswith("I"):
+        page = page_from_array(np.asarray(image)[..., None])
+    else:
+        raise InputError(f"the image has the mode {image.mode}; convert it to RGB, RGBA or L")
+
+    def rebuild(pages: Sequence[Page]) -> Image.Image:
+        if image.mode in _BYTE_MODES:
+            result = pillow.to_image(pages[0])
+        else:
+            samples = pages[0].pixels.astype(np.asarray(image).dtype)
+            result = Image.frombytes(image.mode, image.size, samples.tobytes())
+        result.info = {key: value for key, value in image.info.items() if key != "transparency"}
+        if result.mode == image.mode and "transparency" in image.info:
+            result.info["transparency"] = image.info["transparency"]
+        return result
+
+    if 0 in image.size:
+        raise InputError("the picture is empty; give one with at least one pixel")
+    return [page], rebuild
+
+
+def _channels_last(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
+    if channel_axis is None:
+        if array.ndim < 2:
+            raise InputError(f"the image has the shape {array.shape}; give one with rows and columns")
+        if array.ndim > 2 and (array.shape[-1] <= 4 or 2 <= array.shape[-3] <= 4):
+            axis = -1 if array.shape[-1] <= 4 else array.ndim - 3
+            raise InputError(
+                f"the image has the shape {array.shape}; pass channel_axis={axis} if that axis holds its "
+                "colours, or image[..., None] with channel_axis=-1 if it is a stack of grey pictures"
+            )
+        return array[..., None]
+    if isinstance(channel_axis, bool) or not isinstance(channel_axis, int | np.integer):
+        raise InputError(f"channel_axis is {channel_axis!r}; give the number of an axis, or None")
+    if array.ndim < 3 or not -array.ndim <= channel_axis < array.ndim:
+        raise InputError(
+            f"an image of shape {array.shape} has no channel axis {channel_axis}; "
+            "give the axis of its colours, or None if it is grey"
+        )
+    return np.moveaxis(array, channel_axis, -1)
+
+
+def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tuple[list[Page], Rebuild]:
+    if isinstance(image, str | os.PathLike):
+        raise InputError(
+            "the image is a file name; open it first, as with PIL.Image.open, or run deblur restore"
+        )
+    if np.ma.is_masked(image):
+        raise InputError("the image has masked pixels; fill them, or mark them with an alpha channel")
+    try:
+        array = np.asarray(plain(image))
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            "the image is not an array; give a NumPy array, a dense tensor or a PIL image"
+        ) from error
+    stack = _channels_last(array, channel_axis)
+    if stack.size == 0:
+        raise InputError("the picture is empty; give one with at least one pixel")
+    places = list(np.ndindex(stack.shape[:-3]))
+
+    def rebuild(pages: Sequence[Page]) -> Any:
+        result = np.empty(array.shape, array.dtype)
+        view = _channels_last(result, channel_axis)
+        for place, page in zip(places, pages, strict=True):
+            view[place] = page.samples()
+        if _is_tensor(image):
+            return sys.modules["torch"].from_numpy(result).to(device=image.device, dtype=image.dtype)
+        return result
+
+    return [page_from_array(stack[place], alpha=alpha) for place in places], rebuild
+
+
+def unpack(image: Any, channel_axis: int | None, alpha: bool | None) -> tuple[list[Page], Rebuild]:
+    """Return the pages of an image, and a function that makes an image of its kind from such pages."""
+    pages, rebuild = (
+        _from_image(image) if isinstance(image, Image.Image) else _from_array(image, channel_axis, alpha)
+    )
+    for page in pages:
+        check_finite(page)
+    return pages, rebuild
