@@ -27,6 +27,9 @@ class Expansion(ABC):
     def hessian_product(self, v: Tensor) -> Tensor:
         """Return ∇²f(x) v as a new tensor."""
 
+    def _add_hessian_product(self, v: Tensor, total: Tensor) -> Tensor:
+        return total.add_(self.hessian_product(v))
+
     def reduced_hessian(self, subspace: Subspace) -> LinearMap:
         """Return u ↦ Sᵀ∇²f(x)S u. A loss that can do this without the full space overrides it."""
         return lambda u: subspace.reduce(self.hessian_product(subspace.expand(u)))
@@ -114,4 +117,4 @@ class _SumExpansion(Expansion):
         return self._first._gradient() + self._second._gradient()
 
     def hessian_product(self, v: Tensor) -> Tensor:
-        return self._first.hessian_product(v).add_(self._second.hessian_product(v))
+        return self._second._add_hessian_product(v, self._first.hessian_product(v))

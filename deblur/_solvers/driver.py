@@ -13,12 +13,13 @@ from deblur._losses.base import Loss
 from deblur._regularizers.base import Regularizer
 from deblur._solvers.envelope import NotFiniteError
 from deblur._solvers.pg import pg
+from deblur._solvers.pgipn import pgipn
 from deblur._solvers.pgssn import pgssn
 from deblur._solvers.problem import Iterate, Method, Options, Problem
 from deblur._solvers.result import Progress, Result, Status
 from deblur._vectors import finite_tensor
 
-_METHODS: dict[str, Method] = {"pgssn": pgssn, "pg": pg}
+_METHODS: dict[str, Method] = {"pgssn": pgssn, "pgipn": pgipn, "pg": pg}
 _PATIENCE = 50  # iterations without a new lowest objective or residual that count as a stall
 
 

@@ -133,21 +133,20 @@ INLINE size_t find_leader(const candidates *c) {
     return k + (size_t)__builtin_ctz(bits(load(c->total + k) <= value));
 }
 
-/* Mark the candidates younger than the leader whose cost, as a function of the level, lies above a convex
- * combination of the leader's and a fresh start's. Any weight gives a valid test; this one is the best for e = 0. */
-INLINE void prune_by_duality(const penalty *p, form f, double centre, candidates *c, size_t leader) {
+/* Mark the candidates whose cost, as a function of the level, lies above a convex combination of their older
+ * neighbour's and a fresh start's. Any weight gives a valid test; this one is the best for e = 0. */
+INLINE void prune_by_duality(const penalty *p, form f, double centre, candidates *c) {
     const double *bare = f == PLAIN ? c->total : c->bare;
-    double length = c->length[leader], mean = c->mean[leader], lead = p->jump - bare[leader];
-    double reach = sqrt(2 * (p->jump - c->total[leader]) / length); /* of the levels where it beats a fresh start */
-    if (!(reach > 0)) return;
-    for (size_t k = leader + 1; k < c->count; k += LANES) {
-        vec d = load(c->mean + k) - mean, own = load(c->length + k);
-        vec rest = clip(vabs(d) * (1 / reach), splat(0x1p-10), splat(1)), far = d / rest;
+    for (size_t k = (c->count - 2) / LANES * LANES + 1, left = k + LANES; left > 1; k -= LANES, left -= LANES) {
+        vec mean = load(c->mean + k - 1), d = load(c->mean + k) - mean, inverse = 1 / load(c->length + k - 1);
+        /* The neighbour beats a fresh start at levels within `reach` of its mean. */
+        vec reach = vsqrt(vmax(2 * (p->jump - load(c->total + k - 1)) * inverse, splat(DBL_MIN)));
+        vec rest = clip(vabs(d) / reach, splat(0x1p-10), splat(1)), far = d / rest;
         box b = f == VARYING ? (box){load(c->lower + k), load(c->upper + k)} : fixed_box(p);
-        vec e = envelope(p, f, splat(centre), mean + far, b);
-        mask beaten = load(bare + k) + own * ((1 - rest) * (lead / length - 0.5 * d * far) + rest * e) >= p->jump;
-        if (f == VARYING) beaten &= (b.lower == c->lower[leader]) & (b.upper == c->upper[leader]);
-        beaten |= lane_numbers() >= (double)(c->count - k);
+        vec lead = (p->jump - load(bare + k - 1)) * inverse - 0.5 * d * far;
+        vec gain = (1 - rest) * lead + rest * envelope(p, f, splat(centre), mean + far, b);
+        mask beaten = load(bare + k) + load(c->length + k) * gain >= p->jump;
+        if (f == VARYING) beaten &= (b.lower == load(c->lower + k - 1)) & (b.upper == load(c->upper + k - 1));
         store(c->total + k, where(beaten, splat(INFEASIBLE), load(c->total + k)));
     }
 }
@@ -155,16 +154,16 @@ INLINE void prune_by_duality(const penalty *p, form f, double centre, candidates
 INLINE void offer_candidates(const penalty *p, form f, int interior, const runs *r, candidates *c, vec *best) {
     if (c->count <= FEW) {
         for (size_t k = 0; k < c->count; k++) offer(p, f, interior, r, c, k, best);
-        c->next_dual_pruning = 2 * FEW;
+        c->next_dual_pruning = 0;
         return;
     }
-    size_t leader = find_leader(c);
     if (c->count >= c->next_dual_pruning) {
-        prune_by_duality(p, f, r->centre, c, leader);
+        prune_by_duality(p, f, r->centre, c);
         c->next_dual_pruning = SIZE_MAX; /* set anew once the marked ones are gone */
-    } else if (c->next_dual_pruning > 2 * c->count + FEW) {
-        c->next_dual_pruning = 2 * c->count + FEW;
+    } else if (c->next_dual_pruning > c->count + c->count / 8) {
+        c->next_dual_pruning = c->count + c->count / 8;
     }
+    size_t leader = find_leader(c);
     offer(p, f, interior, r, c, leader, best);
     vec margin = splat(INFINITY);
     EACH_VEC(v) margin = vmin(margin, r->head[v] - best[v]);

@@ -86,7 +86,7 @@ INLINE vec half_shrinkage(const penalty *p, vec m, int polish, vec *mass) {
 }
 
 /* For any q and m >= branch: Newton's method on the convex a + sparsity q a^(q-1) - m, from a = m. */
-INLINE vec power_shrinkage(const penalty *p, vec m, mask wanted, vec *mass) {
+OUTLINE vec power_shrinkage(const penalty *p, vec m, mask wanted, vec *mass) {
     vec shrink = {0};
     *mass = shrink;
     for (int step = 0; step < 100 && bits(wanted); step++) {

@@ -7,6 +7,7 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#define OUTLINE static __attribute__((noinline)) TARGET
 #define UNROLLED _Pragma("GCC unroll 16")
 
 enum { LANES = SIMD_BYTES / 8 };
@@ -81,7 +82,7 @@ INLINE double lowest(vec v) {
 }
 
 /* a^q for 0 < q <= 1 and normal a > 0, as 2^(q log2 a), to a few ulps times |log a|. */
-INLINE vec vpow(vec a, double q) {
+OUTLINE vec vpow(vec a, double q) {
     const double shifter = 0x1.8p52, ln2 = 0.6931471805599453;
     word biased = ((word)a + (word)splat(1) - (word)splat(0.7071067811865476)) >> 52;
     vec mantissa = (vec)((word)a - ((biased - 1023) << 52)); /* in [sqrt(1/2), sqrt(2)) */

@@ -1,0 +1,62 @@
+"""PGiPN (Wu, Pan and Yang): proximal gradient, with projected Newton steps once the jumps stand still."""
+
+import math
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from deblur._errors import InputError
+from deblur._losses.base import Expansion
+from deblur._regularizers.fused import Face, FusedL0
+from deblur._solvers.box_qp import solve_box_qp
+from deblur._solvers.envelope import ForwardBackward
+from deblur._solvers.gradient_step import bb_step_size, monotone_step
+from deblur._solvers.problem import Iterate, Options, Problem, rounding
+from deblur._vectors import dot
+
+
+def pgipn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate]:
+    """Yield the proximal gradient point x̄ of each iteration."""
+    g = problem.regularizer
+    if not isinstance(g, FusedL0):
+        raise InputError(
+            f"pgipn needs FusedL0, whose value is constant between jumps, not {type(g).__name__}; use pgssn"
+        )
+    previous, x = None, problem.expand(start)
+    objective = x.value + g.value(start)
+    while True:
+        step = monotone_step(problem, x, objective, bb_step_size(previous, x, options), options)
+        yield step.as_iterate()
+        previous = x
+        if math.isfinite(objective) and g._same_face(x.x, step.prox.point):
+            x = _newton_step(problem, step, g._face(x.x), options)
+            objective = x.value + g.value(x.x)
+        else:
+            x, objective = step.end, step.objective
+
+
+def _newton_step(problem: Problem, step: ForwardBackward, face: Face, options: Options) -> Expansion:
+    """Minimise the regularised quadratic model of f over the segments' levels, then search by Armijo's rule."""
+    x, segments, r = step.start, face.segments, step.residual
+    hessian, shift = problem.counted(x.reduced_hessian(segments)), 1e-3 * math.sqrt(r)
+    gradient = segments.reduce(x.gradient)
+    roots = segments.lengths.to(gradient.dtype).sqrt()
+    u = solve_box_qp(
+        lambda v: hessian(v).add_(v, alpha=shift),
+        gradient,
+        (face.lower - segments.levels) * roots,
+        (face.upper - segments.levels) * roots,
+        tolerance=min(step.gamma, 1) * min(r, r ** (5 / 3)) / 2,
+        steps=options.cg_steps,
+    )
+    slope = dot(gradient, u)
+    for halving in range(options.halvings if slope < 0 else 0):
+        length = options.beta**halving
+        levels = torch.addcmul(segments.levels, u, segments.scales, value=length).clamp_(
+            face.lower, face.upper
+        )
+        trial = problem.expand(segments.with_levels(levels))
+        if trial.value <= x.value + 1e-4 * length * slope + rounding(x.value, x.x):
+            return trial
+    return step.end
