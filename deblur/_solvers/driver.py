@@ -11,7 +11,9 @@ from deblur._checks import non_negative, positive
 from deblur._errors import InputError
 from deblur._losses.base import Loss
 from deblur._regularizers.base import Regularizer
+from deblur._solvers.basgssn import basgssn
 from deblur._solvers.envelope import NotFiniteError
+from deblur._solvers.hpgsrn import hpgsrn
 from deblur._solvers.pg import pg
 from deblur._solvers.pgipn import pgipn
 from deblur._solvers.pgssn import pgssn
@@ -19,7 +21,7 @@ from deblur._solvers.problem import Iterate, Method, Options, Problem
 from deblur._solvers.result import Progress, Result, Status
 from deblur._vectors import finite_tensor
 
-_METHODS: dict[str, Method] = {"pgssn": pgssn, "pgipn": pgipn, "pg": pg}
+_METHODS: dict[str, Method] = {"pgssn": pgssn, "pgipn": pgipn, "pg": pg, "hpgsrn": hpgsrn, "basgssn": basgssn}
 _PATIENCE = 50  # iterations without a new lowest objective or residual that count as a stall
 
 
@@ -45,7 +47,8 @@ def solve(
     x0
         The start, of any shape. It is not altered, and the result has its dtype and device.
     method
-        ``"pgssn"``, ``"pgipn"`` (for `FusedL0`) or ``"pg"``.
+        ``"pgssn"`` or ``"pg"`` for any regulariser, ``"pgipn"`` for `FusedL0`, ``"hpgsrn"`` for `Lq`, `L0`,
+        `SCAD` and `MCP`, or ``"basgssn"`` for any of this package's.
     tolerance
         Every method stops once a proximal gradient step of size γ moves by at most γ · tolerance.
     max_iterations, max_seconds
