@@ -20,7 +20,9 @@ Array = NDArray[np.float64]
 Bound = float | Array
 
 INSTRUCTION_SETS = {
-    name: number for number, name in enumerate(("portable", "avx2", "avx512")) if _prox_native.supports(number)
+    name: number
+    for number, name in enumerate(("portable", "avx2", "avx512"))
+    if _prox_native.supports(number)
 }
 _PIECE = 1 << 16  # samples in one task. It is fixed, so that the result does not depend on the threads.
 
@@ -62,7 +64,9 @@ def fit_chains(
         try:
             return _prox_native.solve(part(z), part(x), size, weights, low, high, isa, cancelled)
         except FloatingPointError:
-            raise InputError("z holds NaN, infinity or a value beyond ±1e100; replace or rescale it") from None
+            raise InputError(
+                "z holds NaN, infinity or a value beyond ±1e100; replace or rescale it"
+            ) from None
 
     pieces = list(pairwise(_cuts(z, weights, lower, upper)))
     workers = min(threads or _cores(), len(pieces))

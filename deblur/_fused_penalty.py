@@ -43,7 +43,9 @@ class FusedPenalty:
     upper: Array
 
     @classmethod
-    def checked(cls, jump_penalty: float, sparsity: float, q: float, lower: Any, upper: Any) -> "FusedPenalty":
+    def checked(
+        cls, jump_penalty: float, sparsity: float, q: float, lower: Any, upper: Any
+    ) -> "FusedPenalty":
         """Build one from a user's arguments."""
         if non_negative("q", q) > 1:
             raise InputError(f"q must be from 0 to 1, not {q}")
@@ -57,7 +59,13 @@ class FusedPenalty:
             raise InputError(f"lower has shape {low.shape} and upper {high.shape}; make them agree") from None
         if crossed:
             raise InputError("lower is above upper; swap or correct them")
-        return cls(non_negative("jump_penalty", jump_penalty), non_negative("sparsity", sparsity), float(q), low, high)
+        return cls(
+            non_negative("jump_penalty", jump_penalty),
+            non_negative("sparsity", sparsity),
+            float(q),
+            low,
+            high,
+        )
 
     def weights(self, step_size: float = 1.0) -> tuple[float, float, float]:
         """Return what the C code takes for the prox of step_size times this penalty."""

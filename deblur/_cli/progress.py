@@ -15,7 +15,8 @@ from deblur._cli.pictures import printable
 class Bar:
     """Shows weighted jobs on standard error, if that is a terminal. Any thread may report to it."""
 
-    def __init__(self, weights: Mapping[Any, float]) -> None:
+    def __init__(self, weights: Mapping[Any, float], *, noun: str = "pictures") -> None:
+        self._noun = noun
         self._weights, self._done = dict(weights), dict.fromkeys(weights, 0.0)
         self._total, self._ended, self._lock = sum(weights.values()), 0, threading.Lock()
         screen = console(stderr=True)
@@ -34,7 +35,8 @@ class Bar:
         self._task = self._progress.add_task(self._title(), total=self._total)
 
     def _title(self) -> str:
-        return "Restoring" if len(self._weights) == 1 else f"{self._ended} of {len(self._weights)} pictures"
+        count = len(self._weights)
+        return "Restoring" if count == 1 else f"{self._ended} of {count} {self._noun}"
 
     def __enter__(self) -> Self:
         if not self._progress.disable:

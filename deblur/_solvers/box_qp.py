@@ -6,7 +6,7 @@ from torch import Tensor
 from deblur._solvers.trust_region import trust_region_cg
 from deblur._vectors import LinearMap, dot, norm
 
-_ROUNDS = 5
+_ROUNDS = 2
 _NO_RADIUS = 1e50
 
 

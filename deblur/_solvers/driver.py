@@ -36,6 +36,8 @@ def solve(
     max_seconds: float | None = None,
     damping: float = 0.1,
     radius: float = 3.0,
+    max_step: float = 1e3,
+    cg_steps: int = 100,
     callback: Callable[[Progress], object] | None = None,
 ) -> Result:
     """Find a stationary point of F = f + g.
@@ -55,6 +57,10 @@ def solve(
         Limits, checked after each iteration.
     damping, radius
         σ and ς of PGSSN's step (2b). If F is not convex, they also choose which stationary point is found.
+    max_step
+        The cap γ̄ on the size of a proximal gradient step.
+    cg_steps
+        The most conjugate gradient steps for one Newton direction.
     callback
         Called with a `Progress` after each iteration.
 
@@ -74,7 +80,12 @@ def solve(
     non_negative("tolerance", tolerance)
     positive("max_iterations", max_iterations)
     time_limit = math.inf if max_seconds is None else positive("max_seconds", max_seconds)
-    options = Options(damping=non_negative("damping", damping), radius=positive("radius", radius))
+    options = Options(
+        damping=non_negative("damping", damping),
+        radius=positive("radius", radius),
+        max_step=positive("max_step", max_step),
+        cg_steps=math.ceil(positive("cg_steps", cg_steps)),
+    )
     start = finite_tensor("x0", x0).clone(memory_format=torch.contiguous_format)
 
     problem = Problem(loss, regularizer)

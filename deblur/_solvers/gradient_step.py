@@ -1,5 +1,7 @@
 """Proximal gradient steps whose size starts from the Barzilai-Borwein (BB) rule."""
 
+import math
+
 from deblur._losses.base import Expansion
 from deblur._solvers.envelope import ForwardBackward
 from deblur._solvers.problem import Options, Problem, rounding
@@ -9,30 +11,49 @@ from deblur._vectors import dot
 def bb_step_size(previous: Expansion | None, current: Expansion, options: Options) -> float:
     """Return ‖Δx‖² / ⟨Δx, Δ∇f⟩ for two points, capped; 1 if there is only one."""
     if previous is None:
-        return 1.0
+        return min(1.0, options.max_step)
     change = current.x - previous.x
     curvature = dot(change, current.gradient - previous.gradient)
     return min(dot(change, change) / curvature, options.max_step) if curvature > 0 else options.max_step
 
 
+def trial_step(problem: Problem, y: Expansion, gamma: float, options: Options) -> ForwardBackward:
+    """Take a step of size `gamma`, or of the size 1/(L + α) that always descends, if that is longer."""
+    return ForwardBackward(problem, y, max(gamma, _safe(problem, options)))
+
+
+def _safe(problem: Problem, options: Options) -> float:
+    return 1 / (problem.lipschitz + options.alpha)
+
+
 def enveloped_step(problem: Problem, y: Expansion, gamma: float, options: Options) -> ForwardBackward:
-    """Step (1a): find γ near `gamma` and x ∈ T_γ(y) with F(x) ≤ F_γ(y) − (α/2)‖x − y‖²."""
-    safe = 1 / (problem.lipschitz + options.alpha)
+    """Step (1a), from the step size `gamma`."""
+    return searched_step(problem, trial_step(problem, y, gamma, options), options)
 
-    def descends(step: ForwardBackward) -> bool:  # g(x) stands on both sides, and cancels
-        allowed = (1 / step.gamma - options.alpha) * step.squared_move / 2
-        return step.linearisation_error <= allowed + rounding(y.value, y.x)
 
-    step = ForwardBackward(problem, y, max(gamma, safe))
-    if descends(step):
-        while step.squared_move > 0 and 2 * step.gamma <= options.max_step:
+def searched_step(problem: Problem, step: ForwardBackward, options: Options) -> ForwardBackward:
+    """Step (1a): lengthen or shorten a trial until x ∈ T_γ(y) has F(x) ≤ F_γ(y) − (α/2)‖x − y‖².
+
+    As g(x) cancels, the test reads γ ≤ 1/(c + α), where c is f's curvature from y to x. The c of one
+    trial so tells which step size is worth the next prox.
+    """
+    y = step.start
+
+    def longest(step: ForwardBackward) -> float:
+        excess = step.linearisation_error - rounding(y.value, y.x)
+        if not math.isfinite(excess):
+            return 0
+        return 1 / (2 * excess / step.squared_move + options.alpha) if excess > 0 else 1 / options.alpha
+
+    if step.gamma <= longest(step):
+        while step.squared_move > 0 and 2 * step.gamma <= min(longest(step), options.max_step):
             longer = ForwardBackward(problem, y, 2 * step.gamma)
-            if not descends(longer):
+            if longer.gamma > longest(longer):
                 break
             step = longer
         return step
-    while step.gamma > safe and not descends(step):
-        step = ForwardBackward(problem, y, max(options.beta * step.gamma, safe))
+    while step.gamma > max(longest(step), _safe(problem, options)):
+        step = trial_step(problem, y, min(options.beta * step.gamma, longest(step)), options)
     return step
 
 
@@ -40,8 +61,7 @@ def monotone_step(
     problem: Problem, x: Expansion, objective: float, gamma: float, options: Options
 ) -> ForwardBackward:
     """Shorten the step `gamma` until it takes F below `objective`, the value at x."""
-    safe = 1 / (problem.lipschitz + options.alpha)
-    step = ForwardBackward(problem, x, max(gamma, safe))
-    while step.gamma > safe and not step.objective <= objective - 1e-8 * step.squared_move:
-        step = ForwardBackward(problem, x, max(options.beta * step.gamma, safe))
+    step = trial_step(problem, x, gamma, options)
+    while step.gamma > _safe(problem, options) and not step.objective <= objective - 1e-8 * step.squared_move:
+        step = trial_step(problem, x, options.beta * step.gamma, options)
     return step

@@ -7,26 +7,27 @@ from torch import Tensor
 
 from deblur._losses.base import Expansion
 from deblur._solvers.envelope import ForwardBackward
-from deblur._solvers.gradient_step import bb_step_size, enveloped_step
+from deblur._solvers.gradient_step import bb_step_size, searched_step, trial_step
 from deblur._solvers.newton import newton_direction
 from deblur._solvers.problem import Iterate, Options, Problem, rounding
 
 
 def pgssn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate]:
     """Yield xᵏ, which unlike the paper's output yᵏ is feasible and has exact zeros and flat runs."""
-    y = problem.expand(start)
-    previous, gamma = None, 1.0
+    trial = trial_step(problem, problem.expand(start), min(1.0, options.max_step), options)
+    previous = None
     while True:
-        pg = enveloped_step(problem, y, gamma, options)  # (1a)
+        pg = searched_step(problem, trial, options)  # (1a)
         yield pg.as_iterate()  # (1b) is the driver's
         x = pg.end
+        gamma = min(bb_step_size(previous, x, options), pg.gamma)  # where the next (1a) starts
         step = _single_valued_step(problem, x, options)  # (2a)
         if step.prox.unique:
             d = newton_direction(problem, step, options)  # (2b)
-            y = _envelope_search(problem, step, d, options)  # (2c)
+            trial = _envelope_search(problem, step, d, gamma, options)  # (2c)
         else:
-            y = step.end
-        previous, gamma = x, bb_step_size(previous, x, options)
+            trial = trial_step(problem, step.end, gamma, options)
+        previous = x
 
 
 def _single_valued_step(problem: Problem, x: Expansion, options: Options) -> ForwardBackward:
@@ -39,14 +40,24 @@ def _single_valued_step(problem: Problem, x: Expansion, options: Options) -> For
     return first
 
 
-def _envelope_search(problem: Problem, step: ForwardBackward, d: Tensor, options: Options) -> Expansion:
-    """Walk back from x + d towards T(x) until the envelope has fallen enough."""
+def _envelope_search(
+    problem: Problem, step: ForwardBackward, d: Tensor, next_gamma: float, options: Options
+) -> ForwardBackward:
+    """Walk back from x + d towards T(x) to a y where the envelope has fallen enough.
+
+    Returns the first trial of (1a) from y. That longer step bounds F_γ̃(y) from both sides, which often
+    settles the test without a prox of its own.
+    """
     gamma, x = step.gamma, step.start.x
     decrease = gamma * (1 - gamma * problem.lipschitz) / 4 * step.residual**2
     target = step.envelope - decrease + rounding(step.envelope, x)
     newton_point = x + d
     for halving in range(options.halvings):
         y = problem.expand(torch.lerp(step.prox.point, newton_point, options.beta**halving))
-        if ForwardBackward(problem, y, gamma).envelope <= target:
-            return y
-    return step.end
+        trial = trial_step(problem, y, next_gamma, options)
+        at_most = trial.envelope + (1 / gamma - 1 / trial.gamma) * trial.squared_move / 2
+        if at_most <= target or (
+            trial.envelope <= target and ForwardBackward(problem, y, gamma).envelope <= target
+        ):
+            return trial
+    return trial_step(problem, step.end, next_gamma, options)

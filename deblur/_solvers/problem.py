@@ -18,12 +18,12 @@ class Options:
 
     damping: float  # σ
     radius: float  # ς
+    max_step: float = 1e3  # γ̄
+    cg_steps: int = 100
     alpha: float = 0.01
     beta: float = 0.5
     tau: float = 0.5
     rho: float = 0.4  # ϱ
-    max_step: float = 1e3  # γ̄
-    cg_steps: int = 100
     halvings: int = 20  # the cap on m in (2a) and on l in (2c)
 
 

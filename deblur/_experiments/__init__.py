@@ -1,0 +1,1 @@
+"""The paper's deblurring experiment: blur a known picture, recover it, and score the result."""
