@@ -140,6 +140,9 @@ def split_table(data: bytes) -> Table:
     extents = [_extent(cells) for _, cells in body]
     right = sorted(extents)[len(extents) // 2]
     header = None
+    if above and right < _extent(above[-1][1]) <= len(body[0][1]) and all(above[-1][1][1 : right + 1]):
+        name = above[-1][1][right][:30]
+        raise InputError(f"line {above[-1][0]}: the column {name!r} has no values; fill or delete it")
     if above and _extent(above[-1][1]) == right:
         header = above.pop()[1][:right]
     elif above and _extent(above[-1][1]) == right - 1 > 1 and _counts_up([cells[0] for _, cells in body]):

@@ -25,7 +25,7 @@ class Job:
 def _identity(path: Path) -> tuple[int, int] | None:
     """Return what all the names and links of one file share."""
     try:
-        status = path.stat()
+        status = Path(os.path.realpath(path)).stat()  # "new/../a.png" is "a.png" once "new" is made
     except OSError:
         return None
     return status.st_dev, status.st_ino
@@ -49,13 +49,14 @@ def check_targets(targets: Sequence[Path], inputs: Iterable[Path]) -> None:
 
 def check_free(target: Path, *, force: bool) -> None:
     """Refuse a name that is taken, unless `force` allows it and an ordinary file has it."""
+    real = Path(os.path.realpath(target.parent), target.name)
     try:
-        target.lstat()
+        real.lstat()
     except (FileNotFoundError, NotADirectoryError):
         return
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}; choose another name") from error
-    if target.exists() and not target.is_file():
+    if real.exists() and not real.is_file():
         raise InputError(f"{target} exists and is not an ordinary file; choose another name")
     if not force:
         raise InputError(f"{target} exists; pass --force to replace it, or choose another name")

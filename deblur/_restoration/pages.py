@@ -160,7 +160,8 @@ class TileTask:
         return np.ascontiguousarray(restored, dtype=np.result_type(self.pixels, np.float32))
 
 
-def _assemble(page: Page, region: Box, rows: list[list[tiles.Tile]], parts: Iterator[np.ndarray]) -> Page:
+def assemble(page: Page, region: Box, rows: list[list[tiles.Tile]], parts: Iterator[np.ndarray]) -> Page:
+    """Make the restored page from the kept parts of its tiles."""
     pixels = np.empty((region.height, region.width, page.pixels.shape[2]), page.pixels.dtype)
     for box, part in tiles.join(rows, parts):
         pixels[box.inside(region).slices] = quantise(part, page)
@@ -214,6 +215,6 @@ def restore_pages(
 
     stream = parts()
     return [
-        (_assemble(page, region, rows, stream) if rows else cropped(page, region), each)
+        (assemble(page, region, rows, stream) if rows else cropped(page, region), each)
         for page, region, rows, each in zip(pages, regions, cuts, settled, strict=True)
     ]

@@ -1,0 +1,68 @@
+"""Scenes that the tests of `restore` blur with SciPy, and a way to run the command."""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+from deblur._cli import main
+
+BOX = np.ones((5, 5)) / 25
+
+
+def shapes(height=64, width=64, seed=0):
+    """Overlapping rectangles and discs with greys from 0.1 to 0.9."""
+    rng = np.random.default_rng(seed)
+    scene = np.full((height, width), 0.1)
+    y, x = np.mgrid[:height, :width]
+    for i in range(max(6, height * width // 600)):
+        cy, cx, size = rng.uniform(0, height), rng.uniform(0, width), rng.uniform(4, 14)
+        inside = np.hypot(y - cy, x - cx) if i % 2 else np.maximum(abs(y - cy), abs(x - cx))
+        scene[inside < size] = 0.9 if i < 2 else rng.uniform(0.1, 0.9)
+    return scene
+
+
+def blurred(scene, kernel=BOX, noise=0.0, seed=1):
+    """Convolve each channel, and add Gaussian noise."""
+    kernel = np.reshape(kernel, np.shape(kernel) + (1,) * (scene.ndim - 2))
+    result = ndimage.convolve(scene.astype(float), kernel, mode="nearest")
+    return result + noise * np.random.default_rng(seed).standard_normal(scene.shape)
+
+
+def through_a_window(scene, kernel):
+    """Return the blurred and the sharp view of a scene that continues past the frame."""
+    top, left = (side // 2 for side in kernel.shape)
+    return signal.convolve2d(scene, kernel, mode="valid"), scene[top:-top, left:-left]
+
+
+def to_bytes(values):
+    return np.clip(np.rint(values * 255), 0, 255).astype(np.uint8)
+
+
+def psnr(result, truth, peak=1.0):
+    error = np.mean((np.asarray(result, float) - truth) ** 2)
+    return 10 * np.log10(peak**2 / max(error, 1e-30))
+
+
+class Run(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def failed_with(self, *words):
+        """Say whether the command failed with one line that has these words, and printed nothing else."""
+        one_line = self.err.startswith("Error: ") and self.err.count("\n") == 1
+        return self.status != 0 and not self.out and one_line and all(word in self.err for word in words)
+
+
+def run(capsys, *arguments):
+    """Run ``deblur`` in this process."""
+    with pytest.raises(SystemExit) as stop:
+        main([str(argument) for argument in arguments])
+    return Run(stop.value.code, *capsys.readouterr())
