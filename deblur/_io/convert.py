@@ -27,6 +27,8 @@ _RECORDS = {"icc": "colour profile", "resolution": "resolution", "exif": "EXIF r
 def check_fits(pages: Sequence[Page], key: str) -> None:
     """Refuse a format that would lose whole pages or channels, before any work is spent."""
     title, first = FORMATS[key].title, pages[0]
+    if key == "tiff" and first.bits > 64:
+        raise InputError("TIFF cannot hold its extended-precision floats; write a .npy file")
     if key == "npy":
         if len({(page.pixels.shape, page.pixels.dtype, page.alpha is None) for page in pages}) > 1:
             raise InputError("its pages differ in size or type, and make no array; write a .tif file")

@@ -133,12 +133,13 @@ def check_size(pages: Iterable[tuple[int, int, int]]) -> None:
 
 
 def check_finite(page: Page) -> None:
-    """Refuse NaN and infinity, naming the first."""
+    """Refuse NaN, infinity and the ends of float32, which stand for missing pixels, naming the first."""
     for samples in (page.pixels, page.alpha):
         if samples is None or samples.dtype.kind != "f":
             continue
-        if not (np.isfinite(samples.min()) and np.isfinite(samples.max())):
-            y, x = np.unravel_index(np.argmin(np.isfinite(samples)), samples.shape)[:2]
+        bound = np.float32(3.4e38) if samples.dtype == np.float32 else np.inf
+        if not (-bound < samples.min() and samples.max() < bound):
+            y, x = np.unravel_index(np.argmin(np.abs(samples) < bound), samples.shape)[:2]
             raise InputError(
                 f"the picture has NaN or infinite pixels, the first at x={x}, y={y}; give them values"
             )

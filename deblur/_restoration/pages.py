@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -168,6 +169,21 @@ def assemble(page: Page, region: Box, rows: list[list[tiles.Tile]], parts: Itera
     return replace(cropped(page, region), pixels=pixels)
 
 
+class _Meter:
+    """Turns the progress of many parts, reported by any thread, into one fraction."""
+
+    def __init__(self, weights: Sequence[float], report: Callable[[float], None]) -> None:
+        total = sum(weights)
+        self._shares, self._done = [weight / total for weight in weights], [0.0] * len(weights)
+        self._sum, self._report, self._lock = 0.0, report, threading.Lock()
+
+    def advance(self, index: int, fraction: float) -> None:
+        with self._lock:
+            self._sum += (fraction - self._done[index]) * self._shares[index]
+            self._done[index] = fraction
+            self._report(min(self._sum, 1))
+
+
 def restore_pages(
     pages: Sequence[Page],
     options: Options,
@@ -181,7 +197,15 @@ def restore_pages(
     `alone` says that nothing else uses the pool, so that a few tiles may share all its cores.
     """
     regions = [region_of(page, options.crop) for page in pages]
-    settled = list(_settle_all(pages, options, pool))
+    # Roughly what settling costs, in restored pixels, so that the time left is right for a long stack.
+    cost = sum(min(frame_of(page).area, 512**2) for page in pages) * (
+        2 if options.blur.kernel is None else 0.1
+    )
+    share = cost / (cost + sum(region.area for region in regions))
+    settled = []
+    for each in _settle_all(pages, options, pool):
+        settled.append(each)
+        progress(share * len(settled) / len(pages))
     cuts = [
         tiles.cut(frame_of(page), region, each.plan.margin) if each.plan else []
         for page, region, each in zip(pages, regions, settled, strict=True)
@@ -194,13 +218,13 @@ def restore_pages(
         if each.plan
     ]
     threads = max(1, pool.slots // max(1, len(work))) if alone and pool.in_process else 1
-    total = sum(tile.window.area for _, _, tile in work)
-    done = [0.0] * len(work)
+    meter = _Meter(
+        [tile.window.area for _, _, tile in work], lambda done: progress(share + (1 - share) * done)
+    )
 
     def advance(index: int, fraction: float) -> None:
         pool.check()
-        done[index] = fraction * work[index][2].window.area
-        progress(sum(done) / total)
+        meter.advance(index, fraction)
 
     def tasks() -> Iterator[TileTask]:
         for index, (page, plan, tile) in enumerate(work):

@@ -225,6 +225,16 @@ def test_jpeg_compressed_tiff_comes_back_in_rgb():
     np.testing.assert_allclose(Image.open(convert(data)[0]).getpixel((5, 5)), (200, 30, 30), atol=2)
 
 
+@pytest.mark.parametrize("writer", ["libtiff", "tifffile"])
+def test_jpeg_compressed_tiff_gives_its_table(writer):
+    samples = noise(16, 16)
+    data = by_pillow(samples, "TIFF", compression="jpeg", quality=60)
+    if writer == "tifffile":
+        data = by_tifffile(samples, compression="jpeg", compressionargs={"level": 60})
+    expected = Image.open(io.BytesIO(by_pillow(samples, "JPEG", quality=60))).quantization[0]
+    assert decode(data).pages[0].metadata.jpeg_table.ravel().tolist() == list(expected)
+
+
 def test_calibration_and_map_position_are_kept():
     scale = (33550, "d", 3, (0.5, 0.5, 0.0), False)
     data = by_tifffile(
@@ -285,6 +295,14 @@ def test_a_file_cut_anywhere_is_refused(data, caplog):
     assert not caplog.records
 
 
+def test_a_cut_jpeg_with_an_end_marker_is_told_from_a_grey_picture():
+    with pytest.raises(InputError, match="last rows are missing"):
+        decode(WHOLE["JPEG"][:1100] + b"\xff\xd9")
+    samples = noise(64, 64, 3)
+    samples[20:] = 128
+    assert decode(by_pillow(samples, "JPEG")).pages[0].pixels[-1, -1].tolist() == [128] * 3
+
+
 def test_a_flipped_bit_in_a_png_is_refused():
     data = bytearray(WHOLE["PNG"])
     data[500] ^= 1
@@ -322,6 +340,7 @@ REFUSED = {
     "complex128": by_numpy(np.ones((4, 4), complex)),
     "object": by_numpy(np.array([[None]])),
     "rows and columns": by_numpy(np.ones(9)),
+    "infinite": by_tifffile(np.full((4, 4), np.finfo(np.float32).min, np.float32)),
     "CIELAB": by_tifffile(noise(4, 4, 3), photometric="cielab"),
     "raw file": by_tifffile(noise(4, 4), extratags=[(50706, "B", 4, b"\1\4\0\0", False)]),
     "page 2: .* x=1, y=0": by_numpy(np.where(np.arange(50).reshape(2, 5, 5) == 26, np.inf, 0)),

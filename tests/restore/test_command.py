@@ -1,6 +1,7 @@
 """``deblur restore`` on one file."""
 
 import os
+import re
 import select
 import signal
 import subprocess
@@ -154,7 +155,7 @@ def test_a_terminal_shows_a_bar_and_an_interrupt_leaves_nothing(tmp_path, number
     command = [sys.executable, "-m", "deblur", "restore", tmp_path / "in.png", "--psf", "box:5"]
     with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
         shown = b""
-        while b"1%" not in shown and select.select([terminal], [], [], 30)[0]:
+        while not re.search(rb"[1-9]\d?%", shown) and select.select([terminal], [], [], 30)[0]:
             shown += os.read(terminal, 4096)
         process.send_signal(number)
         assert process.wait(10) == 128 + number

@@ -1,5 +1,6 @@
 """JPEG, WebP and BMP, which have 8 bits a sample, through Pillow."""
 
+import io
 import struct
 import warnings
 from collections.abc import Sequence
@@ -67,6 +68,20 @@ def _resolution(pair: Any) -> tuple[float, float] | None:
     return (float(pair[0]), float(pair[1])) if pair and pair[0] > 0 and pair[1] > 0 else None
 
 
+def _closed_early(file: BinaryIO, image: Image.Image) -> bool:
+    """Spot a cut file that was given an end marker, whose missing blocks libjpeg paints grey in silence.
+
+    Bytes put before that marker change the picture only if the decoder was still waiting for some.
+    """
+    last = np.asarray(image.crop((image.width - 1, image.height - 1, image.width, image.height)))
+    if not np.isin(last, (127, 128)).all():
+        return False
+    file.seek(0)
+    body, marker, rest = file.read().rpartition(b"\xff\xd9")
+    padded = JpegImagePlugin.JpegImageFile(io.BytesIO(body + bytes(range(1, 255)) * 8 + marker + rest))
+    return padded.tobytes() != image.tobytes()
+
+
 def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Read a baseline or progressive JPEG in grey, RGB or CMYK."""
     with warnings.catch_warnings(action="ignore"):
@@ -81,7 +96,10 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
     comment = image.info.get("comment", b"")
     native = {} if comment.startswith(b"deblur ") or not comment else {"jpeg": comment}
     resolution = _resolution(image.info.get("dpi")) if stated else None
-    return _read(image, notes, resolution=resolution, jpeg_table=jpeg_table(image), native=native)
+    pages = _read(image, notes, resolution=resolution, jpeg_table=jpeg_table(image), native=native)
+    if _closed_early(file, image):
+        raise EOFError("its last rows are missing")
+    return pages
 
 
 def read_webp(file: BinaryIO, notes: list[str]) -> list[Page]:

@@ -1,6 +1,7 @@
 """TIFF, through tifffile: any sample type, any number of pages."""
 
 import logging
+import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,13 +10,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
+from PIL.JpegImagePlugin import zigzag_index
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNIT
 
 from deblur._errors import InputError
 from deblur._io.exif import upright
 from deblur._io.picture import PALETTE_NOTE, Colour, Metadata, Page, check_size, expand_palette, quantise
 
-_ORIENTATION, _XMP, _EXIF, _DNG_VERSION = 274, 700, 34665, 50706
+_ORIENTATION, _XMP, _EXIF, _NO_DATA, _DNG_VERSION = 274, 700, 34665, 42113, 50706
 # Document, make, model, page name, page number, date, artist, copyright, GDAL's records, ImageJ's records.
 _DESCRIPTIVE_TAGS = (269, 271, 272, 285, 297, 306, 315, 33432, 42112, 42113, 50838, 50839)
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
@@ -80,6 +82,16 @@ def _invert(pixels: np.ndarray, bits: int) -> np.ndarray:
     return -pixels if pixels.dtype.kind == "f" else ~pixels
 
 
+def _jpeg_table(source: tifffile.TiffPage) -> np.ndarray | None:
+    """Return the first quantisation table of a JPEG-compressed page."""
+    if source.compression != COMPRESSION.JPEG:
+        return None
+    source.parent.filehandle.seek(source.dataoffsets[0])
+    stream = (source.jpegtables or b"") + source.parent.filehandle.read(min(source.databytecounts[0], 4096))
+    found = re.search(rb"\xff\xdb..\0(.{64})", stream, re.DOTALL)
+    return np.array([found[1][i] for i in zigzag_index], dtype=float).reshape(8, 8) if found else None
+
+
 def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
     tags = source.tags
     resolution = None
@@ -111,6 +123,7 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         resolution=resolution if physical or resolution != (1, 1) else None,
         physical=physical,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
+        jpeg_table=_jpeg_table(source),
         native={"tiff": layout},
     )
 
@@ -151,6 +164,10 @@ def _page(source: tifffile.TiffPage, samples: np.ndarray, notes: list[str]) -> P
             alpha = np.rint(alpha * (255 / page.opaque)).astype(np.uint8)
         page = expand_palette(Page(table[samples[..., 0]], "rgb", 8, alpha, metadata))
         notes.append(PALETTE_NOTE)
+    if _NO_DATA in source.tags and (samples == source.nodata).any():
+        notes.append(
+            f"pixels marked as no data ({source.nodata:g}) were treated as measurements; crop them away"
+        )
     return upright(page, source.tags.valueof(_ORIENTATION, 1))
 
 

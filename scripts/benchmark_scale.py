@@ -1,0 +1,211 @@
+"""Time and memory of `deblur restore` from 0.25 to 120 megapixels, its seams, and the cost of a task.
+
+    python scripts/benchmark_scale.py sizes [--colour 0.25,1,4,12] [--grey 1,120]
+    python scripts/benchmark_scale.py seams
+    python scripts/benchmark_scale.py tasks        (needs the cluster extra)
+
+The pictures are mosaics of scikit-image's bundled astronaut (NASA, public domain), coffee (Rachel
+Michetti, CC0) and cat (Stefan van der Walt, CC0), blurred by SciPy. Memory is read on Linux or macOS.
+"""
+
+import argparse
+import logging
+import math
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import skimage.data
+import tifffile
+from PIL import Image
+from scipy import ndimage
+
+SIGMA, NOISE = 2.0, 0.01
+PSF = f"gaussian:{SIGMA:g}"
+
+
+def mosaic(megapixels: float, *, colour: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return a sharp 4:3 picture and its blurred, noisy copy, in 8 bits."""
+    parts = [skimage.data.astronaut()[:300], skimage.data.coffee()[:300], skimage.data.chelsea()]
+    strip = np.hstack(parts).astype(np.float32)
+    cell = np.vstack([strip, np.roll(strip[::-1], 700, axis=1)])
+    cell = cell if colour else cell.mean(axis=2, keepdims=True)
+    soft = ndimage.gaussian_filter(cell, (SIGMA, SIGMA, 0), mode="wrap")
+    width = round(math.sqrt(megapixels * 1e6 * 4 / 3))
+    height, columns = round(width * 3 / 4), np.arange(width) % cell.shape[1]
+    sharp, blurred = np.empty((2, height, width, cell.shape[2]), np.uint8)
+    rng = np.random.default_rng(0)
+    for y in range(height):
+        row = soft[y % len(cell), columns]
+        sharp[y] = np.rint(cell[y % len(cell), columns])
+        blurred[y] = np.clip(np.rint(row + 255 * NOISE * rng.standard_normal(row.shape)), 0, 255)
+    return sharp.squeeze(), blurred.squeeze()
+
+
+def save_mosaic(path: Path, megapixels: float) -> None:
+    blurred = mosaic(megapixels, colour=path.suffix == ".jpg")[1]
+    if path.suffix == ".jpg":
+        Image.fromarray(blurred).save(path, quality=92)
+    else:
+        tifffile.imwrite(path, blurred)
+
+
+def measure(*arguments: object) -> tuple[float, float, float]:
+    """Run the command, and return its seconds on the clock and on the CPU, and its peak memory in MB."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "deblur", "restore", "--force", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit("the command failed")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak / 1e6
+
+
+def sizes(options: argparse.Namespace) -> None:
+    print("| Picture | Megapixels | Seconds | CPU seconds | Seconds a megapixel | Against 1 MP | Peak MB |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    given = ["--psf", options.psf, *(["--workers", options.workers] if options.workers else [])]
+    for title, suffix, wanted in (("colour JPEG", "jpg", options.colour), ("grey TIFF", "tif", options.grey)):
+        results, crops = {}, []
+        for megapixels in wanted:
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder, f"in.{suffix}")
+                # In another process, because a child's peak memory starts from its parent's.
+                maker = multiprocessing.get_context("spawn").Process(
+                    target=save_mosaic, args=(path, megapixels)
+                )
+                maker.start()
+                maker.join()
+                results[megapixels] = measure(path, *given)
+                if megapixels == max(wanted) >= 1:
+                    crops.append((megapixels, measure(path, *given, "--crop", "300,200,400,300")))
+        for megapixels, (wall, cpu, peak) in results.items():
+            ratio = f"{wall / megapixels / results[1][0]:.2f}" if 1 in results else ""
+            figures = f"{wall:.1f} | {cpu:.1f} | {wall / megapixels:.2f} | {ratio} | {peak:.0f}"
+            print(f"| {title} | {megapixels:g} | {figures} |")
+        for megapixels, (wall, cpu, peak) in crops:
+            print(
+                f"| {title}, 400×300 crop | {megapixels:g} | {wall:.1f} | {cpu:.1f} | | | {peak:.0f} |",
+                flush=True,
+            )
+
+
+def seams(options: argparse.Namespace) -> None:
+    import deblur
+    from deblur._restoration import tiles
+
+    def psnr(result: np.ndarray, truth: np.ndarray, where: Any = ...) -> float:
+        return 10 * math.log10(255**2 / np.mean((result[where].astype(float) - truth[where]) ** 2))
+
+    print("| Picture | Where | Untiled, dB | Tiled, dB | Difference |\n|---|---|--:|--:|--:|")
+    for colour, content in ((True, "photo"), (False, "graphic")):
+        sharp, blurred = mosaic(2, colour=colour)
+        if content == "graphic":
+            modules = (
+                np.random.default_rng(1).random((sharp.shape[0] // 9 + 1, sharp.shape[1] // 9 + 1)) > 0.5
+            )
+            sharp = np.kron(modules, np.ones((9, 9)))[: sharp.shape[0], : sharp.shape[1]] * 190 + 30
+            noise = 255 * NOISE * np.random.default_rng(2).standard_normal(sharp.shape)
+            blurred = np.rint(ndimage.gaussian_filter(sharp, SIGMA) + noise).astype(np.uint8)
+        restore = partial(
+            deblur.restore, blurred, PSF, channel_axis=-1 if colour else None, workers=options.workers
+        )
+        border = np.zeros(sharp.shape[:2], bool)
+        with mock.patch.object(tiles, "join", wraps=tiles.join) as join:
+            tiled = restore()
+        for row in join.call_args.args[0]:
+            for x, y, _, _ in (tile.kept for tile in row):
+                border[y : y + 2 * tiles.FEATHER] |= y > 0
+                border[:, x : x + 2 * tiles.FEATHER] |= x > 0
+        with mock.patch.object(tiles, "WHOLE", math.inf):
+            whole = restore()
+        for name, where in (("all", ...), ("tile borders", border), ("elsewhere", ~border)):
+            first, second = psnr(whole, sharp, where), psnr(tiled, sharp, where)
+            print(f"| {content} | {name} | {first:.3f} | {second:.3f} | {second - first:+.3f} |", flush=True)
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """Return a result and the CPU seconds that this process spent on it."""
+    started = time.process_time()
+    return work(), time.process_time() - started
+
+
+def tasks(_: argparse.Namespace) -> None:
+    import distributed
+
+    from deblur._io import images
+    from deblur._restoration import pages, tiles
+    from deblur._restoration.psf import read_blur
+    from deblur._tasks import open_pool
+
+    with tempfile.TemporaryDirectory() as folder:
+        save_mosaic(Path(folder, "in.jpg"), 12)
+        picture, reading = timed(lambda: images.read_picture(Path(folder, "in.jpg")))
+    (page,) = picture.pages
+    settled, settling = timed(lambda: pages.settle(page, pages.Options(read_blur(PSF)), 255))
+    frame = pages.frame_of(page)
+    rows = tiles.cut(frame, frame, settled.plan.margin)
+    every, tile = [tile for row in rows for tile in row], rows[1][1]
+    task = pages.TileTask(page.pixels[tile.window.slices].copy(), None, tile, settled.plan)
+    part, computing = timed(task)
+    parts = [page.pixels[each.kept.slices].astype(part.dtype) for each in every]
+    _, joining = timed(lambda: pages.assemble(page, frame, rows, iter(parts)))
+    _, writing = timed(lambda: images.encode_picture([page], "jpeg"))
+
+    # Tasks with a real tile's load in both directions and no work in between. The scheduler shares
+    # this process, so its CPU time counts as well.
+    def echo(_: object, shape: tuple[int, ...] = part.shape) -> np.ndarray:
+        return np.random.default_rng().random(shape, np.float32)
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+        open_pool(scheduler=cluster.scheduler_address) as pool,
+    ):
+        list(pool.map(echo, [task]))
+        _, sending = timed(lambda: sum(1 for _ in pool.map(echo, [task] * 40)))
+    sending /= 40
+
+    sent, received = len(pickle.dumps(task)) / 1e6, part.nbytes / 1e6
+    size = f"{tile.window.width}×{tile.window.height}"
+    print(f"A 12-megapixel colour JPEG is {len(every)} tiles of {size} pixels.\n")
+    print("| Step | Where | CPU seconds |\n|---|---|--:|")
+    print(f"| restore one tile | worker | {computing:.2f} |")
+    print(f"| send one tile ({sent:.1f} MB), fetch it ({received:.1f} MB) | client | {sending:.3f} |")
+    for name, seconds in (("decode", reading), ("settle", settling), ("join", joining), ("encode", writing)):
+        print(f"| {name} the picture | client | {seconds:.2f} |")
+    serial = reading + settling + joining + writing + len(every) * sending
+    work = len(every) * computing
+    print(f"\nOne picture: {(work + serial) / (computing + serial):.0f}× as fast on {len(every)} cores.")
+    print(f"Many pictures: one client core feeds {work / serial:.0f} worker cores.")
+    print(f"A link of 1 Gbit/s feeds {computing / (max(sent, received) * 8e-3):.0f} worker cores.")
+
+
+def main() -> None:
+    def numbers(text: str) -> list[float]:
+        return [float(part) for part in text.split(",") if part]
+
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=["sizes", "seams", "tasks"])
+    parser.add_argument("--colour", type=numbers, default=[0.25, 1, 4, 12], help="megapixels of the JPEGs")
+    parser.add_argument("--grey", type=numbers, default=[1, 120], help="megapixels of the TIFFs")
+    parser.add_argument("--psf", default=PSF, help="for sizes; 'auto' estimates it")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    {"sizes": sizes, "seams": seams, "tasks": tasks}[options.part](options)
+
+
+if __name__ == "__main__":
+    main()
