@@ -15,13 +15,12 @@ from torch import Tensor
 
 from deblur._errors import InputError
 from deblur._operators.base import Operator
-from deblur._operators.spectrum import largest_eigenvalue
+from deblur._operators.spectrum import norm_from_normal
 from deblur._vectors import LinearMap
 
 _FEW_COLUMNS = 8  # Ax gathers the columns in use if they are fewer than one in this many
 _GATHER_FROM = 100_000  # stored entries, below which finding those columns costs more than it saves
 _GRAM_UP_TO = 500  # columns, up to which a Gram matrix is formed and not applied as two products
-_NORM_MARGIN = 1.005  # Lanczos approaches the norm from below
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Rectangular(Operator):
             raise InputError(
                 f"A has {self.shape[0]} rows but the data has shape {tuple(shape)}; make them fit"
             )
-        return _NORM_MARGIN * math.sqrt(max(largest_eigenvalue(self._normal, self.shape[1]), 0))
+        return norm_from_normal(self._normal, self.shape[1])
 
 
 class Matrix(Rectangular):

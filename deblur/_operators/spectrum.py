@@ -1,5 +1,7 @@
 """The extreme eigenvalue of a symmetric map that is known by its products."""
 
+import math
+
 import numpy as np
 import torch
 from scipy.sparse.linalg import LinearOperator, eigsh
@@ -7,6 +9,12 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from deblur._vectors import LinearMap
 
 _BASIS = 8  # Lanczos vectors between restarts
+_MARGIN = 1.005  # Lanczos approaches the norm from below
+
+
+def norm_from_normal(normal: LinearMap, size: int) -> float:
+    """Return an upper bound on ‖A‖₂, given v ↦ AᵀAv on float64 vectors."""
+    return _MARGIN * math.sqrt(max(largest_eigenvalue(normal, size), 0))
 
 
 def largest_eigenvalue(symmetric: LinearMap, size: int) -> float:

@@ -78,7 +78,7 @@ class Separable(ABC):
 class DiagonalJacobian(FactoredJacobian):
     """The Jacobian of a separable proximal map: 1 / (1 + step · p″) on the support, and 0 off it."""
 
-    def __init__(self, penalty: Separable, z: Tensor, kept: Indices, sizes: Floats, step: Steps):
+    def __init__(self, penalty: Separable, z: Tensor, kept: Indices, sizes: Floats, step: Steps) -> None:
         self._penalty, self._z, self._kept, self._sizes, self._step = penalty, z, kept, sizes, step
 
     def _factor(self) -> tuple[Subspace, Tensor]:

@@ -20,7 +20,7 @@ _RADII = (1e-6, 1e6)
 
 def basgssn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate]:
     """Yield the proximal points z = T_γ(x) of BasGSSN."""
-    step = ForwardBackward(problem, problem.expand(start), 1.0)
+    step = ForwardBackward(problem, problem.expand(start), min(1.0, options.max_step))
     if not isinstance(step.prox.jacobian, FactoredJacobian):
         raise InputError(
             f"basgssn needs the subspace on which the regulariser is smooth, which "

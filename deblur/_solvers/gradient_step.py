@@ -26,11 +26,6 @@ def _safe(problem: Problem, options: Options) -> float:
     return 1 / (problem.lipschitz + options.alpha)
 
 
-def enveloped_step(problem: Problem, y: Expansion, gamma: float, options: Options) -> ForwardBackward:
-    """Step (1a), from the step size `gamma`."""
-    return searched_step(problem, trial_step(problem, y, gamma, options), options)
-
-
 def searched_step(problem: Problem, step: ForwardBackward, options: Options) -> ForwardBackward:
     """Step (1a): lengthen or shorten a trial until x ∈ T_γ(y) has F(x) ≤ F_γ(y) − (α/2)‖x − y‖².
 

@@ -1,0 +1,1 @@
+"""Sparse regression: data files, polynomial features, and the search that the solvers run inside."""

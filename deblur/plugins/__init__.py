@@ -1,0 +1,1 @@
+"""Adapters for scikit-learn, deepinv, pyproximal and torchvision, one module for each."""
