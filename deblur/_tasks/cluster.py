@@ -56,8 +56,6 @@ class Cluster(Pool):
             raise InputError(
                 '--scheduler needs Dask; run pip install ".[cluster]" in the checkout'
             ) from error
-        # Every fault comes back as one PoolError; Dask's own account of it would bury that line.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         warnings.filterwarnings("ignore", message="Sending large graph")
         self._address = address
         self._lock = threading.Lock()
@@ -70,6 +68,9 @@ class Cluster(Pool):
                 f"no Dask scheduler answers at {address}; start one with 'dask scheduler' and give "
                 "the address that it prints, such as tcp://HOST:8786"
             ) from error
+        # Every fault comes back as one PoolError, which Dask's own tracebacks would bury.
+        self._quiet = lambda _: False
+        logging.getLogger("distributed.client").addFilter(self._quiet)
         try:
             self._await_workers()
         except BaseException:
@@ -150,3 +151,4 @@ class Cluster(Pool):
     def _close(self) -> None:
         with suppress(Exception):
             self._client.close(timeout=0.5)
+        logging.getLogger("distributed.client").removeFilter(self._quiet)

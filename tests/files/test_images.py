@@ -153,6 +153,16 @@ def test_progressive_jpeg_gives_its_table():
     np.testing.assert_array_equal(decode(data).pages[0].metadata.jpeg_table, table)
 
 
+def test_lossy_webp_gives_a_step_that_predicts_its_error():
+    grey = noise(64, 64) // 2 + 64
+    assert decode(by_pillow(grey, "WEBP", lossless=True)).pages[0].metadata.jpeg_table is None
+    for quality in (30, 60, 80, 90):
+        page = decode(by_pillow(grey, "WEBP", quality=quality, icc_profile=PROFILE)).pages[0]
+        # Noise fills every coefficient, and rounding costs step / √12, after a transform of gain 2.
+        error = np.std(page.pixels[..., 1] - grey.astype(float))
+        assert page.metadata.jpeg_table.mean() / 2 / 12**0.5 == pytest.approx(error, rel=0.3)
+
+
 def test_cmyk_stays_cmyk_where_it_can():
     data = by_pillow(Image.new("CMYK", (16, 16), (255, 0, 0, 0)), "JPEG")
     for form in ("jpeg", "tiff"):

@@ -13,6 +13,7 @@ from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugi
 
 from deblur._errors import InputError
 from deblur._io.exif import PREFIX, apply_exif
+from deblur._io.formats import vp8
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 
 JPEG_QUALITY = 95
@@ -112,7 +113,8 @@ def read_webp(file: BinaryIO, notes: list[str]) -> list[Page]:
     image = WebPImagePlugin.WebPImageFile(file)
     if image.n_frames > 1:
         raise InputError("it is an animation; save its frames as PNG files or as the pages of a TIFF")
-    return _read(image, notes)
+    file.seek(0)
+    return _read(image, notes, jpeg_table=vp8.quantisation_table(file.read()))
 
 
 def read_bmp(file: BinaryIO, notes: list[str]) -> list[Page]:
