@@ -12,10 +12,25 @@ def sweep(
     longest: int,
     penalty: float,
     jitter: float,
+    gain: float,
     rescale: float,
     limits: tuple[float, float],
     seed: int,
     origin: tuple[int, int],
+    /,
+) -> None: ...
+def shrink(
+    isa: int,
+    part: int,
+    parts: int,
+    z: NDArray,
+    guide: NDArray,
+    total: NDArray,
+    weight: NDArray,
+    offset: int,
+    guide_weight: float,
+    own_weight: float,
+    floor: float,
     /,
 ) -> None: ...
 def fit(

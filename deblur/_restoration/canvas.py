@@ -54,11 +54,12 @@ class Canvas:
     data: NDArray[np.float32]
     """(channels, height, width), with a guess where nothing was seen."""
     seen: NDArray[np.float32]
-    """The weight of each datum: 1, or 0 past the frame and under transparent pixels."""
+    """The weight of each datum: about 1, or 0 past the frame and under transparent pixels."""
     transfer: NDArray[np.complex64]
     roughness: NDArray[np.float32]
     size: tuple[int, int]
     limits: tuple[float, float]
+    """Data at or beyond these were clipped."""
     origin: tuple[int, int]
 
     @property
@@ -79,16 +80,18 @@ def lay_out(
     *,
     limits: tuple[float, float] = (-np.inf, np.inf),
     valid: NDArray | None = None,
+    weights: NDArray | float = 1.0,
     origin: tuple[int, int] = (0, 0),
 ) -> Canvas:
     """Put (channels, height, width) ``planes`` at the top left of a canvas."""
     height, width = planes.shape[1:]
     shape = canvas_shape((height, width), psf.shape)
     seen = np.zeros((len(planes), *shape), np.float32)
-    seen[:, :height, :width] = 1 if valid is None else valid
+    seen[:, :height, :width] = weights if valid is None else weights * valid
     if valid is not None and valid.any() and not valid.all():
         rows, columns = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
         planes = planes[:, rows, columns]
+    limits = (float(limits[0]), float(limits[1]))
     return Canvas(
         extend(planes, shape), seen, transfer(psf, shape), roughness(shape), (height, width), limits, origin
     )

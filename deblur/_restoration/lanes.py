@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self
 
-try:
+from deblur._compiled import compiled
+
+with compiled():
     from deblur import _lines_native as native
-except ImportError as error:
-    raise ImportError("deblur's C code is not built: run `pip install -e .` in the checkout") from error
 
 BLOCK = 16
 """Both sides of a picture in C are multiples of this."""
@@ -27,6 +27,7 @@ class Lanes:
         self._isa = instruction_sets()[-1]
         self._pool = ThreadPoolExecutor(max(1, self.threads - 1))  # starts a thread only when used
         self.sweep = partial(self._run, native.sweep)
+        self.shrink = partial(self._run, native.shrink)
         self.fit = partial(self._run, native.fit)
         self.solve = partial(self._run, native.solve)
 

@@ -5,24 +5,39 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from deblur._restoration.noise import estimate_noise, jpeg_noise
-from deblur._restoration.patches import spread
-from deblur._restoration.splitting import Settings
-from deblur._restoration.tuning import settings_for
+from deblur._restoration.noise import effective_noise
+from deblur._restoration.patches import by_detail, sample
+from deblur._restoration.spectrum import spectrum_of
+from deblur._restoration.trials import Choice, choose
+from deblur._restoration.units import Units
+
+PSF_ERROR = 0.0055
+"""No real blur is known exactly. The misfit acts as noise of this share of the contrast."""
+LEAST_NOISE = 0.0005
+"""Of the contrast, even when the noise is given."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     psf: NDArray[np.float64]
     noise: float
-    content: str
-    margin: int
-    offset: float
-    contrast: float
-    limits: tuple[float, float] | None
-    settings: Settings
-    psf_text: str = ""
+    """Given or estimated, as a fraction of full scale."""
+    sigma: float
+    """The noise that the restoration allows for, in the picture's units."""
+    choice: Choice | None
+    """None when the picture is best left as it is."""
+    strength: float = 1.0
+    """The restoration acts as if the noise were this many times smaller."""
     notes: tuple[str, ...] = ()
+
+    @property
+    def content(self) -> str:
+        return self.choice.content if self.choice else "photo"
+
+    @property
+    def margin(self) -> int:
+        """The pixels of context that a window needs on each side."""
+        return 24 + max(self.psf.shape)
 
 
 def make_plan(
@@ -36,17 +51,38 @@ def make_plan(
     strength: float = 1.0,
     valid: NDArray | None = None,
     jpeg_table: NDArray | None = None,
-    psf_text: str = "",
 ) -> Plan:
-    sample = np.concatenate([pixels[region].ravel() for region in spread(pixels.shape, 64, 128)])
-    low, high = np.quantile(sample.astype(np.float64), [0.001, 0.999])
-    contrast = float(high - low) or float(full_scale)
+    """Study samples of (height, width, channels) ``pixels``, which ``psf`` blurred.
+
+    ``limits`` are those of the format, ``noise`` is a fraction of ``full_scale``, ``valid`` is False
+    where a pixel is no datum, and ``jpeg_table`` is the luma quantisation of a lossy file.
+    """
+    dark, light = _range(pixels, valid)
+    if dark == light:
+        return Plan(psf, noise or 0.0, 0.0, None)
+    floor = LEAST_NOISE
     if noise is None:
-        noise = estimate_noise(pixels, psf, limits, valid) / full_scale
-        if jpeg_table is not None:
-            noise = max(noise, jpeg_noise(jpeg_table))
-    noise = max(noise, 0.002 * contrast / full_scale)
-    content = "photo" if content == "auto" else content
-    settings = settings_for(content, psf, noise * full_scale / contrast / strength, pixels.shape[2])
-    margin = 24 + max(psf.shape)
-    return Plan(psf, noise, content, margin, float(low + high) / 2, contrast, limits, settings, psf_text)
+        spectrum = spectrum_of(pixels, valid)
+        facts = {"limits": limits, "valid": valid, "jpeg_table": jpeg_table}
+        noise = effective_noise(pixels, psf, spectrum, full_scale=full_scale, **facts) / full_scale
+        floor = max(floor, PSF_ERROR * max(1 - float(np.sum(psf**2)), 0) ** 2)
+    sigma = max(noise * full_scale, floor * (light - dark))
+
+    low, high = limits or (-np.inf, np.inf)
+    # Noise widens the range, but a picture that is little more than noise still needs some.
+    trim = min(2 * sigma, (light - dark) / 2 - 2 * sigma)
+    units = Units(dark + trim, light - trim, (low, high), high if jpeg_table is None else 0.98 * high)
+    choice = choose(pixels, psf, sigma, units, content, valid, coded=low == 0 and psf.size > 1)
+    notes = ("the blur fits best in linear light, so the sRGB curve was undone",) if choice.units.linear else ()
+    return Plan(psf, noise, sigma, choice, strength, notes)
+
+
+def _range(pixels: NDArray, valid: NDArray | None) -> tuple[float, float]:
+    """The darkest and lightest values but for a few strays, even if one small object is all there is."""
+    busiest = by_detail(pixels, 96, valid)[0]
+    samples = sample(pixels, valid), sample(pixels[busiest], None if valid is None else valid[busiest])
+    ends = np.concatenate([np.quantile(values, [0.002, 0.998]) for values in samples])
+    dark, light = float(ends.min()), float(ends.max())
+    # The solver's float32 cannot tell jumps apart beside a value that dwarfs the contrast.
+    least, most = (float(end(pixels if valid is None else samples[0])) for end in (np.min, np.max))
+    return (dark, light) if light - dark > (most - least) / 30 else (dark, dark + (most - least) / 30)

@@ -16,6 +16,8 @@ WEIGHTS = (math.sqrt(2) - 1,) * 2 + (1 - math.sqrt(2) / 2,) * 2
 
 START_SMOOTHING = 30.0
 
+Progress = Callable[[float], None]
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -39,10 +41,14 @@ class Settings:
     """No segment is longer, which bounds the cost of a pixel."""
     data_coupling: float
     """The penalty that ties Ax to its copy in the data term, whose own weight is 1."""
+    bounds: tuple[float, float]
+    """What the scene's values lie between."""
+    polarise: float = 0.0
+    """About the weight of −½‖x‖² in each direction, which drives the values to the bounds."""
 
 
 def average(
-    canvas: Canvas, settings: Settings, lanes: Lanes, progress: Callable[[float], None] | None = None
+    canvas: Canvas, settings: Settings, lanes: Lanes, progress: Progress | None = None
 ) -> NDArray[np.float32]:
     """The mean of the iterates, over the whole canvas."""
     shape, workers, variance = canvas.shape, lanes.threads, settings.noise**2
@@ -66,7 +72,7 @@ def average(
             seed = (4 * step + direction + 1) * 0x632BE5AB % 2**32
             lanes.sweep(
                 x, state, total, direction, settings.longest, settings.jump * weight / coupling,
-                jitter, previous / coupling, canvas.limits, seed, origin,
+                jitter, 1 + settings.polarise / coupling, previous / coupling, settings.bounds, seed, origin,
             )  # fmt: skip
         previous = coupling
         lanes.fit(blurred, canvas.data, pull, fitted, canvas.limits)

@@ -80,9 +80,9 @@ static PyObject *sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *x, *state, *sum;
     sweep_t job;
     share_t share;
-    if (!PyArg_ParseTuple(args, "innOOOiifff(ff)I(II)", &share.isa, &share.part, &share.parts, &x, &state, &sum,
-                          &job.direction, &job.longest, &job.penalty, &job.jitter, &job.rescale, &job.low,
-                          &job.high, &job.seed, &job.top, &job.left))
+    if (!PyArg_ParseTuple(args, "innOOOiiffff(ff)I(II)", &share.isa, &share.part, &share.parts, &x, &state, &sum,
+                          &job.direction, &job.longest, &job.penalty, &job.jitter, &job.gain, &job.rescale,
+                          &job.low, &job.high, &job.seed, &job.top, &job.left))
         return NULL;
     held_t held = {0};
     ptrdiff_t floats = -1;
@@ -98,6 +98,32 @@ static PyObject *sweep(PyObject *Py_UNUSED(module), PyObject *args) {
         int status;
         Py_BEGIN_ALLOW_THREADS
         status = passes->sweep(&job, share.first, share.last);
+        Py_END_ALLOW_THREADS
+        if (status) PyErr_NoMemory();
+    }
+    return finish(&held);
+}
+
+static PyObject *shrink(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *z, *guide, *sum, *weight;
+    shrink_t job;
+    share_t share;
+    if (!PyArg_ParseTuple(args, "innOOOOifff", &share.isa, &share.part, &share.parts, &z, &guide, &sum, &weight,
+                          &job.offset, &job.guide_weight, &job.own_weight, &job.floor))
+        return NULL;
+    held_t held = {0};
+    ptrdiff_t floats = -1;
+    job.z = hold(&held, z, 0, &floats);
+    job.guide = hold(&held, guide, 0, &floats);
+    job.sum = hold(&held, sum, 1, &floats);
+    job.weight = hold(&held, weight, 1, &floats);
+    job.shape = picture_shape(&held);
+    if (job.offset < 0 || job.offset >= LINES_PATCH) refuse("the offset must be from 0 to 7");
+    const passes_t *passes = prepare(&share, job.shape.height, LINES_PATCH);
+    if (passes) {
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = passes->shrink(&job, share.first, share.last);
         Py_END_ALLOW_THREADS
         if (status) PyErr_NoMemory();
     }
@@ -159,6 +185,7 @@ static PyObject *supported(PyObject *Py_UNUSED(module), PyObject *args) {
 
 static PyMethodDef methods[] = {
     {"sweep", sweep, METH_VARARGS, "One step of the Potts term of one direction."},
+    {"shrink", shrink, METH_VARARGS, "Shrink the cosine transforms of sliding patches."},
     {"fit", fit, METH_VARARGS, "One step of the data term."},
     {"solve", solve, METH_VARARGS, "The quadratic step, on spectra."},
     {"supported", supported, METH_VARARGS, "Whether this CPU runs an instruction set."},

@@ -21,7 +21,7 @@ typedef struct {
 
 /* One Douglas-Rachford step of the Potts term of one direction:
  *
- *     u = rescale (x - state),  v = clip(prox(x + u + jitter xi)),  state = v - u,  sum += state
+ *     u = rescale (x - state),  v = clip(prox(gain (x + u) + jitter xi)),  state = v - u,  sum += state
  *
  * The prox minimises |v - z|^2 / 2 + penalty * jumps on each line exactly, over segments of at
  * most `longest` pixels; the channels share their jumps. Diagonals wrap round the sides. xi has
@@ -34,7 +34,7 @@ typedef struct {
     const float *x;
     float *state, *sum;
     int direction, longest;
-    float penalty, jitter, rescale, low, high;
+    float penalty, jitter, gain, rescale, low, high;
     uint32_t seed, top, left;
 } sweep_t;
 
@@ -64,8 +64,23 @@ typedef struct {
     float coupling, copies, smooth, smooth_chroma;
 } solve_t;
 
+/* Wiener shrinkage of every 8 x 8 patch whose top row is `offset` modulo 8, wrapping round the sides.
+ *
+ * Each cosine coefficient z but the mean is multiplied by p / (p + 1), where
+ * p = guide_weight g^2 + own_weight z^2 + floor, and g is the same coefficient of `guide`. With w one
+ * over the sum of its squared factors, a patch adds w times its pixels to `sum`, and w to `weight`.
+ */
+typedef struct {
+    shape_t shape;
+    const float *z, *guide;
+    float *sum, *weight;
+    int offset;
+    float guide_weight, own_weight, floor;
+} shrink_t;
+
 typedef struct {
     int (*sweep)(const sweep_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
+    int (*shrink)(const shrink_t *, ptrdiff_t first, ptrdiff_t last); /* likewise */
     void (*fit)(const fit_t *, ptrdiff_t first, ptrdiff_t last);
     void (*solve)(const solve_t *, ptrdiff_t first, ptrdiff_t last);
 } passes_t;

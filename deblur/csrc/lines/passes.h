@@ -2,6 +2,7 @@
 #include "lanes.h"
 
 #include "pointwise.h"
+#include "shrink.h"
 #include "sweep.h"
 
-const passes_t PASSES = {sweep, fit, solve};
+const passes_t PASSES = {sweep, shrink, fit, solve};

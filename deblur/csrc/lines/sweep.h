@@ -83,7 +83,7 @@ INLINE void reflect(const sweep_t *job, ptrdiff_t channels, ptrdiff_t line, stri
     const uint32_t per_row = 0x9E3779B1u, per_column = 0x27D4EB2Fu, per_channel = 0x165667B1u;
     const uint32_t corner = job->seed + job->top * per_row + job->left * per_column;
     const int32_t width = (int32_t)job->shape.width;
-    const float rescale = job->rescale, jitter = job->jitter;
+    const float rescale = job->rescale, jitter = job->jitter, gain = job->gain;
     ivec lane;
     for (int i = 0; i < LANES; i++) lane[i] = i;
     for (ptrdiff_t t = 0, column = line; t < strip->length; t++, column = next_column(job, column)) {
@@ -96,7 +96,7 @@ INLINE void reflect(const sweep_t *job, ptrdiff_t channels, ptrdiff_t line, stri
         for (ptrdiff_t i = t * channels; i < (t + 1) * channels; i++, key += per_channel) {
             vec u = (strip->z[i] - load(state + i * LANES)) * rescale;
             store(state + i * LANES, u);
-            strip->z[i] += u + variate(key) * jitter;
+            strip->z[i] = (strip->z[i] + u) * gain + variate(key) * jitter;
         }
     }
 }

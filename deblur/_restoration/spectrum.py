@@ -1,0 +1,130 @@
+"""How well a blur explains a picture's power spectrum.
+
+The power is modelled as |H|² · scene + noise. The scene's is near a power law, with a factor for
+each direction, and the noise's is near white; both are fitted anew for each blur H, under priors.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage, special
+
+from deblur._restoration.patches import brightness, by_detail, shrunk
+
+SIDE, SMALLEST = 96, 24
+DIRECTIONS = 16
+PRI = dict(n=250.0, p0=-0.3, p=0.35, q0=-0.1, q=0.1, a=0.6, t=0.15, c=0.1, cj=1.5, s=0.5, lo=0.035, w=1.0)
+
+
+def spectrum_of(pixels: NDArray, valid: NDArray | None, shrink: int = 1) -> "Spectrum | None":
+    """That of the picture made ``shrink`` times smaller; None if it is flat or too small to have one."""
+    side = min(SIDE, min(pixels.shape[:2]) // shrink - 1) // 2 * 2
+    if side < SMALLEST:
+        return None
+    regions = by_detail(pixels, (side + 1) * shrink, valid, most=120)[: max(12, 48 // shrink)]
+    regions = [region for region in regions if valid is None or valid[region].all()]
+    if not regions:
+        return None
+    patches = np.stack([shrunk(brightness(pixels[region]), shrink) for region in regions])
+    scale = float(np.ptp(patches))
+    return Spectrum(((patches - patches.min()) / scale).astype(np.float32), scale) if scale else None
+
+
+@dataclass(frozen=True)
+class Fit:
+    cost: float
+    """The negative log posterior, up to a constant."""
+    nuisance: NDArray[np.float32]
+    residual: NDArray[np.float32]
+
+
+class Spectrum:
+    """The mean periodogram of square ``patches``, whitened so that a typical scene's is flat."""
+
+    def __init__(self, patches: NDArray, scale: float) -> None:
+        self.scale = scale
+        self.side = side = patches.shape[1] - 1
+        taper = np.hanning(side + 2)[1:-1].astype(np.float32)
+        window = np.outer(taper, taper) / (taper**2).sum()
+        slopes = np.stack([np.diff(patches, axis=1)[:, :, :-1], np.diff(patches, axis=2)[:, :-1]])
+        power = (np.abs(fft.rfft2(slopes * window)) ** 2).sum(axis=0).mean(axis=0)
+        down, across = np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij")
+        radius = np.hypot(down, across)
+        self.used = (radius >= max(PRI["lo"], 2 / side)) & (radius <= 0.5) & ((across > 0) | (down > 0))
+        self.log_power = np.log(power[self.used] + 1e-14).astype(np.float32)
+        overlap = np.correlate(taper, taper, "full") / (taper**2).sum()
+        self._overlap = overlap.astype(np.float32)
+
+        down, across, radius = down[self.used], across[self.used], radius[self.used]
+        whitening = 4 * (np.sin(np.pi * down) ** 2 + np.sin(np.pi * across) ** 2)
+        self._log_whitening = np.log(whitening).astype(np.float32)
+        octave, angle = np.log(radius / 0.12), np.arctan2(down, across)
+        apart = (angle[:, None] / np.pi * DIRECTIONS - np.arange(DIRECTIONS) + DIRECTIONS / 2) % DIRECTIONS
+        wedges = np.maximum(1 - np.abs(apart - DIRECTIONS / 2), 0)
+        # Horizontal and vertical edges, which are everywhere, make narrow ridges along the axes.
+        ridges = np.exp(-0.5 * (np.stack([down, across], 1) * side) ** 2)
+        tilts = octave[:, None] * np.stack([np.cos(2 * angle), np.sin(2 * angle)], 1)
+        self._scene = np.column_stack([octave**0, octave, octave**2, tilts, ridges, wedges]).astype(np.float32)
+        squared = (2 * radius) ** 2
+        self._noise = np.column_stack([squared**0, squared, squared**2]).astype(np.float32)
+        colour = PRI["cj"]
+        spreads = [30, PRI["p"], PRI["q"], PRI["t"], PRI["t"], 1, 1, *[PRI["a"]] * DIRECTIONS, 30, colour, colour]
+        self._precision = np.array(spreads, np.float32) ** -2
+        self._usual = np.zeros(len(spreads), np.float32)
+        self._usual[:3] = np.median(self.log_power[radius < 1.6 * radius.min()]), PRI["p0"], PRI["q0"]
+        self._usual[-3] = np.quantile(self.log_power - self._log_whitening, 0.2)
+        weight = 1 / radius
+        self._weight = (PRI["n"] * weight / weight.sum()).astype(np.float32)
+
+    def _log_gain(self, kernel: NDArray) -> NDArray[np.float32]:
+        """log |H|² as the window shows it, its zeros partly filled in."""
+        side = self.side
+        power = np.abs(fft.rfft2(kernel.astype(np.float32), (side, side))) ** 2
+        lags = np.abs(np.rint(fft.fftfreq(side) * side).astype(int))
+        overlap = self._overlap[side - 1 + lags]
+        seen = fft.rfft2(fft.irfft2(power, (side, side)) * np.outer(overlap, overlap)).real
+        return np.log(np.maximum(seen[self.used], 1e-7))
+
+    def fit(self, kernel: NDArray, start: Fit | None = None, steps: int = 4) -> Fit:
+        """Fit the scene and the noise under this blur, by Gauss-Newton on a Student's t loss."""
+        log_gain, scale = self._log_gain(kernel), np.float32(PRI["s"])
+        nuisance = self._usual if start is None else start.nuisance
+        for step in range(steps + 1):
+            scene = np.exp(np.clip(log_gain + self._scene @ nuisance[:-3], -60, 30))
+            total = scene + np.exp(np.clip(self._log_whitening + self._noise @ nuisance[-3:], -60, 30))
+            residual = self.log_power - np.log(total)
+            excess = 1 + (residual / scale) ** 2 / 4
+            if step == steps:
+                break
+            share = (scene / total)[:, None]
+            jacobian = np.hstack([self._scene * share, self._noise * (1 - share)])
+            weighted = jacobian.T * (self._weight / (excess * scale**2))
+            gradient = weighted @ residual - self._precision * (nuisance - self._usual)
+            move = np.linalg.solve(weighted @ jacobian + np.diag(self._precision + 0.1), gradient)
+            nuisance = nuisance + (move / max(1, np.abs(move).max() / 3)).astype(np.float32)
+        cost = 2 * self._weight @ np.log(excess) + self._precision @ (nuisance - self._usual) ** 2 / 2
+        return Fit(float(cost), nuisance, residual)
+
+    def noise(self, kernel: NDArray, fit: Fit) -> float:
+        """The fitted noise where it rivals the blurred scene, which is where it limits a restoration."""
+        log_noise = self._noise @ fit.nuisance[-3:]
+        log_scene = self._log_gain(kernel) + self._scene @ fit.nuisance[:-3]
+        share = special.expit(log_scene - log_noise - self._log_whitening)
+        return self.scale * float(np.exp(np.average(log_noise, weights=share * (1 - share) + 1e-12) / 2))
+
+    def echoes(self, fit: Fit, count: int) -> list[tuple[float, float]]:
+        """The (length, angle) of the deepest dips in the cepstrum of what a fit left unexplained.
+
+        The evenly spaced zeros of a straight streak make one, at the streak's own length and angle.
+        """
+        plane = np.zeros(self.used.shape, np.float32)
+        plane[self.used] = fit.residual * np.sqrt(self._weight)
+        cepstrum = fft.fftshift(fft.irfft2(plane, (self.side, self.side)))
+        up, right = np.indices(cepstrum.shape) - self.side // 2
+        up, length = -up, np.hypot(up, right)
+        dips = (cepstrum == ndimage.minimum_filter(cepstrum, 3)) & (length >= 4) & (length <= self.side / 2 - 2)
+        dips &= (up > 0) | ((up == 0) & (right > 0))
+        deepest = np.argsort(cepstrum[dips] * np.sqrt(length[dips]))[:count]
+        angle = np.degrees(np.arctan2(up, right))
+        return list(zip(length[dips][deepest].tolist(), angle[dips][deepest].tolist(), strict=True))

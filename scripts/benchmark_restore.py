@@ -1,0 +1,109 @@
+"""Compare `deblur.restore`, with default options and a known blur, with its peers at their best.
+
+    python scripts/benchmark_restore.py --data DIR --cache DIR [quality] [codes] [real] [speed]
+
+Needs the `bench` extra and `bm3d`. DIR holds Set12 as set12/NN.png, Levin's kernels as
+kernels/levin09_N.npy and his captures as real/levin_*; without it only scikit-image's pictures and
+straight streaks are used.
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import restoration_cases as cases
+from numpy.typing import NDArray
+from restoration_peers import Result, bm3d_deblur, peer_results, timed
+from skimage import data
+from skimage.metrics import structural_similarity
+
+import deblur
+
+
+def eight_bits(picture: NDArray) -> NDArray:
+    return np.rint(255 * picture).astype(np.uint8)
+
+
+def ours(blurred: NDArray, psf: NDArray) -> Result:
+    return timed(lambda: deblur.restore(eight_bits(blurred), psf, workers=1) / 255)
+
+
+def every_method(case: cases.Case, cache: Path | None) -> dict[str, Result]:
+    return {"input": (case.blurred, 0.0), **peer_results(case, cache), "deblur": ours(case.blurred, case.psf)}
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row), "|")
+    print(flush=True)
+
+
+def quality(folder: Path | None, cache: Path | None) -> None:
+    for kind, pictures in (("Photographs", cases.photographs(folder)), ("Graphics", cases.graphics())):
+        scores, groups = [], defaultdict(list)
+        for index, case in enumerate(cases.known_blur_cases(pictures, folder)):
+            results = every_method(case, cache)
+            scores.append(
+                [
+                    (cases.psnr(case.truth, x), structural_similarity(case.truth, x, data_range=1), seconds)
+                    for x, seconds in results.values()
+                ]
+            )
+            picture, blur, noise = case.name.split("/")
+            for group in ((0, "all"), (1, blur), (2, f"noise {noise}"), (3, picture)):
+                groups[group].append(index)
+        psnr, ssim, seconds = np.moveaxis(scores, 2, 0)
+        rows = [[name, *psnr[members].mean(axis=0)] for (_, name), members in sorted(groups.items())]
+        rows.append(["SSIM, all", *(f"{value:.3f}" for value in ssim.mean(axis=0))])
+        rows.append(["CPU seconds", *seconds.mean(axis=0)])
+        leads = psnr[:, -1:] - psnr[:, :-1]
+        rows.append([f"beats deblur, of {len(psnr)}", *(leads < 0).sum(axis=0), ""])
+        rows.append(["deblur's least lead", *leads.min(axis=0), ""])
+        table([f"{kind}, PSNR", *results], rows)
+
+
+def codes(_: Path | None, cache: Path | None) -> None:
+    import zxingcpp
+
+    blurs = [("gaussian", s, 0) for s in (1.5, 2, 2.5, 3)] + [("disk", d, 0) for d in (6, 8, 10, 13)]
+    blurs += [("motion", n, 7 * n) for n in (7, 11, 15, 21)]
+    decoded: dict[str, int] = defaultdict(int)
+    for index, (blur, noise) in enumerate((blur, noise) for blur in blurs for noise in (0.01, 0.03)):
+        message, psf = f"parcel {1009 * index:05}, shelf {index}", cases.reference_kernel(*blur)
+        case = cases.degrade(message, cases.code(message, 4, 135 + len(psf)), psf, noise)
+        for method, (picture, _seconds) in every_method(case, cache).items():
+            decoded[method] += any(found.text == message for found in zxingcpp.read_barcodes(eight_bits(picture)))
+    table(["QR codes", *decoded], [[f"decoded, of {2 * len(blurs)}", *decoded.values()]])
+
+
+def real(folder: Path | None, _: Path | None) -> None:
+    rows = []
+    for name, blurred, sharp, psf in cases.captures(folder):
+        before, after = (cases.aligned_psnr(sharp, x) for x in (blurred, ours(blurred, psf)[0]))
+        rows.append([name, before, after, after - before])
+    table(["Capture", "input", "deblur", "gain"], rows)
+
+
+def speed(*_: Path | None) -> None:
+    psf, rows = cases.reference_kernel("gaussian", 2), []
+    for name, scene in (("photograph", data.camera() / 255), ("QR code", cases.code(cases.PROSE, 6, 512))):
+        case = cases.degrade(name, np.pad(scene, len(psf) // 2, "symmetric"), psf, 0.01)
+        ours(case.blurred[:64, :64], psf)  # imports
+        mine, theirs = ours(case.blurred, psf)[1], timed(lambda c=case: bm3d_deblur(c.blurred, psf, 0.01))[1]
+        rows.append([name, mine, theirs, f"{mine / theirs:.3f}"])
+    table(["512×512, CPU seconds", "deblur", "BM3D", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (quality, codes, real, speed)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the peers' results between runs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    for chosen in arguments.parts or parts:
+        parts[chosen](arguments.data, arguments.cache)
