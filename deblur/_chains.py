@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -76,7 +76,10 @@ def fit_chains(
         cancel = threading.Event()
         pool = ThreadPoolExecutor(workers)
         try:
-            reports = list(pool.map(lambda piece: fit(*piece, cancel.is_set), pieces))
+            futures = [pool.submit(fit, *piece, cancel.is_set) for piece in pieces]
+            while wait(futures, timeout=0.1).not_done:  # an endless wait can miss Ctrl-C
+                pass
+            reports = [future.result() for future in futures]
         finally:
             cancel.set()
             pool.shutdown(cancel_futures=True)

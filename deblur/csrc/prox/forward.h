@@ -15,7 +15,7 @@
  */
 #include "level.h"
 
-enum { BLOCK = 8, VECS = BLOCK / LANES, LAST = BLOCK - 1, FEW = 12, RECIPROCALS = 256 };
+enum { BLOCK = 8, VECS = BLOCK / LANES, LAST = BLOCK - 1, FEW = 16, RECIPROCALS = 256 };
 
 #define EACH_VEC(v) UNROLLED for (int v = 0; v < VECS; v++)
 #define LANE(row, j) ((row)[(j) / LANES][(j) % LANES])
@@ -83,9 +83,9 @@ INLINE void measure_runs(const penalty *p, form f, int interior, samples s, runs
         UNROLLED for (int i = (v + 1) * LANES - 1; i >= 0; i--) {
             mask inside = run_lengths(i, v) > 0;
             vec d = only(inside, s.z[i] - last);
-            sum += d, squares += d * d;
+            sum += d, squares = madd(d, d, squares);
             r->offset[i][v] = sum * load(inverses + BLOCK - i + v * LANES);
-            r->spread[i][v] = 0.5 * (squares - sum * r->offset[i][v]);
+            r->spread[i][v] = 0.5 * madd(-sum, r->offset[i][v], squares);
             if (f == VARYING) r->bounds[i][v] = b = narrow(b, inside, s.lower[i], s.upper[i]);
         }
         r->mean[v] = (last - r->centre) + r->offset[0][v];

@@ -23,7 +23,7 @@ typedef enum {
 
 typedef struct {
     double jump, sparsity, q, lower, upper;
-    int boxed;
+    int boxed, holds_zero;
     double threshold; /* without a box, the level is zero up to this |m| */
     double branch;    /* and there is no other local minimum up to this one */
     /* On the interior, e is concave, and 1 - e'' <= stretch. For q = 0 it is constant there. */
@@ -50,8 +50,8 @@ static inline penalty make_penalty(const prox_task *task) {
         p.threshold = pow(2 * t * (1 - q), 1 / (2 - q)) * (2 - q) / (2 - 2 * q);
         p.branch = pow(t * q * (1 - q), 1 / (2 - q)) * (2 - q) / (1 - q);
     }
-    int holds_zero = p.lower <= 0 && p.upper >= 0;
-    p.interior_from = t > 0 && holds_zero ? p.threshold : q > 0 ? INFINITY : p.lower;
+    p.holds_zero = !task->lowers && p.lower <= 0 && p.upper >= 0;
+    p.interior_from = t > 0 && p.holds_zero ? p.threshold : q > 0 ? INFINITY : p.lower;
     p.interior_to = p.upper;
     p.stretch = 2 / (2 - q);
     return p;
@@ -60,7 +60,7 @@ static inline penalty make_penalty(const prox_task *task) {
 static inline form form_of(const prox_task *task, const penalty *p) {
     if (task->lowers) return VARYING;
     if (p->q == 0) return p->sparsity > 0 || p->boxed ? COUNT : PLAIN;
-    return p->q == 0.5 && p->lower <= 0 && p->upper >= 0 ? HALF : POWER;
+    return p->q == 0.5 && p->holds_zero ? HALF : POWER;
 }
 
 INLINE vec magnitude_to_q(const penalty *p, form f, vec a) {
@@ -76,10 +76,11 @@ INLINE vec half_shrinkage(const penalty *p, vec m, int polish, vec *mass) {
                                  0.05381476562653914, 0.0032395641403593148, 0.48126411392284874,
                                  -2.6608837738840263, 10.879565768143134,    -27.880935586510486,
                                  45.12352064203299,   -41.53462118028913,    17.075629893307458};
-    vec root = vsqrt(m), eps = p->sparsity / m / m * root, eps2 = eps * eps, eps4 = eps2 * eps2, part[3];
+    vec root = vsqrt(m), eps = p->sparsity / (m * root), eps2 = eps * eps, eps4 = eps2 * eps2, part[3];
     UNROLLED for (int k = 0; k < 3; k++)
-        part[k] = (c[4 * k] + c[4 * k + 1] * eps) + (c[4 * k + 2] + c[4 * k + 3] * eps) * eps2;
-    vec drop = eps * (part[0] + eps4 * (part[1] + eps4 * part[2])); /* 1 - v */
+        part[k] = madd(madd(splat(c[4 * k + 3]), eps, splat(c[4 * k + 2])), eps2,
+                       madd(splat(c[4 * k + 1]), eps, splat(c[4 * k])));
+    vec drop = eps * madd(madd(part[2], eps4, part[1]), eps4, part[0]); /* 1 - v */
     if (polish) drop += (eps / 2 - drop * (1 - drop) * (2 - drop)) / (2 - 3 * drop * (2 - drop));
     *mass = root * (1 - drop);
     return m * drop * (2 - drop);
@@ -105,8 +106,7 @@ INLINE contenders contend(const penalty *p, form f, vec centre, vec offset, box 
     contenders c = {.large = m, .large_mass = splat(1)};
     mask absent = {0};
     if (f == HALF || f == POWER || (f == VARYING && p->q > 0)) {
-        int holds_zero = f == HALF || (f == POWER && p->lower <= 0 && p->upper >= 0);
-        vec least = splat(holds_zero ? p->threshold : p->branch), size = vmax(vabs(m), least);
+        vec least = splat(p->holds_zero ? p->threshold : p->branch), size = vmax(vabs(m), least);
         absent = vabs(m) < least * (1 - 64 * DBL_EPSILON);
         move = -times_sign(f == HALF ? half_shrinkage(p, size, polish, &c.large_mass)
                                      : power_shrinkage(p, size, ~absent, &c.large_mass), m);
@@ -119,7 +119,7 @@ INLINE contenders contend(const penalty *p, form f, vec centre, vec offset, box 
         c.large = clip(c.large, b.lower, b.upper);
         if (f != COUNT && bits(outside))
             c.large_mass = where(outside, magnitude_to_q(p, f, c.large), c.large_mass);
-        if (f == VARYING || (f != HALF && (p->lower > 0 || p->upper < 0))) {
+        if (f != HALF && !p->holds_zero) {
             c.small = clip(zero, b.lower, b.upper);
             c.small_mass = magnitude_to_q(p, f, c.small);
             vec gap = (c.small - centre) - offset;
@@ -133,6 +133,16 @@ INLINE contenders contend(const penalty *p, form f, vec centre, vec offset, box 
 
 INLINE vec envelope(const penalty *p, form f, vec centre, vec offset, box b) {
     if (f == PLAIN) return splat(0);
+    /* The two usual cases have short cuts. */
+    vec m = centre + offset, at_zero = 0.5 * m * m;
+    if (f == COUNT && p->holds_zero) {
+        vec excess = offset - clip(offset, b.lower - centre, b.upper - centre);
+        return vmin(at_zero, madd(0.5 * excess, excess, splat(p->sparsity)));
+    }
+    if (f == HALF && !p->boxed) { /* below the threshold this is the cost at the threshold, which exceeds at_zero */
+        vec mass, shrink = half_shrinkage(p, vmax(vabs(m), splat(p->threshold)), 0, &mass);
+        return vmin(at_zero, madd(0.5 * shrink, shrink, p->sparsity * mass));
+    }
     contenders c = contend(p, f, centre, offset, b, 0);
     vec least = vmin(c.small_cost, c.large_cost);
     return f == VARYING ? where(b.lower > b.upper, splat(INFEASIBLE), least) : least;

@@ -1,7 +1,5 @@
 /* The build for any CPU, and the entry points. */
-#ifndef SIMD_BYTES
 #define SIMD_BYTES 16
-#endif
 #define TARGET
 #define SOLVE prox_solve_portable
 #include "chain.h"

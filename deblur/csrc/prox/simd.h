@@ -6,9 +6,14 @@
 #include <immintrin.h>
 #endif
 
+#ifdef COMPACT /* for builds with sanitizers, which take many minutes over the specialised code */
+#define INLINE static inline TARGET
+#define UNROLLED
+#else
 #define INLINE static inline __attribute__((always_inline)) TARGET
-#define OUTLINE static __attribute__((noinline)) TARGET
 #define UNROLLED _Pragma("GCC unroll 16")
+#endif
+#define OUTLINE static __attribute__((noinline)) TARGET
 
 enum { LANES = SIMD_BYTES / 8 };
 typedef double vec __attribute__((vector_size(SIMD_BYTES)));
@@ -31,12 +36,14 @@ INLINE vec times_sign(vec v, vec sign) { return (vec)((mask)v ^ ((mask)sign & IN
 #if defined(USE_AVX512)
 INLINE vec vmin(vec a, vec b) { return _mm512_min_pd(a, b); }
 INLINE vec vmax(vec a, vec b) { return _mm512_max_pd(a, b); }
+INLINE vec madd(vec a, vec b, vec c) { return _mm512_fmadd_pd(a, b, c); }
 INLINE vec vsqrt(vec v) { return _mm512_sqrt_pd(v); }
 INLINE unsigned bits(mask m) { return _mm512_movepi64_mask((__m512i)m); }
 INLINE vec compress(vec v, unsigned kept) { return _mm512_maskz_compress_pd((__mmask8)kept, v); }
 #elif defined(USE_AVX2)
 INLINE vec vmin(vec a, vec b) { return _mm256_min_pd(a, b); }
 INLINE vec vmax(vec a, vec b) { return _mm256_max_pd(a, b); }
+INLINE vec madd(vec a, vec b, vec c) { return _mm256_fmadd_pd(a, b, c); }
 INLINE vec vsqrt(vec v) { return _mm256_sqrt_pd(v); }
 INLINE unsigned bits(mask m) { return (unsigned)_mm256_movemask_pd((vec)m); }
 INLINE vec compress(vec v, unsigned kept) {
@@ -52,6 +59,7 @@ INLINE vec compress(vec v, unsigned kept) {
 #else
 INLINE vec vmin(vec a, vec b) { return where(a < b, a, b); }
 INLINE vec vmax(vec a, vec b) { return where(a > b, a, b); }
+INLINE vec madd(vec a, vec b, vec c) { return a * b + c; }
 INLINE vec vsqrt(vec v) {
     for (int l = 0; l < LANES; l++) v[l] = sqrt(v[l]);
     return v;
@@ -88,9 +96,9 @@ OUTLINE vec vpow(vec a, double q) {
     vec mantissa = (vec)((word)a - ((biased - 1023) << 52)); /* in [sqrt(1/2), sqrt(2)) */
     vec exponent = (vec)(biased + (word)splat(shifter)) - (shifter + 1023);
     vec s = (mantissa - 1) / (mantissa + 1), s2 = s * s, atanh = splat(1.0 / 19);
-    UNROLLED for (int k = 17; k > 0; k -= 2) atanh = atanh * s2 + 1.0 / k;
+    UNROLLED for (int k = 17; k > 0; k -= 2) atanh = madd(atanh, s2, splat(1.0 / k));
     vec rounded = q * exponent + shifter;
     vec r = (q * exponent - (rounded - shifter)) * ln2 + 2 * q * s * atanh, series = splat(1);
-    UNROLLED for (int k = 16; k > 0; k--) series = 1 + series * (r * (1.0 / k));
+    UNROLLED for (int k = 16; k > 0; k--) series = madd(series, r * (1.0 / k), splat(1));
     return (vec)((word)series + ((word)rounded << 52));
 }
