@@ -15,13 +15,12 @@ def extension(name: str) -> Extension:
         depends=sorted(str(path) for path in SOURCES.rglob("*.h")),
         include_dirs=[str(SOURCES)],
         # No contraction into FMA, so that ties break alike on every instruction set.
-        extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-pthread"],
-        extra_link_args=["-pthread"],
+        extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fno-math-errno", "-g0"],
         py_limited_api=True,
     )
 
 
 setup(
     ext_modules=[extension(folder.name) for folder in sorted(SOURCES.iterdir()) if any(folder.glob("*.c"))],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}, "build_ext": {"parallel": 3}},
 )

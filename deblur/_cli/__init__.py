@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from deblur import __version__
+from deblur._compiled import NotBuiltError
 from deblur._errors import InputError
 
 _COMMANDS = ("restore", "estimate", "run", "sweep", "regress")
@@ -47,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(f"{error.format_message()} See '{path} --help'.", error.exit_code)
     except click.ClickException as error:
         _fail(error.format_message(), error.exit_code)
-    except InputError as error:
+    except (InputError, NotBuiltError) as error:
         _fail(str(error), 1)
     except MemoryError:
         _fail("out of memory; use a smaller input or a larger machine", 1)

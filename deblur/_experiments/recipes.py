@@ -25,7 +25,7 @@ _NOISE_FLOOR = 0.005  # the `gaussian` penalties follow the noise, and would van
 _SMOOTHING = 0.01
 # Tuned for time and PSNR on the classic 256×256 cameraman: PGSSN's (σ, ς), and the rivals' longest step.
 _NEWTON = {"gaussian": (0.05, 4.0), "paper": (0.03, 3.0), "printed": (0.03, 3.0)}
-_MAX_STEP = {"pgipn": 3.0}
+_MAX_STEP = {"pgipn": 3.0, "pg": 3.0}
 _CG_STEPS = 30
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import gaussian_gradient_magnitude, uniform_filter
 
 from deblur._experiments.comparison import Outcome, psnr
 from deblur._experiments.recipes import Experiment
@@ -57,9 +57,9 @@ def write_run(
 
 
 def _detail(truth: np.ndarray) -> tuple[slice, slice]:
-    """Return the square of a quarter of the picture's side that has the most edges."""
+    """Return the square of a quarter of the picture's side that has the most edges coarse enough to survive."""
     side = max(min(truth.shape) // 4, min(*truth.shape, 8))
-    edges = sum(np.abs(np.diff(truth, axis=axis, prepend=truth.take([0], axis))) for axis in (0, 1))
+    edges = gaussian_gradient_magnitude(truth, 3)
     centre = np.unravel_index(np.argmax(uniform_filter(edges, side, mode="constant")), truth.shape)
     top, left = (
         int(np.clip(c - side // 2, 0, size - side)) for c, size in zip(centre, truth.shape, strict=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 RECIPES = {
     "gaussian": "the paper's 2-D blur and regularisers; unlike the paper, the loss also couples neighbouring "
     "columns and the penalties follow the noise",
-    "paper": "fits the paper's table; unlike its text, the blur runs only along the stacked columns, the loss "
-    "is halved and the penalties are a tenth",
+    "paper": "fits the paper's table; unlike its text, the blur runs only along the stacked columns, the "
+    "loss is halved and the penalties are a tenth",
     "printed": "the paper's text to the letter, which is expected to make the picture worse",
 }
 SOLVERS = {"pgssn0": "PGSSN0", "pgssnq": "PGSSNq", "pgipn": "PGiPN", "pg": "PG"}

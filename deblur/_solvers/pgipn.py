@@ -37,7 +37,7 @@ def pgipn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate
 
 
 def _newton_step(problem: Problem, step: ForwardBackward, face: Face, options: Options) -> Expansion:
-    """Minimise the regularised quadratic model of f over the segments' levels, then search by Armijo's rule."""
+    """Minimise f's damped quadratic model over the segments' levels, then search by Armijo's rule."""
     x, segments, r = step.start, face.segments, step.residual
     hessian, shift = problem.counted(x.reduced_hessian(segments)), 1e-3 * math.sqrt(r)
     gradient = segments.reduce(x.gradient)

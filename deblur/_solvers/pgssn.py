@@ -22,7 +22,7 @@ def pgssn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate
         x = pg.end
         gamma = min(bb_step_size(previous, x, options), pg.gamma)  # where the next (1a) starts
         step = _single_valued_step(problem, x, options)  # (2a)
-        if step.prox.unique:
+        if step.prox.unique and step.residual > 0:
             d = newton_direction(problem, step, options)  # (2b)
             trial = _envelope_search(problem, step, d, gamma, options)  # (2c)
         else:

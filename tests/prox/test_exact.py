@@ -53,7 +53,10 @@ def test_matches_brute_force_with_ties(penalty, z, jump):
 
 @pytest.mark.parametrize("q", [0.0, 0.5, 0.8])
 @quick
-@given(st.lists(st.tuples(quarters, quarters, quarters), min_size=1, max_size=10), st.sampled_from([0, 1 / 16, 1]))
+@given(
+    st.lists(st.tuples(quarters, quarters, quarters), min_size=1, max_size=10),
+    st.sampled_from([0, 1 / 16, 1]),
+)
 def test_a_box_for_each_sample_matches_brute_force(q, rows, jump):
     z, *ends = np.array(rows).T.copy()
     check_against_brute_force(z, float(jump), 0.03125, q, np.minimum(*ends), np.maximum(*ends))
