@@ -74,6 +74,9 @@ class _StackedBlur(Blur):
     def adjoint(self, y: Tensor) -> Tensor:
         return super().adjoint(y.reshape(-1)).view(y.shape)
 
+    def _normal(self, x: Tensor) -> Tensor:
+        return super()._normal(x.reshape(-1)).view(x.shape)
+
 
 def prepare(truth: np.ndarray, settings: Settings) -> Experiment:
     """Blur `truth`, add noise, and set up the problem of recovering it."""

@@ -57,7 +57,7 @@ def write_run(
 
 
 def _detail(truth: np.ndarray) -> tuple[slice, slice]:
-    """Return the square of a quarter of the picture's side that has the most edges coarse enough to survive."""
+    """Return the square, a quarter of the picture wide, that has the most coarse edges."""
     side = max(min(truth.shape) // 4, min(*truth.shape, 8))
     edges = gaussian_gradient_magnitude(truth, 3)
     centre = np.unravel_index(np.argmax(uniform_filter(edges, side, mode="constant")), truth.shape)

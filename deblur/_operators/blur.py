@@ -53,6 +53,7 @@ class Blur(Operator):
         self._factors = _separate(self._taps)
         symmetric = all(torch.equal(self._taps, self._taps.flip(axis)) for axis in (0, 1))
         self._flips_to_adjoint = symmetric or boundary != "mirrored"
+        self._squares = self._flips_to_adjoint and boundary != "zero"  # AᵀA is then itself a blur
 
     @classmethod
     def gaussian(cls, sigma: float, size: int | None = None, *, boundary: str = "mirrored") -> "Blur":
@@ -80,6 +81,11 @@ class Blur(Operator):
                 wide.new_zeros(shape).index_add(axis, self._index(planes, axis), wide).narrow(axis, 0, size)
             )
         return wide.reshape(y.shape)
+
+    def _normal(self, x: Tensor) -> Tensor:
+        if self._factors is not None and self._squares and self._is_native(x):
+            return self._in_c(x, *(np.correlate(taps, taps, "full") for taps in self._factors))
+        return super()._normal(x)
 
     def norm_bound(self, shape: Sequence[int]) -> float:
         """Return √(‖|A|‖₁ ‖|A|‖∞), which is exact for a symmetric non-negative kernel unless the boundary is zero."""

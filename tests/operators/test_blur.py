@@ -40,6 +40,7 @@ def test_every_path_equals_scipy_and_has_an_exact_adjoint(boundary, kernel, path
         x, y = draw(*shape), draw(*shape, seed=2)
         np.testing.assert_allclose(blur(x), ndimage.convolve(x, kernel, mode=MODES[boundary]), atol=1e-12)
         assert float((blur(x) * y).sum()) == pytest.approx(float((x * blur.adjoint(y)).sum()), rel=1e-10)
+        torch.testing.assert_close(blur._normal(x), blur.adjoint(blur(x)))
 
 
 @each_kernel

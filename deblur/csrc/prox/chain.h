@@ -87,15 +87,16 @@ INLINE segment find_segment(const penalty *p, form f, chain *c, size_t end, doub
             if (l > 0) sum += only(earlier, splat(d[l])), squares += only(earlier, splat(d2[l]));
             if (f == VARYING && real[l]) b = narrow(b, lane_numbers() <= (double)l, s.lower[l], s.upper[l]);
         }
+        vec own_sum = splat(sum[0]), own_squares = splat(squares[0]);
         sum += sum_after, squares += squares_after;
-        sum_after = splat(sum[0]), squares_after = splat(squares[0]);
+        sum_after += own_sum, squares_after += own_squares;
         if (f == VARYING) after = (box){splat(b.lower[0]), splat(b.upper[0])};
 
-        vec offset = sum / vmax(length, splat(1)), before = only(real, load(costs_at(c, i))) + base;
-        vec excess = before + 0.5 * (squares - sum * offset);
-        if (f != PLAIN) excess += length * envelope(p, f, centre, offset, b);
+        vec offset = sum * (1 / vmax(length, splat(1))), before = only(real, load(costs_at(c, i))) + base;
+        vec excess = madd(-0.5 * sum, offset, madd(splat(0.5), squares, before));
+        if (f != PLAIN) excess = madd(length, envelope(p, f, centre, offset, b), excess);
         slack = (precision + precision / 512 * length) * (p->jump + fabs(base) - before);
-        unsigned matches = bits(real & (excess + p->jump <= slack));
+        unsigned matches = bits(real & (excess <= slack - p->jump));
         store(saved[matches != 0].offset, offset);
         if (f == VARYING) store(saved[matches != 0].lower, b.lower), store(saved[matches != 0].upper, b.upper);
         size_t first = i + (size_t)__builtin_ctz(matches | 1u << LANES);
@@ -179,7 +180,7 @@ TARGET prox_status SOLVE(const prox_task *task, prox_report *report) {
     if (!memory) return PROX_NO_MEMORY;
     candidates list = {.length = memory, .mean = memory + room, .bare = memory + 2 * room, .total = memory + 3 * room};
     if (task->lowers) list.lower = memory + 4 * room, list.upper = memory + 5 * room;
-    for (int k = 1; k < RECIPROCALS; k++) list.reciprocal[k] = 1.0 / k;
+    for (int length = 1; length < TABLED; length++) EACH_VEC(v) list.weights[length][v] = joining_weight(length, v);
 
     penalty p = make_penalty(task);
     prox_status status;

@@ -15,7 +15,7 @@
  */
 #include "level.h"
 
-enum { BLOCK = 8, VECS = BLOCK / LANES, LAST = BLOCK - 1, FEW = 16, RECIPROCALS = 256 };
+enum { BLOCK = 8, VECS = BLOCK / LANES, LAST = BLOCK - 1, FEW = 16, TABLED = 128 };
 
 #define EACH_VEC(v) UNROLLED for (int v = 0; v < VECS; v++)
 #define LANE(row, j) ((row)[(j) / LANES][(j) % LANES])
@@ -26,7 +26,7 @@ typedef struct {
     double *total;         /* bare + length * e(mean); for q > 0 it may be a lower bound */
     double *lower, *upper;
     size_t count, next_dual_pruning;
-    double reciprocal[RECIPROCALS];
+    vec weights[TABLED][VECS]; /* joining_weight() of each short length */
 } candidates;
 
 /* A block's samples, and their bounds if these vary. */
@@ -48,6 +48,17 @@ typedef struct {
 INLINE vec run_lengths(int i, int v) {
     static const double lengths[2 * BLOCK] = {0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8};
     return load(lengths + BLOCK - i + v * LANES);
+}
+
+INLINE vec run_inverses(int i, int v) {
+    static const double inverses[2 * BLOCK] = {0, 0,       0,       0,       0,       0,       0,       0,
+                                               1, 1.0 / 2, 1.0 / 3, 1.0 / 4, 1.0 / 5, 1.0 / 6, 1.0 / 7, 1.0 / 8};
+    return load(inverses + BLOCK - i + v * LANES);
+}
+
+/* 1/2 lj/(l + j), for each length j of row 0. */
+INLINE vec joining_weight(double length, int v) {
+    return 0.5 * length * run_lengths(0, v) / (length + run_lengths(0, v));
 }
 
 INLINE box fixed_box(const penalty *p) { return (box){splat(p->lower), splat(p->upper)}; }
@@ -75,8 +86,6 @@ INLINE vec envelope_on(const penalty *p, form f, int interior, vec centre, vec o
 }
 
 INLINE void measure_runs(const penalty *p, form f, int interior, samples s, runs *r) {
-    static const double inverses[2 * BLOCK] = {0, 0,       0,       0,       0,       0,       0,       0,
-                                               1, 1.0 / 2, 1.0 / 3, 1.0 / 4, 1.0 / 5, 1.0 / 6, 1.0 / 7, 1.0 / 8};
     EACH_VEC(v) {
         vec last = r->last[v] = load(s.z + v * LANES), sum = {0}, squares = {0};
         box b = f == VARYING ? (box){load(s.lower + v * LANES), load(s.upper + v * LANES)} : fixed_box(p);
@@ -84,7 +93,7 @@ INLINE void measure_runs(const penalty *p, form f, int interior, samples s, runs
             mask inside = run_lengths(i, v) > 0;
             vec d = only(inside, s.z[i] - last);
             sum += d, squares = madd(d, d, squares);
-            r->offset[i][v] = sum * load(inverses + BLOCK - i + v * LANES);
+            r->offset[i][v] = sum * run_inverses(i, v);
             r->spread[i][v] = 0.5 * madd(-sum, r->offset[i][v], squares);
             if (f == VARYING) r->bounds[i][v] = b = narrow(b, inside, s.lower[i], s.upper[i]);
         }
@@ -96,18 +105,14 @@ INLINE void measure_runs(const penalty *p, form f, int interior, samples s, runs
 /* Lower `best`, which leaves out the spread of row 0, to what candidate k offers at each end. */
 INLINE void offer(const penalty *p, form f, int interior, const runs *r, candidates *c, size_t k, vec *best) {
     double length = c->length[k];
-    vec joint[VECS], pull[VECS], cost[VECS];
+    vec d[VECS], force[VECS], cost[VECS]; /* joining adds force * d to the spread */
     unsigned may_win = !interior;
     EACH_VEC(v) {
-        vec j = run_lengths(0, v), d = c->mean[k] - r->mean[v];
-        vec inverse = length < RECIPROCALS - BLOCK ? load(c->reciprocal + (int)length + 1 + v * LANES)
-                                                   : 1 / (length + j);
-        pull[v] = length * inverse * d;
-        joint[v] = 0.5 * j * d * pull[v];
+        d[v] = c->mean[k] - r->mean[v];
+        force[v] = d[v] * (length < TABLED ? c->weights[(int)length][v] : joining_weight(length, v));
         if (!interior) continue;
         /* As e is concave on the interior, this is a lower bound; for q = 0 it is the cost. */
-        cost[v] = c->total[k] + joint[v];
-        if (f != PLAIN) cost[v] += r->head[v];
+        cost[v] = madd(force[v], d[v], f == PLAIN ? splat(c->total[k]) : c->total[k] + r->head[v]);
         if (f == PLAIN || f == COUNT) best[v] = vmin(best[v], cost[v]);
         else may_win |= bits(cost[v] < best[v]);
     }
@@ -115,12 +120,12 @@ INLINE void offer(const penalty *p, form f, int interior, const runs *r, candida
     EACH_VEC(v) {
         box b = run_box(p, f, r, 0, v);
         if (f == VARYING) b = overlap(b, (box){splat(c->lower[k]), splat(c->upper[k])});
-        vec e = envelope(p, f, splat(r->centre), r->mean[v] + pull[v], b);
-        cost[v] = c->bare[k] + joint[v] + (length + run_lengths(0, v)) * e;
+        vec e = envelope(p, f, splat(r->centre), madd(force[v], 2 * run_inverses(0, v), r->mean[v]), b);
+        cost[v] = madd(length + run_lengths(0, v), e, madd(force[v], d[v], splat(c->bare[k])));
         best[v] = vmin(best[v], cost[v]);
     }
     /* Make the bound that `extend` will form exact, so that its slack does not pile up. */
-    if (interior) c->total[k] = LANE(cost, LAST) - LANE(joint, LAST) - LANE(r->head, LAST);
+    if (interior) c->total[k] = LANE(cost, LAST) - LANE(force, LAST) * LANE(d, LAST) - LANE(r->head, LAST);
 }
 
 /* The candidate with the least total. The list is padded with infeasible totals. */
@@ -190,8 +195,8 @@ INLINE void offer_inner_starts(const penalty *p, form f, int interior, const run
         UNROLLED for (int v = i / LANES; v < VECS; v++) {
             vec sum = p->jump + r->spread[i][v];
             if (f != PLAIN)
-                sum += run_lengths(i, v) *
-                       envelope_on(p, f, interior, r->last[v], r->offset[i][v], run_box(p, f, r, i, v));
+                sum = madd(envelope_on(p, f, interior, r->last[v], r->offset[i][v], run_box(p, f, r, i, v)),
+                           run_lengths(i, v), sum);
             store(cost[i] + v * LANES, sum);
         }
     UNROLLED for (int i = 1; i < BLOCK; i++)
@@ -226,7 +231,7 @@ INLINE void extend(const penalty *p, form f, int interior, const runs *r, const 
         vec total = load(c->total + k), bare = f == PLAIN ? total : load(c->bare + k) + (joint + shift);
         mask live = total < INFEASIBLE;
         box b = f == VARYING ? overlap(tail_box(r, 0), (box){load(c->lower + k), load(c->upper + k)}) : fixed_box(p);
-        total = interior ? total + (joint + total_shift) : bare + length * envelope(p, f, centre, mean, b);
+        total = interior ? total + (joint + total_shift) : madd(length, envelope(p, f, centre, mean, b), bare);
         count = keep(p, f, c, count, live, length, mean, bare, total, b);
     }
     EACH_VEC(v) {
