@@ -8,7 +8,7 @@ objective is as low as skglm's lowest, and its time is less than that of any run
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -114,7 +114,8 @@ def skglm_ways(problem: Problem) -> Iterator[tuple[str, Callable[[Problem], tupl
 
 def timed(name: str, method: Callable[[Problem], tuple[np.ndarray, bool]], problem: Problem) -> Run:
     """Return the best time of up to five runs, after one on a toy problem that compiles the code."""
-    method(Problem(problem.a[:, :20], problem.b, problem.loss, problem.penalty, problem.strength))
+    few = problem.a[:, :20]
+    method(replace(problem, a=few, strength=0.02 * np.abs(problem.b @ few).max()))
     times: list[float] = []
     while len(times) < 5 and sum(times) < 0.7:
         began = time.perf_counter()

@@ -44,6 +44,7 @@ def _choice(*names: str) -> click.Choice:
     show_default="the first",
     help="The heading or number of a table's target column: 1 is the first and -1 the last.",
 )
+@click.option("--ignore", metavar="COLUMN", multiple=True, help="A column to leave out. Repeat for several.")
 @click.option("--loss", type=_choice("squares", "logistic"), default="squares", help="The loss.")
 @click.option("--penalty", type=_choice("lq", "l0", "scad", "mcp"), default="lq", help="The penalty.")
 @click.option(
@@ -72,6 +73,7 @@ def _choice(*names: str) -> click.Choice:
 def command(
     file: Path,
     target: str | None,
+    ignore: tuple[str, ...],
     degree: int | None,
     scale: bool,
     solvers: tuple[str, ...],
@@ -84,20 +86,22 @@ def command(
     """
     choices.update(_shape(choices["penalty"], choices["q"], choices["gamma"]))
 
-    from deblur._regression.comparison import Settings, compare
     from deblur._regression.dataset import read_dataset
     from deblur._regression.design import make_design
 
-    settings, screen = Settings(**choices), console(stderr=True)
+    screen = console(stderr=True)
     with screen.status("Reading") as status:
-        data = read_dataset(file, target=target, labels=settings.loss == "logistic")
-        design = make_design(data, degree=degree, scale=scale, copies=2 if settings.intercept else 1)
+        data = read_dataset(file, target=target, ignore=ignore, labels=choices["loss"] == "logistic")
+        design = make_design(data, degree=degree, scale=scale, copies=2 if choices["intercept"] else 1)
         for note in data.notes + design.notes:
             screen.print(f"Note: {note}.")
+
+        from deblur._regression.comparison import Settings, compare  # torch loads only for good input
+
         record = compare(
             data,
             design,
-            settings,
+            Settings(**choices),
             tuple(dict.fromkeys(solvers)),
             lambda solver, now: status.update(f"{_SOLVERS[solver]}: objective {now.objective:.6g}"),
         )

@@ -234,7 +234,10 @@ def as_operator(a: Any) -> Operator:
 
 
 def _shared_tensor(a: Any) -> Tensor:
-    array = np.asarray(a)
+    try:
+        array = np.asarray(a)
+    except ValueError:
+        raise InputError("the rows of A differ in length; pass a matrix") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"A is a {type(a).__name__} that holds no numbers; pass a matrix or an Operator")
     if min(array.strides, default=0) < 0 or not array.dtype.isnative:

@@ -1,6 +1,8 @@
 """Read a data file: LIBSVM text, or a table with one sample a row."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,8 @@ from deblur._io.images import open_input
 from deblur._io.tables import Table, is_number, split_table, to_numbers
 from deblur._io.text import decode_lines
 from deblur._regression.libsvm import is_libsvm, parse_libsvm
-from deblur._regularizers.separable import Floats
+
+_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "?")
 
 
 @dataclass(frozen=True)
@@ -21,25 +24,29 @@ class Dataset:
 
     features: Any  # a float64 array or sparse matrix
     names: list[str]
-    target: Floats
+    target: np.ndarray
     target_name: str
     classes: tuple[str, str] | None
     notes: list[str]  # what was assumed or left out, for the user
 
 
-def read_dataset(path: Path, *, target: str | None = None, labels: bool = False) -> Dataset:
+def read_dataset(
+    path: Path, *, target: str | None = None, ignore: Sequence[str] = (), labels: bool = False
+) -> Dataset:
     """Read a file, whose content tells its format.
 
     `target` is the heading or number of a table's target column, counted from 1, or from −1 at the end.
-    With `labels`, it must hold two classes, as numbers or as words.
+    With `labels`, it must hold two classes, as numbers or as words. `ignore` names columns to leave out.
     """
     with open_input(path) as file:
         data = file.read()
         lines = decode_lines(data)
         if not is_libsvm(lines):
-            return _from_table(_with_numbered_header(split_table(data)), target, labels)
-        if target is not None:
-            raise InputError("it is a LIBSVM file, whose target always comes first; leave out --target")
+            return _from_table(_with_numbered_header(split_table(data)), target, ignore, labels)
+        if target is not None or ignore:
+            raise InputError(
+                "it is a LIBSVM file, which has no columns to name; leave out --target and --ignore"
+            )
         features, indices, values, numbers = parse_libsvm(lines)
         signs, classes = _signs(values, numbers) if labels else (values, None)
         return Dataset(features, [f"x{index}" for index in indices], signs, "label", classes, [])
@@ -56,45 +63,81 @@ def _with_numbered_header(table: Table) -> Table:
     return replace(table, rows=rest, lines=table.lines[1:], header=first, notes=[*table.notes, note])
 
 
-def _from_table(table: Table, target: str | None, labels: bool) -> Dataset:
-    width = len(table.rows[0])
-    if width < 2:
-        raise InputError(f"line {table.lines[0]} has one value; each row needs a target and some features")
-    names = [heading or f"column {j + 1}" for j, heading in enumerate(table.header or [""] * width)]
-    column = _target_column(table.header or [], width, target)
-    words = [cells[column] for cells in table.rows]
-    worded = labels and all(words) and not any(map(is_number, words))
-    if worded:  # a number stands in, so that faults in other cells keep their column
-        table = replace(table, rows=[[*cells[:column], "0", *cells[column + 1 :]] for cells in table.rows])
+def _from_table(table: Table, target: str | None, ignore: Sequence[str], labels: bool) -> Dataset:
+    width, header = len(table.rows[0]), table.header or []
+    names = [heading or f"column {j + 1}" for j, heading in enumerate(header or [""] * width)]
+    ignored = {_column(header, width, "--ignore", name) for name in ignore}
+    kept = [j for j in range(width) if j not in ignored]
+    if len(kept) < 2:
+        raise InputError(f"line {table.lines[0]} has no features; each row needs a target and some features")
+    column = _first_column(header, kept) if target is None else _column(header, width, "--target", target)
+    if column in ignored:
+        raise InputError(f"{names[column]!r} is both the target and ignored; change --target or --ignore")
+    kept.remove(column)
+    cells = [unicodedata.normalize("NFC", row[column]) for row in table.rows]
+    if header and (names[column] in cells or is_number(names[column])) and not "".join(header).isdigit():
+        raise InputError(
+            f"the row above line {table.lines[0]} seems a sample with a faulty cell; correct or remove it"
+        )
+    words = _are_words(cells, table.lines, labels)
+    if unread := ignored | (
+        {column} if words else set()
+    ):  # zeros stand in, so that columns keep their numbers
+        rows = [["0" if j in unread else cell for j, cell in enumerate(row)] for row in table.rows]
+        table = replace(table, rows=rows)
     values = to_numbers(table)
     b, classes, notes = values[:, column].copy(), None, list(table.notes)
     if labels:
-        b, classes = _signs(np.array(words) if worded else b, table.lines)
+        b, classes = _signs(np.array(cells) if words else b, table.lines)
     elif target is None and len(b) > 10 and b[0] in (0, 1) and (np.diff(b) == 1).all():
-        notes.append("the target only counts the rows; if the first column is an index, remove it")
-    name = names.pop(column)
-    return Dataset(np.delete(values, column, axis=1), names, b, name, classes, notes)
+        notes.append("the target only counts the rows; if that column is an index, --ignore it")
+    return Dataset(values[:, kept], [names[j] for j in kept], b, names[column], classes, notes)
 
 
-def _target_column(header: list[str], width: int, target: str | None) -> int:
-    if target is None:
-        return 0
-    for fold in (str.strip, lambda text: text.strip().casefold()):
-        matches = [j for j, heading in enumerate(header) if fold(heading) == fold(target)]
+def _are_words(cells: list[str], lines: list[int], labels: bool) -> bool:
+    """Say whether a target column holds words, and refuse them unless they can serve as labels."""
+    words = [i for i, cell in enumerate(cells) if cell.casefold() not in _MISSING and not is_number(cell)]
+    if 2 * len(words) <= len(cells):
+        return False
+    if not labels:
+        raise InputError(
+            f"line {lines[words[0]]}: the target {cells[words[0]][:30]!r} is not a number; "
+            "correct it, choose another column with --target, or give --loss logistic for two classes"
+        )
+    for line, cell in zip(lines, cells, strict=True):
+        if cell.casefold() in _MISSING:
+            raise InputError(f"line {line} has no label; give it one, or remove the line")
+    return True
+
+
+def _first_column(header: list[str], kept: list[int]) -> int:
+    """Return the first column, unless the header says that another is the target."""
+    named = [j for j in kept if header and header[j].casefold() in ("target", "label")]
+    if named and named[0] != kept[0]:
+        raise InputError(
+            f"the first column is {header[kept[0]]!r} but another is headed {header[named[0]]!r}; "
+            "say with --target which to predict"
+        )
+    return kept[0]
+
+
+def _column(header: list[str], width: int, option: str, name: str) -> int:
+    for fold in (str, str.casefold):
+        matches = [j for j, heading in enumerate(header) if fold(heading) == fold(name.strip())]
         if len(matches) > 1:
-            raise InputError(f"{len(matches)} columns are headed {target!r}; rename all but the target")
+            raise InputError(f"{len(matches)} columns are headed {name!r}; give {option} a number")
         if matches:
             return matches[0]
-    if re.fullmatch(r"-?[0-9]{1,9}", target) and 1 <= abs(number := int(target)) <= width:
+    if re.fullmatch(r"-?[0-9]{1,9}", name) and 1 <= abs(number := int(name)) <= width:
         return number - 1 if number > 0 else width + number
     headings = ", ".join(map(repr, header[:8])) + (", …" if len(header) > 8 else "")
     raise InputError(
-        f"it has no column {target!r}; give --target a number from 1 to {width}, -1 for the last"
+        f"it has no column {name!r}; give {option} a number from 1 to {width}, -1 for the last"
         + (f", or a heading: {headings}" if header else "")
     )
 
 
-def _signs(values: np.ndarray, lines: list[int]) -> tuple[Floats, tuple[str, str]]:
+def _signs(values: np.ndarray, lines: list[int]) -> tuple[np.ndarray, tuple[str, str]]:
     """Return +1 for the class that sorts last and −1 for the other, and the names of the two."""
     distinct, firsts, counts = np.unique(values, return_index=True, return_counts=True)
     names = [value if isinstance(value, str) else f"{value:.15g}" for value in distinct.tolist()]

@@ -15,7 +15,8 @@ from deblur._losses.least_squares import LeastSquares
 from deblur._losses.logistic import Logistic
 from deblur._operators.matrix import Matrix, as_operator
 from deblur._regression.scaled_penalty import ScaledPenalty
-from deblur._regression.search import Outcome, Scaled, search
+from deblur._regression.scaled_problem import Scaled
+from deblur._regression.search import Outcome, search
 from deblur._regularizers.lq import L0, Lq
 from deblur._regularizers.mcp import MCP
 from deblur._regularizers.scad import SCAD

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from deblur._errors import InputError
-from deblur._regularizers.separable import Floats
 
 _NUMBER = r"[+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+"
 _TARGET = re.compile(_NUMBER, re.ASCII)
+_INDEX = re.compile(r"-?[0-9]+:|qid:")
 _PAIR = re.compile(rf"\d{{1,15}}:{_NUMBER}", re.ASCII)
 _SAMPLE = re.compile(rf"({_NUMBER})(?: qid:\d+)?((?: {_PAIR.pattern})*+)", re.ASCII)
 
@@ -21,13 +21,13 @@ def _content(line: str) -> str:
 
 
 def is_libsvm(lines: list[str]) -> bool:
-    """Say whether most of the fields after the first of a line look like ``index:value``."""
+    """Say whether over a third of the fields after the first of a line start as ``index:value``."""
     step = max(1, len(lines) // 1000)
     fields = [field for line in lines[::step] for field in re.split("[ ,;|]+", _content(line))[1:50]]
-    return 3 * sum(":" in field for field in fields) > len(fields)
+    return 3 * sum(bool(_INDEX.match(field)) for field in fields) > len(fields)
 
 
-def parse_libsvm(lines: list[str]) -> tuple[sparse.csc_array, list[int], Floats, list[int]]:
+def parse_libsvm(lines: list[str]) -> tuple[sparse.csc_array, list[int], np.ndarray, list[int]]:
     """Return the features that occur, their indices as written, the targets, and each sample's line.
 
     Indices may start at 0 or 1, and come in any order. Comments and query numbers are skipped.

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from deblur._regularizers.separable import Floats
-
 
 def count_monomials(variables: int, degree: int) -> int:
     """Count the monomials of degree 0 to `degree`."""
@@ -28,7 +26,7 @@ def _tail(variables: int, degree: int) -> int:
     return math.comb(variables + degree - 1, degree)
 
 
-def _dense(x: Floats, degree: int) -> Floats:
+def _dense(x: np.ndarray, degree: int) -> np.ndarray:
     rows, variables = x.shape
     out = np.empty((rows, count_monomials(variables, degree)), order="F")
     out[:, 0] = end = 1

@@ -89,7 +89,9 @@ class DiagonalJacobian(FactoredJacobian):
 
 def flat(x: Tensor) -> Floats:
     """Return the entries of x in C order, as float64."""
-    return x.numpy(force=True).astype(np.float64, copy=False).reshape(-1)
+    if not (isinstance(x, Tensor) and x.is_floating_point()):
+        raise InputError("a regulariser takes a float tensor; convert the values with torch.as_tensor")
+    return x.double().numpy(force=True).reshape(-1)
 
 
 def shaped_like(like: Tensor, values: Floats) -> Tensor:

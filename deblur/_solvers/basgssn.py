@@ -26,7 +26,7 @@ def basgssn(problem: Problem, start: Tensor, options: Options) -> Iterator[Itera
             f"basgssn needs the subspace on which the regulariser is smooth, which "
             f"{type(problem.regularizer).__name__} does not give; use pgssn"
         )
-    while not _is_short_enough(step, _ALPHA):
+    while not _is_short_enough(step):
         step = ForwardBackward(problem, step.start, step.gamma / 2)
     radius = 1.0
     while True:
@@ -44,8 +44,8 @@ def _eta(step: ForwardBackward) -> float:
     return step.squared_move / (2 * step.gamma)
 
 
-def _is_short_enough(step: ForwardBackward, share: float) -> bool:
-    return step.linearisation_error <= share * _eta(step) + rounding(step.start.value, step.move)
+def _is_short_enough(step: ForwardBackward) -> bool:
+    return step.linearisation_error <= _ALPHA * _eta(step) + rounding(step.start.value, step.move)
 
 
 def _direction(
@@ -72,16 +72,20 @@ def _search(
         if tau > 0 and not trial.envelope <= target:
             tau = tau / 2 if tau > 0.5**options.halvings else 0.0
             trial = ForwardBackward(problem, problem.expand(step.prox.point + tau * s), trial.gamma)
-        elif not _is_short_enough(trial, _ALPHA):
+        elif not _is_short_enough(trial):
             trial = ForwardBackward(problem, trial.start, trial.gamma / 2)
         else:
             return trial, tau
 
 
 def _lengthened(problem: Problem, step: ForwardBackward, options: Options) -> ForwardBackward:
-    while _is_short_enough(step, _SIGMA * _ALPHA) and 2 * step.gamma <= options.max_step:
+    """Double γ while the loss lies far under its model, by more than rounding could explain."""
+    noise = rounding(step.start.value, step.move)
+    while (
+        step.linearisation_error + noise < _SIGMA * _ALPHA * _eta(step) and 2 * step.gamma <= options.max_step
+    ):
         longer = ForwardBackward(problem, step.start, 2 * step.gamma)
-        if not _is_short_enough(longer, _ALPHA):
+        if not _is_short_enough(longer):
             break
         step = longer
     return step
