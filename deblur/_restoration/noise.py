@@ -53,12 +53,14 @@ def white_noise(
     if limits is not None:
         clipped = ((blocks <= limits[0]) | (blocks >= limits[1])).mean(axis=(1, 2, 3))
     blocks = blocks.sum(axis=1) / np.sqrt(blocks.shape[1])
+    scale = float(np.ptp(blocks)) or 1.0  # squares of a file's own values may overflow
+    blocks = blocks / scale
     usable = (np.ptp(blocks, axis=(1, 2)) > 0) & (clipped < 0.7)
     if usable.sum() < max(1, 0.02 * len(blocks)):
         return 0.0
     energy = fft.dctn(blocks[usable], axes=(1, 2), norm="ortho") ** 2
     energy /= _variance_left(clipped[usable])[:, None, None]
-    return float(np.sqrt(_white_level(energy, _expected_signal(psf, blocks.shape[1:]))))
+    return scale * float(np.sqrt(_white_level(energy, _expected_signal(psf, blocks.shape[1:]))))
 
 
 def _white_level(energy: NDArray, expected: NDArray) -> float:

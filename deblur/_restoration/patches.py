@@ -38,7 +38,9 @@ def by_detail(pixels: NDArray, side: int, valid: NDArray | None, most: int = 48)
         seen = np.ones(coarse.shape, bool) if valid is None else valid[rows, columns]
         down = np.abs(np.diff(coarse, axis=0))[seen[1:] & seen[:-1]]
         across = np.abs(np.diff(coarse, axis=1))[seen[:, 1:] & seen[:, :-1]]
-        return float(np.sum(down**1.5) + np.sum(across**1.5))
+        steps = np.concatenate([down, across])
+        top = steps.max(initial=0)
+        return float(top * np.sum((steps / top) ** 1.5) ** (1 / 1.5)) if top else 0.0
 
     details = [detail(region) for region in regions]
     # Rounded, so that equal regions come in the same order whatever the picture's units.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from deblur._restoration.blind.search import too_sharp_for
 from deblur._restoration.noise import effective_noise
 from deblur._restoration.patches import by_detail, sample
 from deblur._restoration.spectrum import spectrum_of
@@ -15,6 +16,12 @@ PSF_ERROR = 0.0055
 """No real blur is known exactly. The misfit acts as noise of this share of the contrast."""
 LEAST_NOISE = 0.0005
 """Of the contrast, even when the noise is given."""
+
+TOO_SHARP = (
+    "the picture is sharper than this blur could have left it, so it is unchanged; "
+    "give the noise to restore it anyway"
+)
+LINEAR = "the blur fits best in linear light, so the sRGB curve was undone for the restoration"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +67,38 @@ def make_plan(
     dark, light = _range(pixels, valid)
     if dark == light:
         return Plan(psf, noise or 0.0, 0.0, None)
-    floor = LEAST_NOISE
+    floor, notes = LEAST_NOISE, []
     if noise is None:
         spectrum = spectrum_of(pixels, valid)
-        facts = {"limits": limits, "valid": valid, "jpeg_table": jpeg_table}
-        noise = effective_noise(pixels, psf, spectrum, full_scale=full_scale, **facts) / full_scale
+        noise = effective_noise(
+            pixels, psf, spectrum, full_scale=full_scale, limits=limits, valid=valid, jpeg_table=jpeg_table
+        )
+        noise /= full_scale
         floor = max(floor, PSF_ERROR * max(1 - float(np.sum(psf**2)), 0) ** 2)
+        if spectrum is not None and too_sharp_for(spectrum, psf):
+            return Plan(psf, noise, 0.0, None, notes=(TOO_SHARP,))
     sigma = max(noise * full_scale, floor * (light - dark))
 
-    low, high = limits or (-np.inf, np.inf)
     # Noise widens the range, but a picture that is little more than noise still needs some.
     trim = min(2 * sigma, (light - dark) / 2 - 2 * sigma)
-    units = Units(dark + trim, light - trim, (low, high), high if jpeg_table is None else 0.98 * high)
-    choice = choose(pixels, psf, sigma, units, content, valid, coded=low == 0 and psf.size > 1)
-    notes = ("the blur fits best in linear light, so the sRGB curve was undone",) if choice.units.linear else ()
-    return Plan(psf, noise, sigma, choice, strength, notes)
+    clipped = _clipped(pixels, valid, limits, lossy=jpeg_table is not None)
+    units = Units(dark + trim, light - trim, limits or (-np.inf, np.inf), clipped, full_scale)
+    coded = dark >= 0 and light > 0.2 * full_scale and psf.size > 1
+    choice = choose(pixels, psf, sigma, units, content, valid, coded)
+    if choice.units.linear:
+        notes.append(LINEAR)
+    return Plan(psf, noise, sigma, choice, strength, tuple(notes))
+
+
+def _clipped(
+    pixels: NDArray, valid: NDArray | None, limits: tuple[float, float] | None, lossy: bool
+) -> tuple[float, float]:
+    """The values at which the picture was cut off, on each side where more than a stray pixel was."""
+    if limits is None:
+        return -np.inf, np.inf
+    low, high = limits[0], limits[1] * (0.98 if lossy else 1)
+    values = sample(pixels, valid)
+    return low if np.mean(values <= low) > 1e-3 else -np.inf, high if np.mean(values >= high) > 1e-4 else np.inf
 
 
 def _range(pixels: NDArray, valid: NDArray | None) -> tuple[float, float]:
@@ -85,4 +109,5 @@ def _range(pixels: NDArray, valid: NDArray | None) -> tuple[float, float]:
     dark, light = float(ends.min()), float(ends.max())
     # The solver's float32 cannot tell jumps apart beside a value that dwarfs the contrast.
     least, most = (float(end(pixels if valid is None else samples[0])) for end in (np.min, np.max))
-    return (dark, light) if light - dark > (most - least) / 30 else (dark, dark + (most - least) / 30)
+    short = max((most - least) / 30 - (light - dark), 0)
+    return (dark, light + short) if most - light > dark - least else (dark - short, light)

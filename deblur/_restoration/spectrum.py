@@ -14,7 +14,11 @@ from deblur._restoration.patches import brightness, by_detail, shrunk
 
 SIDE, SMALLEST = 96, 24
 DIRECTIONS = 16
-PRI = dict(n=250.0, p0=-0.3, p=0.35, q0=-0.1, q=0.1, a=0.6, t=0.15, c=0.1, cj=1.5, s=0.5, lo=0.035, w=1.0)
+EVIDENCE = 250.0
+"""The spectrum counts as this many independent values: no real scene follows the model more closely."""
+SCATTER = 0.8
+"""Of the log power about the model."""
+NOISE_TERMS = 4
 
 
 def spectrum_of(pixels: NDArray, valid: NDArray | None, shrink: int = 1) -> "Spectrum | None":
@@ -51,7 +55,7 @@ class Spectrum:
         power = (np.abs(fft.rfft2(slopes * window)) ** 2).sum(axis=0).mean(axis=0)
         down, across = np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij")
         radius = np.hypot(down, across)
-        self.used = (radius >= max(PRI["lo"], 2 / side)) & (radius <= 0.5) & ((across > 0) | (down > 0))
+        self.used = (radius > 1.45 / side) & (radius <= 0.5) & ((across > 0) | (down > 0))
         self.log_power = np.log(power[self.used] + 1e-14).astype(np.float32)
         overlap = np.correlate(taper, taper, "full") / (taper**2).sum()
         self._overlap = overlap.astype(np.float32)
@@ -67,15 +71,15 @@ class Spectrum:
         tilts = octave[:, None] * np.stack([np.cos(2 * angle), np.sin(2 * angle)], 1)
         self._scene = np.column_stack([octave**0, octave, octave**2, tilts, ridges, wedges]).astype(np.float32)
         squared = (2 * radius) ** 2
-        self._noise = np.column_stack([squared**0, squared, squared**2]).astype(np.float32)
-        colour = PRI["cj"]
-        spreads = [30, PRI["p"], PRI["q"], PRI["t"], PRI["t"], 1, 1, *[PRI["a"]] * DIRECTIONS, 30, colour, colour]
+        self._noise = np.column_stack([squared**0, 2 * radius, squared, squared**2]).astype(np.float32)
+        # The priors' standard deviations, column by column; the two levels are free.
+        spreads = [30, 0.21, 0.06, 0.055, 0.055, 1, 1, *[0.36] * DIRECTIONS, 30, 0.55, 0.55, 0.55]
         self._precision = np.array(spreads, np.float32) ** -2
         self._usual = np.zeros(len(spreads), np.float32)
-        self._usual[:3] = np.median(self.log_power[radius < 1.6 * radius.min()]), PRI["p0"], PRI["q0"]
-        self._usual[-3] = np.quantile(self.log_power - self._log_whitening, 0.2)
-        weight = 1 / radius
-        self._weight = (PRI["n"] * weight / weight.sum()).astype(np.float32)
+        self._usual[:3] = np.median(self.log_power[radius < 3.5 / side]), -0.3, -0.22
+        self._usual[-NOISE_TERMS] = np.quantile(self.log_power - self._log_whitening, 0.2)
+        weight = radius ** -1.4
+        self._weight = (EVIDENCE * weight / weight.sum()).astype(np.float32)
 
     def _log_gain(self, kernel: NDArray) -> NDArray[np.float32]:
         """log |H|² as the window shows it, its zeros partly filled in."""
@@ -88,11 +92,11 @@ class Spectrum:
 
     def fit(self, kernel: NDArray, start: Fit | None = None, steps: int = 4) -> Fit:
         """Fit the scene and the noise under this blur, by Gauss-Newton on a Student's t loss."""
-        log_gain, scale = self._log_gain(kernel), np.float32(PRI["s"])
+        log_gain, scale = self._log_gain(kernel), np.float32(SCATTER)
         nuisance = self._usual if start is None else start.nuisance
         for step in range(steps + 1):
-            scene = np.exp(np.clip(log_gain + self._scene @ nuisance[:-3], -60, 30))
-            total = scene + np.exp(np.clip(self._log_whitening + self._noise @ nuisance[-3:], -60, 30))
+            scene = np.exp(np.clip(log_gain + self._scene @ nuisance[:-NOISE_TERMS], -60, 30))
+            total = scene + np.exp(np.clip(self._log_whitening + self._noise @ nuisance[-NOISE_TERMS:], -60, 30))
             residual = self.log_power - np.log(total)
             excess = 1 + (residual / scale) ** 2 / 4
             if step == steps:
@@ -108,8 +112,8 @@ class Spectrum:
 
     def noise(self, kernel: NDArray, fit: Fit) -> float:
         """The fitted noise where it rivals the blurred scene, which is where it limits a restoration."""
-        log_noise = self._noise @ fit.nuisance[-3:]
-        log_scene = self._log_gain(kernel) + self._scene @ fit.nuisance[:-3]
+        log_noise = self._noise @ fit.nuisance[-NOISE_TERMS:]
+        log_scene = self._log_gain(kernel) + self._scene @ fit.nuisance[:-NOISE_TERMS]
         share = special.expit(log_scene - log_noise - self._log_whitening)
         return self.scale * float(np.exp(np.average(log_noise, weights=share * (1 - share) + 1e-12) / 2))
 

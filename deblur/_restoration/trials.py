@@ -79,7 +79,7 @@ class Trials:
                 predicted, restored = (
                     choice.units.to_file(np.moveaxis(canvas.crop(planes), 0, 2)) for planes in (canvas.blur(x), x)
                 )
-                errors.append(((predicted - patch)[hidden] ** 2).mean(axis=1))
+                errors.append((((predicted - patch)[hidden] / self.noise) ** 2).mean(axis=1))
                 values.append(restored[seen])
         return Outcome(choice, np.concatenate(errors), values)
 

@@ -1,0 +1,164 @@
+"""Weigh the evidence of the spectrum and of the edges, and name the blur."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._restoration.blind.detail import Detail
+from deblur._restoration.blind.families import Named
+from deblur._restoration.blind.search import Scored, best_of_each_family, lead_over_sharp
+from deblur._restoration.blind.shake import enlarged, trimmed
+from deblur._restoration.kernels import Kernel
+from deblur._restoration.noise import effective_noise
+from deblur._restoration.spectrum import Spectrum, spectrum_of
+
+# Leads are differences of the spectrum's cost, a negative log posterior.
+SOME_LEAD, CLEAR_LEAD = 5.0, 15.0
+EDGE_WEIGHT = 40.0
+"""The lead that cleaner edges are worth, for each unit of the log of their energy."""
+WIDE = 36
+"""A blur of more pixels is measured in a smaller copy of the picture."""
+POINT_LIKE = 0.06
+"""The Σk² above which a free-form kernel is about a point; a Gaussian has it at σ = 1.15."""
+
+NO_BLUR = "no blur was found"
+TOO_PLAIN = "no blur was found: the picture is too small or too plain to show one"
+WEAK = "the evidence for this blur is weak; compare the candidates by eye with `deblur estimate --figure`"
+
+
+@dataclass(frozen=True, eq=False)
+class BlurEstimate:
+    psf: Kernel | None
+    text: str
+    """As ``--psf`` takes it, or "shake" or "none"."""
+    noise: float
+    """A fraction of full scale."""
+    confident: bool
+    candidates: tuple[tuple[str, Kernel | None, float], ...]
+    """Text, kernel and lead over a sharp picture; the chosen one first, then the likeliest."""
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    blur: Named | None
+    """None for the free-form kernel."""
+    kernel: Kernel
+    lead: float
+    edges: float
+    """The energy of the edges under this blur, over that under none."""
+
+    @property
+    def score(self) -> float:
+        # Fine texture has more edges once it is sharp, so a high energy is no evidence against a blur.
+        return self.lead - EDGE_WEIGHT * math.log(min(self.edges, 1.0))
+
+    @property
+    def text(self) -> str:
+        return "shake" if self.blur is None else str(self.blur)
+
+
+def estimate_blur(
+    pixels: NDArray,
+    *,
+    full_scale: float,
+    limits: tuple[float, float] | None,
+    noise: float | None = None,
+    shake: bool = False,
+    valid: NDArray | None = None,
+    jpeg_table: NDArray | None = None,
+) -> BlurEstimate:
+    """Estimate the blur of (height, width, channels) ``pixels``. The keywords are `make_plan`'s.
+
+    With ``shake`` the answer is the free-form kernel, whatever else fits.
+    """
+    finest = spectrum_of(pixels, valid)
+
+    def noise_under(kernel: Kernel) -> float:
+        if noise is not None:
+            return noise * full_scale
+        return effective_noise(
+            pixels, kernel, finest, full_scale=full_scale, limits=limits, valid=valid, jpeg_table=jpeg_table
+        )
+
+    if finest is None:
+        level = noise_under(np.ones((1, 1))) / full_scale
+        return BlurEstimate(None, "none", level, False, (("none", None, 0.0),), (TOO_PLAIN,))
+    shrink, spectrum, found = _at_the_right_scale(pixels, valid, finest)
+    grey_noise = noise_under(found[0][0].scaled(shrink).kernel()) / math.sqrt(pixels.shape[2])
+    detail = Detail(pixels, valid, grey_noise, shrink)
+    sharp_cost, sharp_edges = found[0][1].cost + lead_over_sharp(spectrum, found[0][1]), detail.energy(np.ones((1, 1)))
+
+    def judged(blur: Named | None, kernel: Kernel, cost: float) -> _Candidate:
+        return _Candidate(blur, kernel, sharp_cost - cost, detail.energy(kernel) / sharp_edges)
+
+    named = [
+        judged(_in_the_picture(blur, detail, shrink, likely=fit.cost < found[0][1].cost + 25), blur.kernel(), fit.cost)
+        for blur, fit in found
+        if not blur.scaled(shrink).slight
+    ]
+    named.sort(key=lambda candidate: -candidate.score)
+    kernel = trimmed(detail.shake())
+    free = judged(None, kernel, spectrum.fit(kernel, steps=8).cost)
+    sharp = _Candidate(Named("none"), np.ones((1, 1)), 0.0, 1.0)
+    slight_lead = max(sharp_cost - fit.cost for blur, fit in found if blur.scaled(shrink).slight)
+    chosen, confident = (free, free.lead > CLEAR_LEAD) if shake else _decide(named, free, sharp, slight_lead)
+
+    others = sorted((each for each in (*named, free, sharp) if each is not chosen), key=lambda each: -each.score)
+    candidates = tuple((each.text, _full_size(each, shrink), each.score) for each in (chosen, *others))
+    psf = candidates[0][1]
+    notes = ((NO_BLUR,) if psf is None else ()) + (() if confident else (WEAK,))
+    level = noise_under(sharp.kernel if psf is None else psf) / full_scale
+    return BlurEstimate(psf, chosen.text, level, confident, candidates, notes)
+
+
+def _at_the_right_scale(
+    pixels: NDArray, valid: NDArray | None, spectrum: Spectrum
+) -> tuple[int, Spectrum, list[Scored]]:
+    """Shrink the picture by threes for as long as that shows a blur too wide for the finer scale."""
+    shrink, found = 1, best_of_each_family(spectrum)
+    while min(pixels.shape[:2]) >= 3 * shrink * 128 and (coarse := spectrum_of(pixels, valid, 3 * shrink)):
+        coarse_found = best_of_each_family(coarse)
+        (blur, fit), (fine_blur, fine_fit) = coarse_found[0], found[0]
+        to_beat = CLEAR_LEAD
+        if fine_blur.family != "gaussian" and not fine_blur.slight and fine_blur.extent < 1.2 * WIDE:
+            to_beat = max(to_beat, lead_over_sharp(spectrum, fine_fit))
+        if 3 * blur.extent < WIDE or lead_over_sharp(coarse, fit) < to_beat:
+            break
+        shrink, spectrum, found = 3 * shrink, coarse, coarse_found
+    return shrink, spectrum, found
+
+
+def _in_the_picture(blur: Named, detail: Detail, shrink: int, likely: bool) -> Named:
+    if blur.family == "gaussian" and likely:
+        blur = detail.gaussian_near(blur.size)
+    return blur.scaled(shrink).rounded()
+
+
+def _decide(
+    named: list[_Candidate], free: _Candidate, sharp: _Candidate, slight_lead: float
+) -> tuple[_Candidate, bool]:
+    """The choice, and whether it is clear. ``slight_lead`` is that of the best blur too slight to undo."""
+    point_like = np.sum(free.kernel**2) > POINT_LIKE
+    if point_like:
+        # Rows of type, bricks and the modules of a code put dips in a sharp picture's spectrum.
+        named = [each for each in named if each.edges < 1.0]
+    best = named[0] if named and named[0].score > slight_lead + SOME_LEAD else sharp
+    # Hundreds of free values always fit a little better than one or two.
+    if free.lead > max(best.lead, slight_lead) + 2 * CLEAR_LEAD and free.edges < min(0.97, 0.92 * best.edges + 0.02):
+        return free, True
+    if best is sharp:
+        return sharp, bool(point_like)
+    return best, best.lead > CLEAR_LEAD and free.lead < best.lead + 3 * CLEAR_LEAD
+
+
+def _full_size(candidate: _Candidate, shrink: int) -> Kernel | None:
+    if candidate.blur is not None:
+        return None if candidate.blur.family == "none" else candidate.blur.kernel()
+    if shrink == 1:
+        return candidate.kernel
+    side = max(candidate.kernel.shape)
+    square = np.pad(candidate.kernel, [((side - n) // 2,) * 2 for n in candidate.kernel.shape])
+    return trimmed(enlarged(square, shrink, shrink * (side + 1) | 1))
