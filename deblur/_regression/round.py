@@ -68,7 +68,8 @@ class Round:
         u, alone, switching = (v[self._shortlist] for v in (self.u, self._alone, self._switching))
         j = (np.abs(u - alone) * switching).argmax()
         u[j] = alone[j]  # a solver's step may be too short for the jump that one entry can make
-        switching[self._count + (self._count if self._count > _STEPWISE_UP_TO else _GROWTH) :] = False
+        # Near copies that enter together make the support singular, so only a large one grows by many.
+        switching[2 * self._count if self._count > _STEPWISE_UP_TO else 0 :] = False
         return u, (switching | (u != 0)).nonzero()[0]
 
     def refined(
