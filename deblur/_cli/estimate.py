@@ -86,6 +86,9 @@ def command(
     Each blur is printed as the --psf text that 'deblur restore' takes.
     """
     with pictures.stopping_at_once():
+        from deblur._tasks import one_library_thread
+
+        one_library_thread()
         from deblur._io.psf_files import encode_psf
         from deblur._restoration.estimates import estimate_page
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from deblur._restoration.pages import Options
     from deblur._tasks import Pool
 
+_FEW_PAGES = 3  # for so few, starting processes costs more than it gains
 _EXAMPLES = """\b
 Examples:
   deblur restore label.jpg
@@ -68,19 +69,23 @@ def _closing_line(record: dict[str, Any]) -> str:
     blurs, noises = distinct("psf"), distinct("noise")
     parts = [f"{len(pages)} pages"] if len(pages) > 1 else []
     if blurs == ["none"] and record["psf_estimated"]:
-        parts.append("no blur found, pixels unchanged")
+        parts.append("no blur found")
     else:
         listed = " / ".join(blurs[:3]) + " / …" * (len(blurs) > 3)
         parts.append(f"--psf {listed}" + " (estimated)" * record["psf_estimated"])
     if noises:
         span = " to ".join(dict.fromkeys(f"{noise:.2g}" for noise in (min(noises), max(noises))))
         parts.append(f"noise {span}" + " (estimated)" * record["noise_estimated"])
-    parts += [*distinct("content"), f"{record['seconds']:.1f} s"]
+    parts += [*(distinct("content") or ["pixels unchanged"]), f"{record['seconds']:.1f} s"]
     return f"Wrote {record['output']}: {', '.join(parts)}"
 
 
 def _restore_one(
-    job: "Job", options: "Options", connect: Callable[[], "Pool"], figure: Path | None, save_psf: Path | None
+    job: "Job",
+    options: "Options",
+    connect: Callable[[int], "Pool"],
+    figure: Path | None,
+    save_psf: Path | None,
 ) -> dict[str, Any]:
     from deblur._cli.progress import Bar
     from deblur._io.psf_files import encode_psf
@@ -88,7 +93,7 @@ def _restore_one(
 
     started = time.perf_counter()
     source = in_background(partial(files.read_source, job, options))
-    with connect() as pool, Bar({job: 1}) as bar:
+    with connect(len(source.picture.pages)) as pool, Bar({job: 1}) as bar:
         pictures.prepare_outputs([job.target, figure, save_psf])
         progress = partial(bar.advance, job)
         restored = in_background(
@@ -213,17 +218,24 @@ def command(
     them. Of several pictures, a bad one is reported and passed over, and a rerun skips the finished.
     """
     with pictures.stopping_at_once():
+        from deblur._tasks import one_library_thread, open_pool, usable_cores
+
+        one_library_thread()
         from deblur._restoration import jobs
         from deblur._restoration.pages import Options
         from deblur._restoration.psf import read_blur
         from deblur._restoration.tiles import Box
-        from deblur._tasks import open_pool
 
         started = time.perf_counter()
         if output == "" or output == "-":
             raise InputError(f"-o {output!r} names no file; give the name of a file or a folder")
         options = Options(read_blur(psf), noise, content, strength, Box(*crop) if crop else None)
-        connect = partial(open_pool, workers=workers, scheduler=scheduler)
+
+        def connect(pages: int) -> "Pool":
+            # Settling a page is mostly Python, so many of them need processes; tiles release the GIL.
+            processes = pages > _FEW_PAGES and (workers or usable_cores()) > 1
+            return open_pool(workers=workers, scheduler=scheduler, processes=processes)
+
         for note in options.blur.notes:
             click.echo(f"Warning: {printable(note)}", err=True)
 
@@ -246,7 +258,7 @@ def command(
         todo = jobs.batch_jobs(inputs, output, form, cropping=bool(crop), psf_file=options.blur.file)
         sources = [job.source for job in todo] + list(filter(None, [options.blur.file]))
         jobs.check_targets([job.target for job in todo], sources)
-        with connect() as pool:
+        with connect(len(todo)) as pool:
             if output:
                 prepare_folder(Path(output))
             records = _restore_many(todo, options, pool, force=force, quiet=as_json)

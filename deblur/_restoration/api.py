@@ -73,7 +73,8 @@ def restore(
     Warns
     -----
     UserWarning
-        When the PSF looks wrongly laid out, or its estimate is weak or finds no blur.
+        When the PSF looks wrongly laid out, its estimate is weak, or the picture comes back unchanged
+        because no blur, or not the given one, was found in it.
 
     Examples
     --------
@@ -92,7 +93,7 @@ def restore(
         warnings.warn(note, stacklevel=2)
     with open_pool(workers=workers, scheduler=scheduler) as pool:
         results = restore_pages(pages, options, pool)
-    doubtful = (each for _, each in results if each.confident is False or (each.confident and not each.plan))
+    doubtful = (each for _, each in results if each.confident is False or each.plan is None)
     for note in dict.fromkeys(note for each in doubtful for note in each.notes):
         warnings.warn(note, stacklevel=2)
     return rebuild([page for page, _ in results])

@@ -6,11 +6,9 @@ import numpy as np
 
 from deblur._errors import InputError
 from deblur._io.picture import Page
+from deblur._restoration.blind import estimate_blur
 from deblur._restoration.facts import facts
 from deblur._restoration.psf import read_blur
-
-NO_BLUR = "no blur was found"
-WEAK_EVIDENCE = "the evidence for this blur is weak"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +22,7 @@ class Candidate:
     kernel : numpy.ndarray
         Its weights, of sum 1, with the origin at the centre; ``[[1.0]]`` for ``"none"``.
     score : float
-        Only for comparing the candidates of one estimate.
+        How much better it explains the picture than no blur does; for comparing within one estimate.
     """
 
     psf: str
@@ -71,8 +69,6 @@ def _kernel(text: str, weights: np.ndarray | None) -> np.ndarray:
 
 def estimate_page(page: Page, full_scale: float, *, noise: float | None, shake: bool) -> PsfEstimate:
     """Estimate the blur of a page."""
-    from deblur._restoration.blind import estimate_blur
-
     if page.alpha is not None and page.alpha.max() <= 0:
         raise InputError("the picture is wholly transparent; give one that shows something")
     noise = None if noise is None else float(noise)
@@ -80,13 +76,7 @@ def estimate_page(page: Page, full_scale: float, *, noise: float | None, shake: 
     ranked = [
         Candidate(text, _kernel(text, kernel), float(score)) for text, kernel, score in found.candidates
     ]
-    ranked.sort(key=lambda candidate: candidate.psf != found.text)
-    notes = list(found.notes)
-    if found.text == "none" and not any("no blur" in note.lower() for note in notes):
-        notes.insert(0, NO_BLUR)
-    if not found.confident and not any("weak" in note for note in notes):
-        notes.append(WEAK_EVIDENCE)
     kernel = _kernel(found.text, found.psf)
     return PsfEstimate(
-        found.text, kernel, float(found.noise), bool(found.confident), tuple(ranked), tuple(notes)
+        found.text, kernel, float(found.noise), bool(found.confident), tuple(ranked), found.notes
     )

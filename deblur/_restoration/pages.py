@@ -5,7 +5,7 @@ import numbers
 import operator
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -63,10 +63,7 @@ class Settled:
     noise: float | None
     confident: bool | None = None  # None when the blur was given
     notes: tuple[str, ...] = ()
-
-    @property
-    def kernel(self) -> np.ndarray:
-        return np.ones((1, 1)) if self.plan is None else self.plan.psf
+    kernel: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
 
 
 def frame_of(page: Page) -> Box:
@@ -112,7 +109,8 @@ def settle(page: Page, options: Options, full_scale: float) -> Settled:
         strength=float(options.strength),
         **facts(page, full_scale),
     )
-    return Settled(blur.text, plan, float(plan.noise), confident, tuple(dict.fromkeys((*notes, *plan.notes))))
+    notes = tuple(dict.fromkeys((*notes, *plan.notes)))
+    return Settled(blur.text, plan if plan.choice else None, float(plan.noise), confident, notes, plan.psf)
 
 
 def _settle_all(pages: Sequence[Page], options: Options, pool: Pool) -> Iterator[Settled]:

@@ -30,10 +30,15 @@ class Threads(Pool):
         self._executor.shutdown(wait=False, cancel_futures=True)
 
 
-def _start_process(lifeline: Any) -> None:
-    """Give a worker one thread, and end it as soon as its parent lets go of the pipe or dies."""
+def one_library_thread() -> None:
+    """Keep libraries that are yet to be imported from starting threads, which would fight the pool's."""
     for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = "1"
+
+
+def _start_process(lifeline: Any) -> None:
+    """Give a worker one thread, and end it as soon as its parent lets go of the pipe or dies."""
+    one_library_thread()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:

@@ -85,21 +85,21 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(cluster, ca
     cluster.start_workers("first", "second")
 
     Path("in").mkdir()
-    for seed in range(3):
-        colour = np.dstack([shapes(64, 64, seed + channel) for channel in range(3)])
+    for seed in range(4):
+        colour = np.dstack([shapes(32, 32, seed + channel) for channel in range(3)])
         Image.fromarray(to_bytes(blurred(colour, noise=0.01))).save(f"in/{seed}.png")
     Path("in/bad.png").write_text("not a picture")
     np.savetxt("psf.txt", np.ones((5, 5)))
     places = {"one": ["--workers", 1], "two": ["--workers", 2], "far": ["--scheduler", cluster.address]}
     for folder, where in places.items():
         record = run(capsys, "restore", "in", "--psf", "psf.txt", "-o", folder, "--json", *where).json
-        assert (record["restored"], record["failed"]) == (3, 1)
-    for seed in range(3):
+        assert (record["restored"], record["failed"]) == (4, 1)
+    for seed in range(4):
         assert len({Path(f"{folder}/{seed}.png").read_bytes() for folder in places}) == 1
 
     monkeypatch.setattr(tiles, "WHOLE", 0)
     monkeypatch.setattr(tiles, "SIDE", 64)
-    picture = blurred(shapes(384, 512), noise=0.01)
+    picture = blurred(shapes(256, 384), noise=0.01)
     with ThreadPoolExecutor(1) as thread:
         job = thread.submit(deblur.restore, picture, "box:5", scheduler=cluster.address)
         until(lambda: job.done() or cluster.busy("second"))

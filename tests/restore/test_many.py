@@ -25,7 +25,7 @@ def tree(folder):
 
 @pytest.fixture
 def restore(deblur_cli):
-    return lambda *arguments: deblur_cli("restore", "--psf", "box:5", *arguments)
+    return lambda *arguments: deblur_cli("restore", "--psf", "box:5", "--workers", 1, *arguments)
 
 
 def test_a_folder_is_mirrored_and_a_bad_file_is_passed_over(restore):
