@@ -29,7 +29,7 @@ def as_doubles(name: str, values: Any) -> Array:
         raise InputError(f"{name} is ragged; give its rows one length") from None
     if array.dtype.kind not in "biuf" or np.ma.is_masked(values):
         raise InputError(f"{name} must hold real numbers, none of them masked; convert or fill it")
-    return np.require(array, np.float64, "CA")
+    return np.require(array, np.float64, ["C", "A"])
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """``deblur sweep``."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,8 @@ from deblur._io.atomic import prepare_folder
 class _Several(click.Option):
     """An option that may be repeated, and that also takes values joined by commas."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, multiple=True, **kwargs)
+    def __init__(self, names: Sequence[str], **kwargs: Any) -> None:
+        super().__init__(names, multiple=True, **kwargs)
 
     def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
         parts = [part for item in value or () for part in str(item).split(",")]

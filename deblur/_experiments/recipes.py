@@ -69,7 +69,7 @@ class _StackedBlur(Blur):
     """A 1-D blur that runs on from the end of each row into the next."""
 
     def __call__(self, x: Tensor) -> Tensor:
-        return super().__call__(x.reshape(-1)).view(x.shape)
+        return super().__call__(x.reshape(*x.shape[:-2], -1)).reshape(x.shape)
 
     def adjoint(self, y: Tensor) -> Tensor:
         return super().adjoint(y.reshape(-1)).view(y.shape)
@@ -90,7 +90,8 @@ def prepare(truth: np.ndarray, settings: Settings) -> Experiment:
         return Blur(gain * torch.outer(taps, taps), boundary=boundary)
 
     noise = settings.noise * np.random.default_rng(settings.seed).standard_normal(truth.shape)
-    observed = blur(1)(torch.tensor(truth.T)) + torch.tensor(noise.T.copy())
+    # A batch of one goes through torch's convolutions, so the data does not come from the solvers' C path.
+    observed = blur(1)(torch.tensor(truth.T)[None])[0].contiguous() + torch.tensor(noise.T.copy())
 
     variance = max(settings.noise, _NOISE_FLOOR) ** 2
     peak = float(blur(1).adjoint(observed).abs().max())

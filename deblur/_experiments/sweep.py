@@ -57,9 +57,10 @@ def grid(
     seeds: Sequence[int],
 ) -> list[Cell]:
     """Return every combination once."""
+    axes: list[Sequence[Any]] = [noises, scales, solvers, seeds]
     return [
         Cell(truth, replace(settings, noise=noise, penalty_scale=scale, seed=seed), solver)
-        for noise, scale, solver, seed in product(*map(dict.fromkeys, (noises, scales, solvers, seeds)))
+        for noise, scale, solver, seed in product(*map(dict.fromkeys, axes))
     ]
 
 
