@@ -44,14 +44,22 @@ INLINE int all_within(const double *z, size_t count, double from, double to) {
 INLINE prox_status run_forward(const prox_task *task, const penalty *p, form f, chain *c, candidates *list,
                                size_t *work) {
     double centre = c->all.z[0], inside = 0; /* how many samples in a row have lain in the interior */
-    list->count = 0, list->next_dual_pruning = 2 * FEW;
+    int was_flat = 0;
+    list->count = list->next_dual_pruning = 0;
     for (size_t i = 0; i <= c->tail; i += BLOCK) {
         samples s = samples_at(c, f, i);
         if (f != PLAIN && f != VARYING)
             inside = all_within(s.z, BLOCK, p->interior_from, p->interior_to) ? inside + BLOCK : 0;
         double oldest = list->count ? list->length[0] : 0;
-        if (f == PLAIN || (f != VARYING && inside >= oldest + BLOCK)) advance(p, f, 1, s, centre, list, costs_at(c, i));
-        else advance(p, f, 0, s, centre, list, costs_at(c, i));
+        int interior = f == PLAIN || (f != VARYING && inside >= oldest + BLOCK);
+        if (interior) {
+            advance(p, f, 1, s, centre, list, costs_at(c, i));
+        } else {
+            for (size_t k = 0; was_flat && k < list->count; k += LANES)
+                store(list->bare + k, bare_costs(p, f, 1, list, k));
+            advance(p, f, 0, s, centre, list, costs_at(c, i));
+        }
+        was_flat = is_flat(f, interior);
         centre = s.z[LAST];
         if ((*work += list->count + 64) > WORK_PER_POLL) {
             *work = 0;

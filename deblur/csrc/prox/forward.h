@@ -22,7 +22,7 @@ enum { BLOCK = 8, VECS = BLOCK / LANES, LAST = BLOCK - 1, FEW = 16, TABLED = 128
 
 typedef struct {
     double *length, *mean; /* the mean is relative to the last sample before the block */
-    double *bare;          /* F(s) + jump + the segment's spread */
+    double *bare;          /* F(s) + jump + the segment's spread; not kept up while is_flat() */
     double *total;         /* bare + length * e(mean); for q > 0 it may be a lower bound */
     double *lower, *upper;
     size_t count, next_dual_pruning;
@@ -81,6 +81,13 @@ INLINE box tail_box(const runs *r, int i) {
 }
 
 /* `interior` says that every sample in play lies in the penalty's interior, and so every mean does. */
+INLINE int is_flat(form f, int interior) { return interior && (f == PLAIN || f == COUNT); }
+
+INLINE vec bare_costs(const penalty *p, form f, int interior, const candidates *c, size_t k) {
+    if (!is_flat(f, interior)) return load(c->bare + k);
+    return f == PLAIN ? load(c->total + k) : madd(load(c->length + k), splat(-p->sparsity), load(c->total + k));
+}
+
 INLINE vec envelope_on(const penalty *p, form f, int interior, vec centre, vec offset, box b) {
     return interior && f == COUNT ? splat(p->sparsity) : envelope(p, f, centre, offset, b);
 }
@@ -113,7 +120,7 @@ INLINE void offer(const penalty *p, form f, int interior, const runs *r, candida
         if (!interior) continue;
         /* As e is concave on the interior, this is a lower bound; for q = 0 it is the cost. */
         cost[v] = madd(force[v], d[v], f == PLAIN ? splat(c->total[k]) : c->total[k] + r->head[v]);
-        if (f == PLAIN || f == COUNT) best[v] = vmin(best[v], cost[v]);
+        if (is_flat(f, interior)) best[v] = vmin(best[v], cost[v]);
         else may_win |= bits(cost[v] < best[v]);
     }
     if (!may_win) return;
@@ -140,17 +147,16 @@ INLINE size_t find_leader(const candidates *c) {
 
 /* Mark the candidates whose cost, as a function of the level, lies above a convex combination of their older
  * neighbour's and a fresh start's. Any weight gives a valid test; this one is the best for e = 0. */
-INLINE void prune_by_duality(const penalty *p, form f, double centre, candidates *c) {
-    const double *bare = f == PLAIN ? c->total : c->bare;
+INLINE void prune_by_duality(const penalty *p, form f, int interior, double centre, candidates *c) {
     for (size_t k = (c->count - 2) / LANES * LANES + 1, left = k + LANES; left > 1; k -= LANES, left -= LANES) {
         vec mean = load(c->mean + k - 1), d = load(c->mean + k) - mean, inverse = 1 / load(c->length + k - 1);
         /* The neighbour beats a fresh start at levels within `reach` of its mean. */
         vec reach = vsqrt(vmax(2 * (p->jump - load(c->total + k - 1)) * inverse, splat(DBL_MIN)));
         vec rest = clip(vabs(d) / reach, splat(0x1p-10), splat(1)), far = d / rest;
         box b = f == VARYING ? (box){load(c->lower + k), load(c->upper + k)} : fixed_box(p);
-        vec lead = (p->jump - load(bare + k - 1)) * inverse - 0.5 * d * far;
+        vec lead = (p->jump - bare_costs(p, f, interior, c, k - 1)) * inverse - 0.5 * d * far;
         vec gain = (1 - rest) * lead + rest * envelope(p, f, splat(centre), mean + far, b);
-        mask beaten = load(bare + k) + load(c->length + k) * gain >= p->jump;
+        mask beaten = bare_costs(p, f, interior, c, k) + load(c->length + k) * gain >= p->jump;
         if (f == VARYING) beaten &= (b.lower == load(c->lower + k - 1)) & (b.upper == load(c->upper + k - 1));
         store(c->total + k, where(beaten, splat(INFEASIBLE), load(c->total + k)));
     }
@@ -163,7 +169,7 @@ INLINE void offer_candidates(const penalty *p, form f, int interior, const runs 
         return;
     }
     if (c->count >= c->next_dual_pruning) {
-        prune_by_duality(p, f, r->centre, c);
+        prune_by_duality(p, f, interior, r->centre, c);
         c->next_dual_pruning = SIZE_MAX; /* set anew once the marked ones are gone */
     } else if (c->next_dual_pruning > c->count + c->count / 8) {
         c->next_dual_pruning = c->count + c->count / 8;
@@ -205,13 +211,14 @@ INLINE void offer_inner_starts(const penalty *p, form f, int interior, const run
 }
 
 /* Append at `count` those lanes that still beat a fresh start, and return the new count. */
-INLINE size_t keep(const penalty *p, form f, candidates *c, size_t count, mask live, vec length, vec mean,
-                   vec bare, vec total, box b) {
-    unsigned kept = bits(live & (f == PLAIN ? total < p->jump : total + 4 * DBL_EPSILON * vabs(total - bare) < p->jump));
+INLINE size_t keep(const penalty *p, form f, int interior, candidates *c, size_t count, mask live, vec length,
+                   vec mean, vec bare, vec total, box b) {
+    vec rounding = 4 * DBL_EPSILON * (is_flat(f, interior) ? BLOCK * splat(p->sparsity) : vabs(total - bare));
+    unsigned kept = bits(live & (total < (f == PLAIN ? splat(p->jump) : p->jump - rounding)));
     store(c->length + count, compress(length, kept));
     store(c->mean + count, compress(mean, kept));
     store(c->total + count, compress(total, kept));
-    if (f != PLAIN) store(c->bare + count, compress(bare, kept));
+    if (!is_flat(f, interior)) store(c->bare + count, compress(bare, kept));
     if (f == VARYING) {
         store(c->lower + count, compress(b.lower, kept));
         store(c->upper + count, compress(b.upper, kept));
@@ -228,11 +235,11 @@ INLINE void extend(const penalty *p, form f, int interior, const runs *r, const 
         vec before = load(c->length + k), length = before + (double)BLOCK;
         vec d = load(c->mean + k) - LANE(r->mean, LAST), pull = before / length * d;
         vec joint = 0.5 * BLOCK * d * pull, mean = LANE(r->offset[0], LAST) + pull;
-        vec total = load(c->total + k), bare = f == PLAIN ? total : load(c->bare + k) + (joint + shift);
+        vec total = load(c->total + k), bare = bare_costs(p, f, interior, c, k) + (joint + shift);
         mask live = total < INFEASIBLE;
         box b = f == VARYING ? overlap(tail_box(r, 0), (box){load(c->lower + k), load(c->upper + k)}) : fixed_box(p);
         total = interior ? total + (joint + total_shift) : madd(length, envelope(p, f, centre, mean, b), bare);
-        count = keep(p, f, c, count, live, length, mean, bare, total, b);
+        count = keep(p, f, interior, c, count, live, length, mean, bare, total, b);
     }
     EACH_VEC(v) {
         vec length = (double)(BLOCK - v * LANES) - lane_numbers(), mean = {0}, bare = {0};
@@ -245,7 +252,7 @@ INLINE void extend(const penalty *p, form f, int interior, const runs *r, const 
         }
         bare += p->jump - F[BLOCK];
         vec total = f == PLAIN ? bare : bare + length * envelope_on(p, f, interior, centre, mean, b);
-        count = keep(p, f, c, count, ~(mask){0}, length, mean, bare, total, b);
+        count = keep(p, f, interior, c, count, ~(mask){0}, length, mean, bare, total, b);
     }
     c->count = count;
     store(c->total + count, splat(INFEASIBLE));
