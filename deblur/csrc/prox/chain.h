@@ -150,7 +150,8 @@ INLINE void run_backward(const penalty *p, form f, chain *c, prox_report *report
 INLINE void solve_apart(const penalty *p, form f, chain *c, prox_report *report) {
     for (size_t i = 0; i < c->length; i += LANES) {
         samples s = samples_at(c, f, i);
-        level a = best_level(p, f, load(s.z), splat(0), f == VARYING ? (box){load(s.lower), load(s.upper)} : fixed_box(p));
+        box b = f == VARYING ? (box){load(s.lower), load(s.upper)} : fixed_box(p);
+        level a = best_level(p, f, load(s.z), splat(0), b);
         for (size_t l = 0; l < LANES && i + l < c->length; l++) {
             c->x[i + l] = a.value[l];
             report->unique &= !a.tied[l];

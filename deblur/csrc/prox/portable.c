@@ -30,7 +30,8 @@ size_t prox_certain_jump(const prox_task *task, size_t from, size_t to) {
         }
         vec first = splat(task->z[i - 1]), none = {0};
         double shared = loss + 2 * envelope(&p, VARYING, first, splat(step / 2), overlap(left, right))[0];
-        double apart = envelope(&p, VARYING, first, none, left)[0] + envelope(&p, VARYING, splat(task->z[i]), none, right)[0];
+        double apart = envelope(&p, VARYING, first, none, left)[0] +
+                       envelope(&p, VARYING, splat(task->z[i]), none, right)[0];
         if (shared * (1 - 1e-9) > apart + 3 * p.jump) return i;
     }
     return to;
