@@ -32,6 +32,7 @@ from deblur._regression.fit import fit, named_penalty
 CASES = {
     "space_ga9": ("squares", {"lq": (1e-3, 1e-4), "mcp": (1e-3, 1e-4)}),
     "PCMAC": ("logistic", {"lq": (1e-2, 1e-3), "mcp": (1e-1, 3e-2)}),
+    "PCMAC-squares": ("squares", {"lq": (1e-2, 3e-3), "mcp": (1e-1, 3e-2)}),
 }
 TOLERANCE, GAMMA, AS_LOW = 1e-5, 3.0, 1 + 1e-6
 
@@ -62,7 +63,7 @@ class Run:
 
 
 def load(folder: Path, name: str) -> tuple[Any, np.ndarray]:
-    if name == "PCMAC":
+    if name.startswith("PCMAC"):
         stored = scipy.io.loadmat(str(folder / "PCMAC.mat"))
         counts = sparse.csr_matrix(stored["fea"], dtype=float)
         return normalize(counts).tocsc(), np.where(stored["gnd"].ravel() == 1, 1.0, -1.0)

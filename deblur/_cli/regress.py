@@ -86,6 +86,10 @@ def command(
     """
     choices.update(_shape(choices["penalty"], choices["q"], choices["gamma"]))
 
+    from deblur._tasks import one_library_thread
+
+    one_library_thread()  # most products are tiny, and a split sum could round to another local minimum
+
     from deblur._regression.dataset import read_dataset
     from deblur._regression.design import make_design
 

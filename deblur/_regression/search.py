@@ -17,7 +17,7 @@ from deblur._solvers.result import Status
 _LASSO_GAIN = 0.01  # the Lasso that gives the start ends with a round that saves less than this share
 _ROUGH = 1e-3  # the relative tolerance while the support is still changing
 _ROUGH_ITERATIONS, _FINE_ITERATIONS = 10, 50
-_RADII = (1e1, 1e3, 1e5)  # its ς over √F; a fine round that runs out of iterations moves on to the next
+_RADII = (1e1, 1e3, 1e5)  # PGSSN's ς over √F; a fine round that runs out of iterations takes the next
 _PATIENCE = 5  # rounds without progress that count as a stall
 
 
