@@ -33,22 +33,23 @@ def searched_step(problem: Problem, step: ForwardBackward, options: Options) -> 
     trial so tells which step size is worth the next prox.
     """
     y = step.start
+    noise = rounding(y.value, y.x)  # forgiven in a step that is given, but no evidence for a longer one
 
-    def longest(step: ForwardBackward) -> float:
-        excess = step.linearisation_error - rounding(y.value, y.x)
+    def longest(step: ForwardBackward, slack: float) -> float:
+        excess = step.linearisation_error - slack
         if not math.isfinite(excess):
             return 0
         return 1 / (2 * excess / step.squared_move + options.alpha) if excess > 0 else 1 / options.alpha
 
-    if step.gamma <= longest(step):
-        while step.squared_move > 0 and 2 * step.gamma <= min(longest(step), options.max_step):
+    if step.gamma <= longest(step, noise):
+        while step.squared_move > 0 and 2 * step.gamma <= min(longest(step, -noise), options.max_step):
             longer = ForwardBackward(problem, y, 2 * step.gamma)
-            if longer.gamma > longest(longer):
+            if longer.gamma > longest(longer, noise):
                 break
             step = longer
         return step
-    while step.gamma > max(longest(step), _safe(problem, options)):
-        step = trial_step(problem, y, min(options.beta * step.gamma, longest(step)), options)
+    while step.gamma > max(longest(step, noise), _safe(problem, options)):
+        step = trial_step(problem, y, min(options.beta * step.gamma, longest(step, noise)), options)
     return step
 
 
