@@ -24,7 +24,7 @@ from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 import deblur
-from deblur._cli.experiment import print_table
+from deblur._cli.common import print_table
 from deblur._regression.dataset import read_dataset
 from deblur._regression.design import make_design
 from deblur._regression.fit import fit, named_penalty

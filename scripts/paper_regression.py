@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from deblur._cli.experiment import print_table
+from deblur._cli.common import print_table
 from deblur._errors import InputError
 from deblur._regression.comparison import Settings, compare
 from deblur._regression.dataset import read_dataset

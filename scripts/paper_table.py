@@ -11,7 +11,7 @@ from statistics import mean
 
 import click
 
-from deblur._cli.experiment import print_table
+from deblur._cli.common import print_table
 from deblur._experiments.settings import SOLVERS
 
 COLUMNS = {"psnr": ".2f", "nnz": ".0f", "bxnnz": ".0f", "iterations": ".0f", "seconds": ".2f"}

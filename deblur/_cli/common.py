@@ -2,10 +2,13 @@
 
 import json
 import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
+from rich import box
 from rich.console import Console
+from rich.table import Table
 
 
 class Number(click.FloatRange):
@@ -36,3 +39,15 @@ def console(*, stderr: bool = False) -> Console:
 def print_json(record: Any) -> None:
     """Print strict JSON on standard output."""
     click.echo(json.dumps(record, indent=2, allow_nan=False))
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table whose numbers are never cut short, however narrow the terminal."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+    for name in columns:
+        table.add_column(name, justify="left" if name in ("Solver", "Status") else "right")
+    for row in rows:
+        table.add_row(*row)
+    screen = console()
+    screen.width = 200
+    screen.print(table)

@@ -1,12 +1,10 @@
 """What `run` and `sweep` share: their options, and the start and end of their output."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from rich import box
-from rich.table import Table
 
 from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console
 from deblur._errors import InputError
@@ -80,15 +78,3 @@ def begin(image: Path | None, recipe: str, folder: Path, outputs: Iterable[str])
     for line in (*(f"Note: {note}." for note in notes), f"Recipe {recipe}: {RECIPES[recipe]}."):
         console(stderr=True).print(line)
     return truth
-
-
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print a table whose numbers are never cut short, however narrow the terminal."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
-    for name in columns:
-        table.add_column(name, justify="left" if name in ("Solver", "Status") else "right")
-    for row in rows:
-        table.add_row(*row)
-    screen = console()
-    screen.width = 200
-    screen.print(table)

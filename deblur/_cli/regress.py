@@ -7,8 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, json_option, print_json
-from deblur._cli.experiment import print_table
+from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, json_option, print_json, print_table
 
 _SOLVERS = {"pgssn": "PGSSN", "hpgsrn": "HpgSRN+", "basgssn": "BasGSSN"}
 _GAMMAS = {"scad": 3.7, "mcp": 3.0}

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 from rich.status import Status
 
-from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json
-from deblur._cli.experiment import NOISE, SEED, begin, experiment_options, print_table
+from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table
+from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
 from deblur._experiments.settings import SOLVERS, Settings
 
 if TYPE_CHECKING:

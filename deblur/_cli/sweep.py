@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from deblur._cli.cluster import scheduler_option, workers_option
-from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json
-from deblur._cli.experiment import NOISE, SEED, begin, experiment_options, print_table
+from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table
+from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
 from deblur._experiments.settings import NOISE_LEVELS, Settings
 from deblur._io.atomic import prepare_folder
 
