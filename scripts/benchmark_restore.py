@@ -74,7 +74,9 @@ def codes(_: Path | None, cache: Path | None) -> None:
         message, psf = f"parcel {1009 * index:05}, shelf {index}", cases.reference_kernel(*blur)
         case = cases.degrade(message, cases.code(message, 4, 135 + len(psf)), psf, noise)
         for method, (picture, _seconds) in every_method(case, cache).items():
-            decoded[method] += any(found.text == message for found in zxingcpp.read_barcodes(eight_bits(picture)))
+            decoded[method] += any(
+                found.text == message for found in zxingcpp.read_barcodes(eight_bits(picture))
+            )
     table(["QR codes", *decoded], [[f"decoded, of {2 * len(blurs)}", *decoded.values()]])
 
 

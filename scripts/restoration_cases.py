@@ -31,7 +31,8 @@ class Case:
     """From 0 to 1, in steps of 1/255."""
     psf: NDArray
     noise: float
-    jpeg_table: NDArray | None = None
+    jpeg: bytes | None = None
+    """The file, if it was saved as one."""
 
 
 def psnr(truth: NDArray, picture: NDArray) -> float:
@@ -68,7 +69,9 @@ def photographs(folder: Path | None, side: int = 272) -> dict[str, NDArray]:
     return {name: middle(picture, side) for name, picture in found.items()}
 
 
-def text(side: int, size: int, font: str, ink: float = 0.1, paper: float = 0.9, words: str = PROSE) -> NDArray:
+def text(
+    side: int, size: int, font: str, ink: float = 0.1, paper: float = 0.9, words: str = PROSE
+) -> NDArray:
     """A page of anti-aliased type."""
     page = Image.new("L", (side, side))
     face = ImageFont.truetype(str(Path(get_data_path(), "fonts/ttf", font)), size)
@@ -120,12 +123,10 @@ def degrade(name: str, scene: NDArray, psf: NDArray, noise: float, quality: int 
     truth = scene[top : top + clean.shape[0], left : left + clean.shape[1]]
     rng = np.random.default_rng(zlib.crc32(name.encode()))
     stored = np.rint(255 * np.clip(clean + noise * rng.standard_normal(clean.shape), 0, 1)).astype(np.uint8)
-    table = None
-    if quality:
-        Image.fromarray(stored).save(file := io.BytesIO(), "JPEG", quality=quality)
-        saved = Image.open(file)
-        stored, table = np.asarray(saved), np.reshape(saved.quantization[0], (8, 8))
-    return Case(name, truth, stored / 255, psf, noise, table)
+    if not quality:
+        return Case(name, truth, stored / 255, psf, noise)
+    Image.fromarray(stored).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return Case(name, truth, np.asarray(Image.open(file)) / 255, psf, noise, file.getvalue())
 
 
 def known_blur_cases(pictures: dict[str, NDArray], folder: Path | None) -> list[Case]:
@@ -147,7 +148,11 @@ def known_blur_cases(pictures: dict[str, NDArray], folder: Path | None) -> list[
 
 def captures(folder: Path | None) -> list[tuple[str, NDArray, NDArray, NDArray]]:
     """Levin's photographs of real camera shake: the name, the capture, the sharp picture and the PSF."""
-    stems = [str(path).removesuffix("_psf.npy") for path in sorted(folder.glob("real/*_psf.npy"))] if folder else []
+    stems = (
+        [str(path).removesuffix("_psf.npy") for path in sorted(folder.glob("real/*_psf.npy"))]
+        if folder
+        else []
+    )
     return [
         (Path(s).name, read(Path(f"{s}_blurred.png")), read(Path(f"{s}_sharp.png")), np.load(f"{s}_psf.npy"))
         for s in stems

@@ -31,7 +31,9 @@ class Peers:
     def __init__(self, case: Case) -> None:
         self.case = case
         sizes = case.blurred.shape
-        self.shape = tuple(fft.next_fast_len(n + k + 8, True) for n, k in zip(sizes, case.psf.shape, strict=True))
+        self.shape = tuple(
+            fft.next_fast_len(n + k + 8, True) for n, k in zip(sizes, case.psf.shape, strict=True)
+        )
         self.margins = [((m - n) // 2, (m - n + 1) // 2) for m, n in zip(self.shape, sizes, strict=True)]
         self.frame = tuple(slice(a, a + n) for (a, _), n in zip(self.margins, sizes, strict=True))
         wrapped = np.zeros(self.shape, np.float32)
@@ -91,7 +93,9 @@ class Peers:
         return self._cut(self._best(run, 50 * self.case.noise**2, 2))
 
     def unsupervised_wiener(self) -> Result:
-        return self._cut(timed(lambda: restoration.unsupervised_wiener(self.continued, self.case.psf, rng=0)[0]))
+        return self._cut(
+            timed(lambda: restoration.unsupervised_wiener(self.continued, self.case.psf, rng=0)[0])
+        )
 
     def richardson_lucy(self) -> Result:
         reach = max(self.case.psf.shape)

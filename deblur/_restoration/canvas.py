@@ -1,6 +1,6 @@
 """The periodic canvas on which a picture is solved: the picture, then a margin that nobody saw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,8 @@ def roughness(shape: tuple[int, ...]) -> NDArray[np.float32]:
 def canvas_shape(shape: tuple[int, ...], psf_shape: tuple[int, ...]) -> tuple[int, int]:
     """The least size that holds the scene, suits the lanes and has a fast transform."""
     height, width = (
-        BLOCK * fft.next_fast_len(-(-(n + k - 1 + GAP) // BLOCK)) for n, k in zip(shape, psf_shape, strict=True)
+        BLOCK * fft.next_fast_len(-(-(n + k - 1 + GAP) // BLOCK))
+        for n, k in zip(shape, psf_shape, strict=True)
     )
     return height, width
 
@@ -69,6 +70,20 @@ class Canvas:
     def crop(self, planes: NDArray) -> NDArray:
         """The part of ``planes`` that lies within the frame."""
         return planes[:, : self.size[0], : self.size[1]]
+
+    def steepness(self) -> NDArray[np.float32]:
+        """The squared gradient of the brightness, averaged over a few pixels."""
+        return ndimage.gaussian_filter(
+            ndimage.gaussian_gradient_magnitude(self.data.mean(axis=0), 0.8) ** 2, 2
+        )
+
+    def doubting_edges(self, doubt: float) -> "Canvas":
+        """With the noise's variance multiplied by 1 + doubt · steepness.
+
+        An inexact PSF mispredicts the picture most where it is steep, and fitting those errors
+        would ring far along the blur.
+        """
+        return replace(self, seen=self.seen / (1 + np.float32(doubt) * self.steepness())) if doubt else self
 
     def blur(self, planes: NDArray) -> NDArray[np.float32]:
         return fft.irfft2(fft.rfft2(planes) * self.transfer, self.shape)

@@ -32,10 +32,13 @@ def effective_noise(
         coarse = alike * spectrum.noise(psf, spectrum.fit(psf, steps=8))
         if coarse > noise * (1.8 if jpeg_table is None else 1):
             noise = coarse
-    if jpeg_table is not None:
-        step = np.reshape(jpeg_table, (8, 8))[:3, :3].mean() / 255 * full_scale
-        noise = np.hypot(noise, alike * 0.2 * step)
-    return max(float(noise), _rounding_noise(sample(pixels, valid)))
+    compression = alike * 0.2 * jpeg_step(jpeg_table) / 255 * full_scale
+    return max(float(np.hypot(noise, compression)), _rounding_noise(sample(pixels, valid)))
+
+
+def jpeg_step(table: NDArray | None) -> float:
+    """The quantisation step, in 8-bit levels, of the low frequencies that a blurred picture has."""
+    return 0.0 if table is None else float(np.reshape(table, (8, 8))[:3, :3].mean())
 
 
 def white_noise(
@@ -60,7 +63,12 @@ def white_noise(
         return 0.0
     energy = fft.dctn(blocks[usable], axes=(1, 2), norm="ortho") ** 2
     energy /= _variance_left(clipped[usable])[:, None, None]
-    return scale * float(np.sqrt(_white_level(energy, _expected_signal(psf, blocks.shape[1:]))))
+    level = np.sqrt(_white_level(energy, _expected_signal(psf, blocks.shape[1:])))
+    if len(blocks) < 4:
+        # Too few to leave out those with an edge. Most steps between neighbours cross none.
+        steps = np.concatenate([np.diff(blocks, axis=axis).ravel() for axis in (1, 2)])
+        level = min(level, np.median(np.abs(steps)) / (special.ndtri(0.75) * np.sqrt(2)))
+    return scale * float(level)
 
 
 def _white_level(energy: NDArray, expected: NDArray) -> float:

@@ -1,12 +1,12 @@
 """What is settled once for a whole picture, before any part of it is restored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from deblur._restoration.blind.search import too_sharp_for
-from deblur._restoration.noise import effective_noise
+from deblur._restoration.blind.search import contradicting
+from deblur._restoration.noise import effective_noise, jpeg_step
 from deblur._restoration.patches import by_detail, sample
 from deblur._restoration.spectrum import spectrum_of
 from deblur._restoration.trials import Choice, choose
@@ -14,6 +14,7 @@ from deblur._restoration.units import Units
 
 PSF_ERROR = 0.0055
 """No real blur is known exactly. The misfit acts as noise of this share of the contrast."""
+MOST_DOUBT = 0.4
 LEAST_NOISE = 0.0005
 """Of the contrast, even when the noise is given."""
 
@@ -75,8 +76,12 @@ def make_plan(
         )
         noise /= full_scale
         floor = max(floor, PSF_ERROR * max(1 - float(np.sum(psf**2)), 0) ** 2)
-        if spectrum is not None and too_sharp_for(spectrum, psf):
-            return Plan(psf, noise, 0.0, None, notes=(TOO_SHARP,))
+        # The spectrum's patches cannot hold a wider kernel, so they say nothing against one.
+        telling = spectrum and _width(psf) < 0.6 * spectrum.side
+        if spectrum and telling and (shown := contradicting(spectrum, psf, jpeg_step(jpeg_table))):
+            if shown.family == "none":
+                return Plan(psf, noise, 0.0, None, notes=(TOO_SHARP,))
+            notes.append(f"the picture does not look blurred by this PSF; {shown} fits it better")
     sigma = max(noise * full_scale, floor * (light - dark))
 
     # Noise widens the range, but a picture that is little more than noise still needs some.
@@ -85,9 +90,21 @@ def make_plan(
     units = Units(dark + trim, light - trim, limits or (-np.inf, np.inf), clipped, full_scale)
     coded = dark >= 0 and light > 0.2 * full_scale and psf.size > 1
     choice = choose(pixels, psf, sigma, units, content, valid, coded)
+    # Compression too errs most at edges, but its errors do not ring along the blur.
+    choice = replace(choice, doubt=min(choice.doubt / (1 if jpeg_table is None else 6), MOST_DOUBT))
     if choice.units.linear:
         notes.append(LINEAR)
     return Plan(psf, noise, sigma, choice, strength, tuple(notes))
+
+
+def _width(psf: NDArray) -> float:
+    """The diameter of the disc that has this kernel's variance."""
+    weights = np.abs(psf) / np.abs(psf).sum()
+    return float(
+        np.sqrt(
+            8 * sum(np.sum(weights * (axis - np.sum(weights * axis)) ** 2) for axis in np.indices(psf.shape))
+        )
+    )
 
 
 def _clipped(
@@ -98,7 +115,9 @@ def _clipped(
         return -np.inf, np.inf
     low, high = limits[0], limits[1] * (0.98 if lossy else 1)
     values = sample(pixels, valid)
-    return low if np.mean(values <= low) > 1e-3 else -np.inf, high if np.mean(values >= high) > 1e-4 else np.inf
+    return low if np.mean(values <= low) > 1e-3 else -np.inf, high if np.mean(
+        values >= high
+    ) > 1e-4 else np.inf
 
 
 def _range(pixels: NDArray, valid: NDArray | None) -> tuple[float, float]:

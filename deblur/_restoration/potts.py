@@ -31,7 +31,7 @@ def restore_window(
     # The plan saw only samples of a large picture, and may have missed something darker than its ink.
     if choice.two_level and not lies_between(pixels, (units.dark, units.light), 1.5 * plan.sigma, valid):
         choice = replace(choice, two_level=False)
-    canvas = units.canvas(pixels, plan.psf, valid, origin)
+    canvas = choice.canvas(pixels, plan.psf, plan.sigma, valid, origin)
     recipe = choice.recipe(plan.psf, plan.sigma / plan.strength, pixels.shape[2])
     with Lanes(threads) as lanes:
         x = recipe.run(canvas, lanes, progress or (lambda _: None))

@@ -69,7 +69,9 @@ class Spectrum:
         # Horizontal and vertical edges, which are everywhere, make narrow ridges along the axes.
         ridges = np.exp(-0.5 * (np.stack([down, across], 1) * side) ** 2)
         tilts = octave[:, None] * np.stack([np.cos(2 * angle), np.sin(2 * angle)], 1)
-        self._scene = np.column_stack([octave**0, octave, octave**2, tilts, ridges, wedges]).astype(np.float32)
+        self._scene = np.column_stack([octave**0, octave, octave**2, tilts, ridges, wedges]).astype(
+            np.float32
+        )
         squared = (2 * radius) ** 2
         self._noise = np.column_stack([squared**0, 2 * radius, squared, squared**2]).astype(np.float32)
         # The priors' standard deviations, column by column; the two levels are free.
@@ -78,7 +80,7 @@ class Spectrum:
         self._usual = np.zeros(len(spreads), np.float32)
         self._usual[:3] = np.median(self.log_power[radius < 3.5 / side]), -0.3, -0.22
         self._usual[-NOISE_TERMS] = np.quantile(self.log_power - self._log_whitening, 0.2)
-        weight = radius ** -1.4
+        weight = radius**-1.4
         self._weight = (EVIDENCE * weight / weight.sum()).astype(np.float32)
 
     def _log_gain(self, kernel: NDArray) -> NDArray[np.float32]:
@@ -95,8 +97,10 @@ class Spectrum:
         log_gain, scale = self._log_gain(kernel), np.float32(SCATTER)
         nuisance = self._usual if start is None else start.nuisance
         for step in range(steps + 1):
-            scene = np.exp(np.clip(log_gain + self._scene @ nuisance[:-NOISE_TERMS], -60, 30))
-            total = scene + np.exp(np.clip(self._log_whitening + self._noise @ nuisance[-NOISE_TERMS:], -60, 30))
+            scene = np.exp(np.clip(log_gain + _dot(self._scene, nuisance[:-NOISE_TERMS]), -60, 30))
+            total = scene + np.exp(
+                np.clip(self._log_whitening + _dot(self._noise, nuisance[-NOISE_TERMS:]), -60, 30)
+            )
             residual = self.log_power - np.log(total)
             excess = 1 + (residual / scale) ** 2 / 4
             if step == steps:
@@ -104,16 +108,18 @@ class Spectrum:
             share = (scene / total)[:, None]
             jacobian = np.hstack([self._scene * share, self._noise * (1 - share)])
             weighted = jacobian.T * (self._weight / (excess * scale**2))
-            gradient = weighted @ residual - self._precision * (nuisance - self._usual)
+            gradient = _dot(weighted, residual) - self._precision * (nuisance - self._usual)
             move = np.linalg.solve(weighted @ jacobian + np.diag(self._precision + 0.1), gradient)
             nuisance = nuisance + (move / max(1, np.abs(move).max() / 3)).astype(np.float32)
-        cost = 2 * self._weight @ np.log(excess) + self._precision @ (nuisance - self._usual) ** 2 / 2
+        cost = (
+            2 * _dot(self._weight, np.log(excess)) + _dot(self._precision, (nuisance - self._usual) ** 2) / 2
+        )
         return Fit(float(cost), nuisance, residual)
 
     def noise(self, kernel: NDArray, fit: Fit) -> float:
         """The fitted noise where it rivals the blurred scene, which is where it limits a restoration."""
-        log_noise = self._noise @ fit.nuisance[-NOISE_TERMS:]
-        log_scene = self._log_gain(kernel) + self._scene @ fit.nuisance[:-NOISE_TERMS]
+        log_noise = _dot(self._noise, fit.nuisance[-NOISE_TERMS:])
+        log_scene = self._log_gain(kernel) + _dot(self._scene, fit.nuisance[:-NOISE_TERMS])
         share = special.expit(log_scene - log_noise - self._log_whitening)
         return self.scale * float(np.exp(np.average(log_noise, weights=share * (1 - share) + 1e-12) / 2))
 
@@ -127,8 +133,15 @@ class Spectrum:
         cepstrum = fft.fftshift(fft.irfft2(plane, (self.side, self.side)))
         up, right = np.indices(cepstrum.shape) - self.side // 2
         up, length = -up, np.hypot(up, right)
-        dips = (cepstrum == ndimage.minimum_filter(cepstrum, 3)) & (length >= 4) & (length <= self.side / 2 - 2)
+        dips = (
+            (cepstrum == ndimage.minimum_filter(cepstrum, 3)) & (length >= 4) & (length <= self.side / 2 - 2)
+        )
         dips &= (up > 0) | ((up == 0) & (right > 0))
         deepest = np.argsort(cepstrum[dips] * np.sqrt(length[dips]))[:count]
         angle = np.degrees(np.arctan2(up, right))
         return list(zip(length[dips][deepest].tolist(), angle[dips][deepest].tolist(), strict=True))
+
+
+def _dot(matrix: NDArray, vector: NDArray) -> NDArray:
+    """Not by BLAS, whose products with a vector round differently for each number of threads."""
+    return np.einsum("...i,i", matrix, vector)

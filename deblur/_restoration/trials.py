@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from deblur._restoration import tuning
+from deblur._restoration.canvas import Canvas
 from deblur._restoration.lanes import Lanes
 from deblur._restoration.patches import brightness, by_detail, spread
 from deblur._restoration.tuning import Recipe
 from deblur._restoration.units import Units
 
 HIDDEN_SHARE = 0.12
+STEEP = 10.0
+"""The least squared gradient, over noise², at which an error of the PSF could show."""
+EDGE_TOLERANCE, EDGE_DOUBT = 1.15, 150.0
 PHOTO_RANGE = 1.15
 """The photo recipe was tuned on pictures that fill 1 / PHOTO_RANGE of the solver's range."""
 
@@ -25,6 +29,20 @@ class Choice:
     """"photo", "soft" or "hard"."""
     two_level: bool = False
     """Whether the picture lies between ink and paper, which are then the units' dark and light."""
+    doubt: float = 0.0
+    """See `Canvas.doubting_edges`; per unit of noise²."""
+
+    def canvas(
+        self,
+        pixels: NDArray,
+        psf: NDArray,
+        noise: float,
+        valid: NDArray | None,
+        origin: tuple[int, int] = (0, 0),
+    ) -> Canvas:
+        """``noise`` is in the file's units."""
+        canvas = self.units.canvas(pixels, psf, valid, origin)
+        return canvas.doubting_edges(self.doubt / self.units.noise(noise) ** 2)
 
     def recipe(self, psf: NDArray, noise: float, channels: int) -> Recipe:
         """``noise`` is in the file's units."""
@@ -42,6 +60,17 @@ class Outcome:
     """The squared error at each hidden pixel."""
     values: list[NDArray]
     """The restored patches, in the file's units."""
+    residuals: NDArray
+    """Two rows, over noise²: the squared error at each pixel that was fitted, and the steepness there."""
+
+    def doubt(self) -> float:
+        """How much to doubt the edges. Under the true blur they are fitted as closely as the rest."""
+        misses, steepness = self.residuals
+        steep = steepness > max(np.quantile(steepness, 0.95), STEEP) if steepness.size else steepness > 0
+        if steep.sum() < 200:
+            return 0.0
+        excess = misses[steep].mean() - EDGE_TOLERANCE * misses[~steep].mean()
+        return round(float(np.clip(EDGE_DOUBT * excess / steepness[steep].mean(), 0, None)), 2)
 
     def beats(self, other: "Outcome", margin: float) -> bool:
         """Whether the error is less by ``margin`` of itself, after allowing for chance."""
@@ -62,7 +91,9 @@ class Trials:
             patch = pixels[region].astype(np.float64)
             seen = np.ones(patch.shape[:2], bool) if valid is None else valid[region]
             # Near the rim much of the scene is unknown, and every recipe is guessing.
-            inner = ndimage.minimum_filter(seen, min(max(psf.shape), min(seen.shape) // 4) | 1, mode="constant")
+            inner = ndimage.minimum_filter(
+                seen, min(max(psf.shape), min(seen.shape) // 4) | 1, mode="constant"
+            )
             hidden = inner & (np.random.default_rng(0).random(seen.shape) < HIDDEN_SHARE)
             self.patches.append((patch, seen, hidden))
 
@@ -71,21 +102,32 @@ class Trials:
         return sum(hidden.sum() for _, _, hidden in self.patches) >= 30
 
     def run(self, choice: Choice) -> Outcome:
-        errors, values = [], []
+        errors, values, residuals = [], [], []
         with Lanes() as lanes:
             for patch, seen, hidden in self.patches:
-                canvas = choice.units.canvas(patch, self.psf, seen & ~hidden)
+                canvas = choice.canvas(patch, self.psf, self.noise, seen & ~hidden)
                 x = choice.recipe(self.psf, self.noise, patch.shape[2]).run(canvas, lanes)
+                blurred = canvas.blur(x)
                 predicted, restored = (
-                    choice.units.to_file(np.moveaxis(canvas.crop(planes), 0, 2)) for planes in (canvas.blur(x), x)
+                    choice.units.to_file(np.moveaxis(canvas.crop(planes), 0, 2)) for planes in (blurred, x)
                 )
                 errors.append((((predicted - patch)[hidden] / self.noise) ** 2).mean(axis=1))
                 values.append(restored[seen])
-        return Outcome(choice, np.concatenate(errors), values)
+                unclipped = ((canvas.data > canvas.limits[0]) & (canvas.data < canvas.limits[1])).all(axis=0)
+                misses = (canvas.seen * (blurred - canvas.data) ** 2).mean(axis=0)
+                residuals.append(np.stack([misses, canvas.steepness()])[:, (canvas.seen[0] > 0) & unclipped])
+        scaled = np.concatenate(residuals, axis=1) / choice.units.noise(self.noise) ** 2
+        return Outcome(choice, np.concatenate(errors), values, scaled)
 
 
 def choose(
-    pixels: NDArray, psf: NDArray, noise: float, units: Units, content: str, valid: NDArray | None, coded: bool
+    pixels: NDArray,
+    psf: NDArray,
+    noise: float,
+    units: Units,
+    content: str,
+    valid: NDArray | None,
+    coded: bool,
 ) -> Choice:
     """``units`` span the blurred picture; ``coded`` says that the values may follow the sRGB curve."""
     trials = Trials(pixels, psf, noise, valid)
@@ -99,14 +141,18 @@ def choose(
         units, photo = wider, trials.run(Choice("photo", wider.widened(PHOTO_RANGE)))
     if coded:
         linear = trials.run(Choice("photo", replace(units, linear=True)))
-        if linear.beats(photo, 0.003):
+        if linear.beats(photo, 0.007):
             units, photo = linear.choice.units, linear
-    if content == "photo":
-        return photo.choice
+    best = photo if content == "photo" else _photo_or_graphic(trials, photo, units, content, pixels, valid)
+    return replace(best.choice, doubt=min(photo.doubt(), best.doubt()))
 
+
+def _photo_or_graphic(
+    trials: Trials, photo: Outcome, units: Units, content: str, pixels: NDArray, valid: NDArray | None
+) -> Outcome:
     best = trials.run(Choice("graphic", units, "soft"))
     levels = _ink_and_paper(np.concatenate(best.values))
-    two_level = levels is not None and lies_between(pixels, levels, noise, valid)
+    two_level = levels is not None and lies_between(pixels, levels, trials.noise, valid)
     if levels and two_level:
         inked = Choice("graphic", replace(units, dark=levels[0], light=levels[1]), "soft", two_level=True)
         if (bounded := trials.run(inked)).beats(best, -0.03):
@@ -114,11 +160,11 @@ def choose(
         if (hard := trials.run(replace(inked, kind="hard"))).beats(best, 0.003):
             best = hard
     elif content == "graphic" or best.beats(photo, 0.0):
-        if (hard := trials.run(replace(best.choice, kind="hard"))).beats(best, 0.003):
-            best = hard
+        hard = trials.run(replace(best.choice, kind="hard"))
+        best = hard if hard.beats(best, 0.003) else best
     if content == "graphic" or best.beats(photo, -0.02 if two_level else 0.007):
-        return best.choice
-    return photo.choice
+        return best
+    return photo
 
 
 def _ink_and_paper(values: NDArray) -> tuple[float, float] | None:

@@ -83,7 +83,9 @@ def soft_graphic(psf: NDArray, noise: float, channels: int, bounds: Bounds) -> R
     return Recipe(splitting, _texture(noise, d, 0.6, bounds))
 
 
-def hard_graphic(psf: NDArray, noise: float, channels: int, bounds: Bounds, two_level: bool = False) -> Recipe:
+def hard_graphic(
+    psf: NDArray, noise: float, channels: int, bounds: Bounds, two_level: bool = False
+) -> Recipe:
     """Flat areas with edges between pixels: the partition freezes.
 
     With ``two_level`` the ``bounds`` are ink and paper, and values between them are discouraged.
@@ -108,4 +110,6 @@ def hard_graphic(psf: NDArray, noise: float, channels: int, bounds: Bounds, two_
 
 
 def _texture(noise: float, d: float, share: float, bounds: Bounds) -> Texture:
-    return Texture(noise, 650 * d**0.475, guide_weight=0.82, own_weight=0.1, floor=0.011, share=share, bounds=bounds)
+    return Texture(
+        noise, 650 * d**0.475, guide_weight=0.82, own_weight=0.1, floor=0.011, share=share, bounds=bounds
+    )

@@ -71,7 +71,9 @@ class Units:
         weights: NDArray | float = 1.0
         if self.linear:
             nearby = ndimage.uniform_filter(planes.astype(np.float64), (1, 3, 3))
-            weights = np.minimum((self.slope((self.dark + self.light) / 2) / self.slope(nearby)) ** 2, MOST_TRUST)
+            weights = np.minimum(
+                (self.slope((self.dark + self.light) / 2) / self.slope(nearby)) ** 2, MOST_TRUST
+            )
             weights = _on_grid(weights)
         low, high = _on_grid(self.to_solver(np.array(self.clipped)))
         solved = _on_grid(self.to_solver(planes))

@@ -1,16 +1,20 @@
 """The part of a picture with the most detail, on which blurs are judged by the edges they leave."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from deblur._restoration.blind import shake
-from deblur._restoration.blind.cartoon import energy
+from deblur._restoration.blind.cartoon import QUICK, THOROUGH, energy
 from deblur._restoration.blind.families import Named
 from deblur._restoration.kernels import Kernel
 from deblur._restoration.patches import brightness, by_detail, shrunk
 
 SIDE = 256
 WIDEST_SHAKE = 41
+RUNG = 1.05
+"""The ratio of neighbouring widths in the search for a Gaussian."""
 
 
 class Detail:
@@ -25,27 +29,40 @@ class Detail:
         self.grey = np.clip((grey - dark) / contrast - 0.5, -2, 2).astype(np.float32)
         self._variance = float(noise / shrink / contrast) ** 2
 
-    def _price(self, least: float) -> float:
+    def _price(self, least: float, variances: float = 2) -> float:
         """Of a jump: enough that the noise buys none."""
-        return float(np.clip(2 * self._variance, least, 2e-3))
+        return float(np.clip(variances * self._variance, least, 2e-3))
 
-    def energy(self, kernel: Kernel, least_price: float = 5e-4) -> float:
+    def energy(self, kernel: Kernel) -> float:
         """Less for a blur under which fewer edges explain more of the picture."""
-        return energy(self.grey, self.valid, kernel, self._price(least_price), min(self.grey.shape) // 12) + 1e-9
+        return energy(self.grey, self.valid, kernel, self._price(5e-4), QUICK)
 
     def shake(self) -> Kernel:
         side = min(WIDEST_SHAKE, min(self.grey.shape) // 4 | 1)
-        return shake.estimate_shake(self.grey, self.valid, side, self._price(3e-4))
+        return shake.trimmed(shake.estimate_shake(self.grey, self.valid, side, self._price(3e-4)))
+
+    def polished(self, kernel: Kernel) -> Kernel:
+        return shake.trimmed(shake.polished(self.grey, self.valid, kernel, self._price(5e-4)))
 
     def gaussian_near(self, sigma: float) -> Named:
         """The Gaussian that leaves the cleanest edges.
 
         A Gaussian's spectrum has no zeros to measure, and looks much like that of a softer scene.
         """
-        logs = np.linspace(-0.3, 0.1, 5)
-        costs = np.log([self.energy(Named("gaussian", sigma * np.exp(t)).kernel(), 1e-4) for t in logs])
-        costs += 0.5 * (logs + 0.05) ** 2  # where the edges say little, stay just under the spectrum's value
-        middle = int(np.clip(np.argmin(costs), 1, len(logs) - 2))
-        before, at, after = costs[middle - 1 : middle + 2]
+        region = by_detail(self.grey[:, :, None], 176, self.valid)[0]
+        grey, valid = self.grey[region], None if self.valid is None else self.valid[region]
+
+        @cache
+        def cost(rung: int) -> float:
+            kernel = Named("gaussian", sigma * RUNG**rung).kernel()
+            # Where the edges say little, stay somewhat under the spectrum's value.
+            prior = np.log(RUNG ** (rung + 2)) ** 2
+            return float(np.log(energy(grey, valid, kernel, self._price(1e-5, 1), THOROUGH)) + prior)
+
+        rung = 0
+        for stride in (2, 1):
+            while (best := min((rung, rung - stride, rung + stride), key=cost)) != rung and abs(best) <= 8:
+                rung = best
+        before, at, after = cost(rung - 1), cost(rung), cost(rung + 1)
         offset = np.clip((before - after) / (2 * max(before - 2 * at + after, 1e-9)), -1, 1)
-        return Named("gaussian", float(sigma * np.exp(logs[middle] + offset * (logs[1] - logs[0]))))
+        return Named("gaussian", float(sigma * RUNG ** (rung + offset)))

@@ -1,7 +1,7 @@
 """Weigh the evidence of the spectrum and of the edges, and name the blur."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from deblur._restoration.blind.detail import Detail
 from deblur._restoration.blind.families import Named
 from deblur._restoration.blind.search import Scored, best_of_each_family, lead_over_sharp
-from deblur._restoration.blind.shake import enlarged, trimmed
+from deblur._restoration.blind.shake import enlarged, squared, trimmed
 from deblur._restoration.kernels import Kernel
 from deblur._restoration.noise import effective_noise
 from deblur._restoration.spectrum import Spectrum, spectrum_of
@@ -89,24 +89,38 @@ def estimate_blur(
     shrink, spectrum, found = _at_the_right_scale(pixels, valid, finest)
     grey_noise = noise_under(found[0][0].scaled(shrink).kernel()) / math.sqrt(pixels.shape[2])
     detail = Detail(pixels, valid, grey_noise, shrink)
-    sharp_cost, sharp_edges = found[0][1].cost + lead_over_sharp(spectrum, found[0][1]), detail.energy(np.ones((1, 1)))
+    sharp_cost, sharp_edges = (
+        found[0][1].cost + lead_over_sharp(spectrum, found[0][1]),
+        detail.energy(np.ones((1, 1))),
+    )
 
     def judged(blur: Named | None, kernel: Kernel, cost: float) -> _Candidate:
         return _Candidate(blur, kernel, sharp_cost - cost, detail.energy(kernel) / sharp_edges)
 
     named = [
-        judged(_in_the_picture(blur, detail, shrink, likely=fit.cost < found[0][1].cost + 25), blur.kernel(), fit.cost)
+        judged(
+            _in_the_picture(blur, detail, shrink, likely=fit.cost < found[0][1].cost + CLEAR_LEAD),
+            blur.kernel(),
+            fit.cost,
+        )
         for blur, fit in found
         if not blur.scaled(shrink).slight
     ]
+    streaks = [each for each in named if each.blur and each.blur.family == "motion"]
+    if len(streaks) == 2:
+        named.remove(min(streaks, key=lambda each: each.lead - EDGE_WEIGHT * math.log(each.edges)))
     named.sort(key=lambda candidate: -candidate.score)
-    kernel = trimmed(detail.shake())
+    kernel = detail.shake()
     free = judged(None, kernel, spectrum.fit(kernel, steps=8).cost)
     sharp = _Candidate(Named("none"), np.ones((1, 1)), 0.0, 1.0)
     slight_lead = max(sharp_cost - fit.cost for blur, fit in found if blur.scaled(shrink).slight)
     chosen, confident = (free, free.lead > CLEAR_LEAD) if shake else _decide(named, free, sharp, slight_lead)
+    if chosen is free:
+        chosen = free = replace(free, kernel=detail.polished(free.kernel))
 
-    others = sorted((each for each in (*named, free, sharp) if each is not chosen), key=lambda each: -each.score)
+    others = sorted(
+        (each for each in (*named, free, sharp) if each is not chosen), key=lambda each: -each.score
+    )
     candidates = tuple((each.text, _full_size(each, shrink), each.score) for each in (chosen, *others))
     psf = candidates[0][1]
     notes = ((NO_BLUR,) if psf is None else ()) + (() if confident else (WEAK,))
@@ -147,7 +161,9 @@ def _decide(
         named = [each for each in named if each.edges < 1.0]
     best = named[0] if named and named[0].score > slight_lead + SOME_LEAD else sharp
     # Hundreds of free values always fit a little better than one or two.
-    if free.lead > max(best.lead, slight_lead) + 2 * CLEAR_LEAD and free.edges < min(0.97, 0.92 * best.edges + 0.02):
+    if free.lead > max(best.lead, slight_lead) + 2 * CLEAR_LEAD and free.edges < min(
+        0.97, 0.92 * best.edges + 0.02
+    ):
         return free, True
     if best is sharp:
         return sharp, bool(point_like)
@@ -160,5 +176,4 @@ def _full_size(candidate: _Candidate, shrink: int) -> Kernel | None:
     if shrink == 1:
         return candidate.kernel
     side = max(candidate.kernel.shape)
-    square = np.pad(candidate.kernel, [((side - n) // 2,) * 2 for n in candidate.kernel.shape])
-    return trimmed(enlarged(square, shrink, shrink * (side + 1) | 1))
+    return trimmed(enlarged(squared(candidate.kernel, side), shrink, shrink * (side + 1) | 1))

@@ -7,16 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deblur._restoration.blind.families import Named
-from deblur._restoration.spectrum import Fit, Spectrum
+from deblur._restoration.spectrum import SIDE, Fit, Spectrum
 
 Scored = tuple[Named, Fit]
 
 SHARP = (Named("none"), Named("gaussian", 0.55))
-CONTRADICTION = 25.0
+CONTRADICTION = 6.0
+"""A true blur is never this much less likely than none, however noisy the picture."""
+PLAINLY_BLURRED = 12.0
+SIZE_PRIOR = 6.0
+"""What a blur as wide as the patch costs, which settles a near tie for the smaller one."""
 
 
 def best_of_each_family(spectrum: Spectrum) -> list[Scored]:
-    """No blur, a Gaussian, a disc and a streak, the likeliest first."""
+    """No blur, a Gaussian, a disc and one or two streaks, the likeliest first."""
     widest = spectrum.side / 2 - 2
     sharp = Named("none"), spectrum.fit(np.ones((1, 1)), steps=8)
     sigmas = np.geomspace(0.5, widest / 4, 11).tolist()
@@ -26,12 +30,17 @@ def best_of_each_family(spectrum: Spectrum) -> list[Scored]:
     streaks = [*spectrum.echoes(sharp[1], 4), *spectrum.echoes(gaussian[1], 3)]
     streaks += [(4.0, angle) for angle in (0, 45, 90, 135)]
     rough = (Named("motion", *streak) for streak in dict.fromkeys(streaks))
-    motion = min(((each, spectrum.fit(each.kernel(), sharp[1])) for each in rough), key=_cost)
+    tried = [(each, spectrum.fit(each.kernel(), sharp[1])) for each in rough]
     # Without visible zeros the angle is still plain, from the direction in which the power falls.
     lengths = np.geomspace(3, widest, 14).tolist()
-    other = _along(spectrum, (Named("motion", n, motion[0].angle) for n in lengths), sharp[1])
-    motion = _polish(spectrum, min(motion, other, key=_cost), min(0.2, 1 / motion[0].size))
-    return sorted([sharp, gaussian, disk, motion], key=_cost)
+    angle = min(tried, key=_cost)[0].angle
+    tried.append(_along(spectrum, (Named("motion", n, angle) for n in lengths), sharp[1]))
+    # Rows of type and other patterns make dips of their own, so keep a rival of another length.
+    first = min(tried, key=_cost)
+    rivals = [each for each in tried if not 0.8 < each[0].size / first[0].size < 1.25]
+    starts = [first, *(each for each in sorted(rivals, key=_cost)[:1] if _cost(each) < _cost(first) + 12)]
+    motions = [_polish(spectrum, each, min(0.2, 1 / each[0].size)) for each in starts]
+    return sorted([sharp, gaussian, disk, *motions], key=_cost)
 
 
 def lead_over_sharp(spectrum: Spectrum, fit: Fit) -> float:
@@ -39,16 +48,19 @@ def lead_over_sharp(spectrum: Spectrum, fit: Fit) -> float:
     return min(spectrum.fit(blur.kernel(), steps=8).cost for blur in SHARP) - fit.cost
 
 
-def too_sharp_for(spectrum: Spectrum, psf: NDArray) -> bool:
-    """Whether a picture shows no blur, and has fine detail that ``psf`` would have wiped out."""
-    if lead_over_sharp(spectrum, spectrum.fit(psf, steps=8)) > -CONTRADICTION:
-        return False
+def contradicting(spectrum: Spectrum, psf: NDArray, jpeg_step: float) -> Named | None:
+    """What the picture shows instead, if it has fine detail that ``psf`` would have wiped out."""
+    allowance = CONTRADICTION + 2 * jpeg_step  # the edges of JPEG's blocks pass for fine detail
+    if np.sum(psf**2) > 0.2 or lead_over_sharp(spectrum, spectrum.fit(psf, steps=8)) > -allowance:
+        return None
     best, fit = best_of_each_family(spectrum)[0]
-    return best.slight or lead_over_sharp(spectrum, fit) < CONTRADICTION / 2
+    return (
+        Named("none") if best.slight or lead_over_sharp(spectrum, fit) < PLAINLY_BLURRED else best.rounded()
+    )
 
 
 def _cost(scored: Scored) -> float:
-    return scored[1].cost
+    return scored[1].cost + SIZE_PRIOR * scored[0].extent / SIDE
 
 
 def _along(spectrum: Spectrum, blurs: Iterable[Named], fit: Fit) -> Scored:
@@ -69,6 +81,7 @@ def _polish(spectrum: Spectrum, start: Scored, step: float) -> Scored:
         near = [blur.scaled(math.exp(sign * step)) for sign in (1, -1)]
         if blur.family == "motion":
             near += [Named("motion", blur.size, blur.angle + sign * math.degrees(step)) for sign in (1, -1)]
+        near = [each for each in near if each.extent < spectrum.side / 2]
         best = min([best, *((each, spectrum.fit(each.kernel(), fit, steps=1)) for each in near)], key=_cost)
         if best[0] == blur:
             step, halvings = step / 2, halvings + 1

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from deblur._restoration.blind.cartoon import cartoon
+from deblur._restoration.blind.cartoon import POLISHING, QUICK, Effort, cartoon
 from deblur._restoration.canvas import Canvas
 from deblur._restoration.kernels import Kernel
 
@@ -16,7 +16,7 @@ ROUNDS = 5
 FIRST_PRICE = 1e-2
 """Of a jump: at first only the strongest edges survive, and they alone shape the kernel."""
 RIDGE = 0.003
-FAINT = 0.04
+FAINT = 0.03
 
 
 def estimate_shake(grey: NDArray, valid: NDArray | None, side: int, price: float) -> Kernel:
@@ -31,13 +31,26 @@ def estimate_shake(grey: NDArray, valid: NDArray | None, side: int, price: float
         seen = None if valid is None else _resampled(valid.astype(np.float32), zoom) > 0.9
         kernel = enlarged(kernel, math.sqrt(2) if level < levels else 1, int(side * zoom) | 1)
         for _ in range(ROUNDS):
-            kernel = improve(small, seen, kernel, next(prices))
+            kernel = improve(small, seen, kernel, next(prices), QUICK)
     return kernel
 
 
-def improve(grey: NDArray, valid: NDArray | None, kernel: Kernel, price: float) -> Kernel:
+def polished(grey: NDArray, valid: NDArray | None, kernel: Kernel, price: float) -> Kernel:
+    """More rounds at full size, which thin the path and bring out its faint parts."""
+    side = max(kernel.shape) + 4
+    kernel = squared(kernel, side)
+    for _ in range(2 * ROUNDS):
+        kernel = improve(grey, valid, kernel, price, POLISHING)
+    return kernel
+
+
+def squared(kernel: Kernel, side: int) -> Kernel:
+    return np.pad(kernel, [((side - n) // 2,) * 2 for n in kernel.shape])
+
+
+def improve(grey: NDArray, valid: NDArray | None, kernel: Kernel, price: float, effort: Effort) -> Kernel:
     """One round: the cartoon under this kernel, then the kernel that best blurs it into the picture."""
-    return _centred(_cleaned(_least_squares(*cartoon(grey, valid, kernel, price), kernel)))
+    return _centred(_cleaned(_least_squares(*cartoon(grey, valid, kernel, price, effort), kernel)))
 
 
 def _resampled(plane: NDArray, zoom: float) -> NDArray:

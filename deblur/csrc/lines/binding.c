@@ -1,41 +1,21 @@
 /* Python's view of lines.h: checks the buffers, releases the GIL and calls one pass. */
-#define Py_LIMITED_API 0x030B0000
-#include <Python.h>
-#include <string.h>
+#include "buffers.h"
 
 #include "lines.h"
 
-enum { MOST_BUFFERS = 5 };
-
-typedef struct {
-    Py_buffer views[MOST_BUFFERS];
-    int count;
-} held_t;
-
-static void *refuse(const char *why) {
-    if (!PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, why);
-    return NULL;
+static float *borrow_floats(borrowed *all, PyObject *array, int writable, Py_ssize_t *count) {
+    return borrow(all, array, "f", sizeof(float), writable, count);
 }
 
-/* The floats of a contiguous float32 or complex64 array. With *floats >= 0 it must have that many. */
-static float *hold(held_t *held, PyObject *array, int writable, ptrdiff_t *floats) {
-    Py_buffer *view = &held->views[held->count];
-    if (PyErr_Occurred()) return NULL;
-    if (PyObject_GetBuffer(array, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (writable ? PyBUF_WRITABLE : 0)))
-        return NULL;
-    held->count++;
-    if (strcmp(view->format, "f") && strcmp(view->format, "Zf")) return refuse("arrays must be float32 or complex64");
-    ptrdiff_t found = view->len / (ptrdiff_t)sizeof(float);
-    if (*floats >= 0 && found != *floats) return refuse("the arrays' sizes do not match");
-    *floats = found;
-    return view->buf;
+static float *borrow_complex(borrowed *all, PyObject *array, int writable, Py_ssize_t *count) {
+    return borrow(all, array, "Zf", 2 * sizeof(float), writable, count);
 }
 
-/* The shape of the array that was held first. */
-static shape_t picture_shape(const held_t *held) {
+/* The shape of the array that was borrowed first. */
+static shape_t picture_shape(const borrowed *held) {
     const Py_buffer *view = &held->views[0];
     if (PyErr_Occurred()) return (shape_t){0};
-    if (view->ndim != 3 || !view->len || view->itemsize != sizeof(float) || view->shape[1] % LINES_BLOCK ||
+    if (view->ndim != 3 || !view->len || view->shape[1] % LINES_BLOCK ||
         view->shape[2] % LINES_BLOCK) {
         refuse("a picture is (channels, height, width), with sides that are multiples of 16");
         return (shape_t){0};
@@ -50,18 +30,11 @@ typedef struct {
     ptrdiff_t first, last;
 } share_t;
 
-static int runs_here(int isa) {
-#ifdef EMULATE_AVX512
-    if (isa == ISA_AVX512) return 1;
-#endif
-    return isa_supported(isa);
-}
-
 static const passes_t *prepare(share_t *share, ptrdiff_t total, ptrdiff_t unit) {
     if (PyErr_Occurred()) return NULL;
     if (share->part < 0 || share->part >= share->parts || share->parts > 4096) return refuse("no such part");
     if (total % unit) return refuse("the size must be a multiple of 16");
-    if (!runs_here(share->isa)) return refuse("this CPU lacks that instruction set");
+    if (!isa_supported(share->isa)) return refuse("this CPU lacks that instruction set");
     share->first = total / unit * share->part / share->parts * unit;
     share->last = total / unit * (share->part + 1) / share->parts * unit;
 #if ISA_X86
@@ -71,8 +44,8 @@ static const passes_t *prepare(share_t *share, ptrdiff_t total, ptrdiff_t unit) 
     return &lines_portable;
 }
 
-static PyObject *finish(held_t *held) {
-    while (held->count) PyBuffer_Release(&held->views[--held->count]);
+static PyObject *finish(borrowed *held) {
+    give_back(held);
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
@@ -84,11 +57,11 @@ static PyObject *sweep(PyObject *Py_UNUSED(module), PyObject *args) {
                           &job.direction, &job.longest, &job.penalty, &job.jitter, &job.gain, &job.rescale,
                           &job.low, &job.high, &job.seed, &job.top, &job.left))
         return NULL;
-    held_t held = {0};
-    ptrdiff_t floats = -1;
-    job.x = hold(&held, x, 0, &floats);
-    job.state = hold(&held, state, 1, &floats);
-    job.sum = hold(&held, sum, 1, &floats);
+    borrowed held = {0};
+    Py_ssize_t floats = -1;
+    job.x = borrow_floats(&held, x, 0, &floats);
+    job.state = borrow_floats(&held, state, 1, &floats);
+    job.sum = borrow_floats(&held, sum, 1, &floats);
     job.shape = picture_shape(&held);
     if (job.direction < ALONG_ROWS || job.direction > ALONG_ANTIDIAGONALS) refuse("no such direction");
     if (job.longest < 1 || job.longest > LINES_LONGEST) refuse("the longest segment must be from 1 to 256");
@@ -111,12 +84,12 @@ static PyObject *shrink(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "innOOOOifff", &share.isa, &share.part, &share.parts, &z, &guide, &sum, &weight,
                           &job.offset, &job.guide_weight, &job.own_weight, &job.floor))
         return NULL;
-    held_t held = {0};
-    ptrdiff_t floats = -1;
-    job.z = hold(&held, z, 0, &floats);
-    job.guide = hold(&held, guide, 0, &floats);
-    job.sum = hold(&held, sum, 1, &floats);
-    job.weight = hold(&held, weight, 1, &floats);
+    borrowed held = {0};
+    Py_ssize_t floats = -1;
+    job.z = borrow_floats(&held, z, 0, &floats);
+    job.guide = borrow_floats(&held, guide, 0, &floats);
+    job.sum = borrow_floats(&held, sum, 1, &floats);
+    job.weight = borrow_floats(&held, weight, 1, &floats);
     job.shape = picture_shape(&held);
     if (job.offset < 0 || job.offset >= LINES_PATCH) refuse("the offset must be from 0 to 7");
     const passes_t *passes = prepare(&share, job.shape.height, LINES_PATCH);
@@ -137,12 +110,12 @@ static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "innOOOO(ff)", &share.isa, &share.part, &share.parts, &blurred, &data, &pull,
                           &state, &job.low, &job.high))
         return NULL;
-    held_t held = {0};
-    ptrdiff_t floats = -1;
-    job.blurred = hold(&held, blurred, 0, &floats);
-    job.data = hold(&held, data, 0, &floats);
-    job.pull = hold(&held, pull, 0, &floats);
-    job.state = hold(&held, state, 1, &floats);
+    borrowed held = {0};
+    Py_ssize_t floats = -1;
+    job.blurred = borrow_floats(&held, blurred, 0, &floats);
+    job.data = borrow_floats(&held, data, 0, &floats);
+    job.pull = borrow_floats(&held, pull, 0, &floats);
+    job.state = borrow_floats(&held, state, 1, &floats);
     const passes_t *passes = prepare(&share, floats, LINES_BLOCK);
     if (passes) {
         Py_BEGIN_ALLOW_THREADS
@@ -159,18 +132,17 @@ static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "innOOOOffff", &share.isa, &share.part, &share.parts, &prior, &data, &transfer,
                           &roughness, &job.coupling, &job.copies, &job.smooth, &job.smooth_chroma))
         return NULL;
-    held_t held = {0};
-    ptrdiff_t floats = -1;
-    job.count = -1;
-    job.roughness = hold(&held, roughness, 0, &job.count);
-    ptrdiff_t plane = 2 * job.count;
-    job.transfer = hold(&held, transfer, 0, &plane);
-    job.prior = hold(&held, prior, 1, &floats);
-    job.data = hold(&held, data, 1, &floats);
-    if (plane <= 0 || floats % plane) refuse("the arrays' sizes do not match");
-    const passes_t *passes = prepare(&share, job.count, LINES_BLOCK);
+    borrowed held = {0};
+    Py_ssize_t count = -1, total = -1;
+    job.roughness = borrow_floats(&held, roughness, 0, &count);
+    job.transfer = borrow_complex(&held, transfer, 0, &count);
+    job.prior = borrow_complex(&held, prior, 1, &total);
+    job.data = borrow_complex(&held, data, 1, &total);
+    if (count <= 0 || total % count) refuse("an array has the wrong size");
+    const passes_t *passes = prepare(&share, count, LINES_BLOCK);
     if (passes) {
-        job.channels = floats / plane;
+        job.count = count;
+        job.channels = total / count;
         Py_BEGIN_ALLOW_THREADS
         passes->solve(&job, share.first, share.last);
         Py_END_ALLOW_THREADS
@@ -180,7 +152,7 @@ static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
 
 static PyObject *supported(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
-    return PyArg_ParseTuple(args, "i", &isa) ? PyBool_FromLong(runs_here(isa)) : NULL;
+    return PyArg_ParseTuple(args, "i", &isa) ? PyBool_FromLong(isa_supported(isa)) : NULL;
 }
 
 static PyMethodDef methods[] = {

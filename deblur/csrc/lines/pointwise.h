@@ -10,7 +10,9 @@ TARGET static void fit(const fit_t *shared, ptrdiff_t first, ptrdiff_t last) {
     }
 }
 
-INLINE void solve_range(const solve_t job, ptrdiff_t channels, ptrdiff_t first, ptrdiff_t last) {
+TARGET static void solve(const solve_t *shared, ptrdiff_t first, ptrdiff_t last) {
+    const solve_t job = *shared;
+    const ptrdiff_t channels = job.channels;
     enum { BATCH = 64 };
     for (ptrdiff_t start = first; start < last; start += BATCH) {
         const ptrdiff_t n = last - start < BATCH ? last - start : BATCH;
@@ -40,8 +42,4 @@ INLINE void solve_range(const solve_t job, ptrdiff_t channels, ptrdiff_t first, 
             }
         }
     }
-}
-
-TARGET static void solve(const solve_t *job, ptrdiff_t first, ptrdiff_t last) {
-    solve_range(*job, job->channels, first, last);
 }
