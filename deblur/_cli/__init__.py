@@ -3,6 +3,7 @@
 A command imports the numerical code inside its function, so that help and usage errors are instant.
 """
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -53,4 +54,5 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         _fail("out of memory; use a smaller input or a larger machine", 1)
     except (click.Abort, KeyboardInterrupt):
+        gc.freeze()  # with torch loaded, the last collection would delay the exit by a second
         _fail("interrupted", 130)
