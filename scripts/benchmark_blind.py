@@ -39,25 +39,35 @@ def scenes(folder: Path | None) -> dict[str, NDArray]:
     return cases.photographs(folder, 320) | type_set
 
 
+def draws(folder: Path | None, family: str) -> list[tuple[list[str], tuple[float, float, bool]]]:
+    """Two draws of size, angle and noise for each picture; every third is a JPEG.
+
+    Each gives its groups, then its loss against the true PSF, its gain, and whether the family was right.
+    """
+    rng, results = np.random.default_rng(list(SIZES).index(family)), []
+    for index, (name, scene) in enumerate(2 * list(scenes(folder).items())):
+        psf = cases.reference_kernel(family, rng.uniform(*SIZES[family]), rng.uniform(0, 180))
+        quality = int(rng.integers(75, 93)) if (index + index // 12 + len(family)) % 3 == 0 else None
+        case = cases.degrade(f"{name}{index}", scene, psf, rng.choice([0.005, 0.01, 0.02]), quality)
+        estimate = deblur.estimate_psf(opened(case))
+        blind, known = (cases.psnr(case.truth, restored(case, each)) for each in (estimate, psf))
+        groups = [
+            "all",
+            family,
+            "text" if "text" in name else "photographs",
+            "JPEG" if quality else "lossless",
+        ]
+        gain = blind - cases.psnr(case.truth, case.blurred)
+        results.append((groups, (known - blind, gain, estimate.psf.startswith(family))))
+    return results
+
+
 def named(folder: Path | None, families: Sequence[str]) -> None:
-    """Two draws of size, angle and noise for each picture and family; every third is a JPEG."""
     groups = defaultdict(list)
     for family in families:
-        rng = np.random.default_rng(list(SIZES).index(family))
-        for index, (name, scene) in enumerate(2 * list(scenes(folder).items())):
-            psf = cases.reference_kernel(family, rng.uniform(*SIZES[family]), rng.uniform(0, 180))
-            quality = int(rng.integers(75, 93)) if (index + index // 12 + len(family)) % 3 == 0 else None
-            case = cases.degrade(f"{name}{index}", scene, psf, rng.choice([0.005, 0.01, 0.02]), quality)
-            estimate = deblur.estimate_psf(opened(case))
-            blind, known = (cases.psnr(case.truth, restored(case, each)) for each in (estimate, psf))
-            row = (
-                known - blind,
-                blind - cases.psnr(case.truth, case.blurred),
-                estimate.psf.startswith(family),
-            )
-            kind = "text" if "text" in name else "photographs"
-            for group in ((0, "all"), (1, family), (2, kind), (3, "JPEG" if quality else "lossless")):
-                groups[group].append(row)
+        for names, result in draws(folder, family):
+            for group in enumerate(names):
+                groups[group].append(result)
     rows = []
     for (_, group), members in sorted(groups.items()):
         loss, gain, right = np.array(members).T

@@ -83,7 +83,9 @@ class Canvas:
         An inexact PSF mispredicts the picture most where it is steep, and fitting those errors
         would ring far along the blur.
         """
-        return replace(self, seen=self.seen / (1 + np.float32(doubt) * self.steepness())) if doubt else self
+        if not doubt:
+            return self
+        return replace(self, seen=np.divide(self.seen, 1 + doubt * self.steepness(), dtype=np.float32))
 
     def blur(self, planes: NDArray) -> NDArray[np.float32]:
         return fft.irfft2(fft.rfft2(planes) * self.transfer, self.shape)

@@ -109,7 +109,7 @@ class Spectrum:
             jacobian = np.hstack([self._scene * share, self._noise * (1 - share)])
             weighted = jacobian.T * (self._weight / (excess * scale**2))
             gradient = _dot(weighted, residual) - self._precision * (nuisance - self._usual)
-            move = np.linalg.solve(weighted @ jacobian + np.diag(self._precision + 0.1), gradient)
+            move = np.linalg.solve(_product(weighted, jacobian) + np.diag(self._precision + 0.1), gradient)
             nuisance = nuisance + (move / max(1, np.abs(move).max() / 3)).astype(np.float32)
         cost = (
             2 * _dot(self._weight, np.log(excess)) + _dot(self._precision, (nuisance - self._usual) ** 2) / 2
@@ -145,3 +145,8 @@ class Spectrum:
 def _dot(matrix: NDArray, vector: NDArray) -> NDArray:
     """Not by BLAS, whose products with a vector round differently for each number of threads."""
     return np.einsum("...i,i", matrix, vector)
+
+
+def _product(left: NDArray, right: NDArray) -> NDArray:
+    """Likewise in pieces, each too small for BLAS to share among threads."""
+    return np.sum([left[:, i : i + 256] @ right[i : i + 256] for i in range(0, len(right), 256)], axis=0)

@@ -1,7 +1,7 @@
 """Give a photograph back the texture that flat segments cannot hold.
 
 The Potts mean says how much power each cosine of each small patch has. A few more ADMM steps fit
-the data under that prior, and the two estimates, whose errors differ, are averaged.
+the data under that prior, and the result is a mixture of the two estimates.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,7 @@ class Texture:
     own_weight: float
     floor: float
     share: float
-    """The weight of this estimate against the Potts mean."""
+    """The weight of this estimate against the Potts mean; above 1 it moves further the same way."""
     bounds: tuple[float, float]
     iterations: int = 8
     data_coupling: float = 0.45
@@ -65,7 +65,9 @@ def refine(
             mean += v
         if progress:
             progress((step + 1) / texture.iterations)
-    return guide + np.float32(texture.share) * (mean / (texture.iterations - skipped) - guide)
+    mean *= texture.share / (texture.iterations - skipped)
+    mean += (1 - texture.share) * guide
+    return mean
 
 
 def _opponent(planes: NDArray, transform: Callable[..., NDArray]) -> NDArray[np.float32]:

@@ -92,14 +92,15 @@ def test_clipped_highlights_do_not_ring(photograph, capture):
     assert psnr(knowing[away], truth[away], 255) > psnr(ignorant[away], truth[away], 255) + 1
 
 
-def test_an_inexact_psf_makes_the_edges_doubted(capture):
-    scene = np.pad(data.camera()[100:170, 180:250] / 255, 70, constant_values=0.4)
-    assumed = kernels.motion(21, 0)
-    assert plan_for(capture(scene, assumed, 0.004)[0], assumed).choice.doubt == 0
-    picture, truth = capture(scene, kernels.motion(21, 6), 0.004)
-    plan = plan_for(picture, assumed)
+def test_edges_are_doubted_only_under_an_inexact_psf(photograph, capture):
+    streak = kernels.motion(36, 2)
+    assert plan_for(capture(photograph, streak, 0.004)[0], streak).choice.doubt == 0
+    clock = data.clock()[:, :, None]  # really blurred, and not quite by a straight streak
+    plan = plan_for(clock, streak)
     trusting = replace(plan, choice=replace(plan.choice, doubt=0))
-    assert score(picture, plan, truth) > score(picture, trusting, truth) + 0.5
+    walls = (restore_window(clock, each)[90:210, 300:] - clock[90:210, 300:] for each in (plan, trusting))
+    ringing, ringing_when_trusting = map(np.std, walls)
+    assert ringing < 0.7 * ringing_when_trusting
 
 
 @pytest.mark.parametrize("quality", [50, 85])

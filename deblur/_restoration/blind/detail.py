@@ -21,6 +21,7 @@ class Detail:
     """Grey, of contrast 1, and ``shrink`` times smaller than in the picture. So are its kernels."""
 
     def __init__(self, pixels: NDArray, valid: NDArray | None, noise: float, shrink: int) -> None:
+        self.shrink = shrink
         region = by_detail(pixels, SIDE * shrink, valid)[0]
         grey = shrunk(brightness(pixels[region]), shrink)
         self.valid = None if valid is None else shrunk(valid[region], shrink) == 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from deblur._restoration.blind.detail import Detail
+from deblur._restoration.blind.detail import WIDEST_SHAKE, Detail
 from deblur._restoration.blind.families import Named
 from deblur._restoration.blind.search import Scored, best_of_each_family, lead_over_sharp
 from deblur._restoration.blind.shake import enlarged, squared, trimmed
@@ -15,7 +15,7 @@ from deblur._restoration.noise import effective_noise
 from deblur._restoration.spectrum import Spectrum, spectrum_of
 
 # Leads are differences of the spectrum's cost, a negative log posterior.
-SOME_LEAD, CLEAR_LEAD = 5.0, 15.0
+SOME_LEAD, CLEAR_LEAD, SHAKE_LEAD = 5.0, 15.0, 27.0
 EDGE_WEIGHT = 40.0
 """The lead that cleaner edges are worth, for each unit of the log of their energy."""
 WIDE = 36
@@ -60,6 +60,15 @@ class _Candidate:
         return "shake" if self.blur is None else str(self.blur)
 
 
+@dataclass(frozen=True)
+class _Verdict:
+    ranked: list[_Candidate]
+    confident: bool
+    cramped: bool
+    """Whether the free-form kernel is promising but fills its square, so that the shake may be wider."""
+    shrink: int
+
+
 def estimate_blur(
     pixels: NDArray,
     *,
@@ -89,43 +98,62 @@ def estimate_blur(
     shrink, spectrum, found = _at_the_right_scale(pixels, valid, finest)
     grey_noise = noise_under(found[0][0].scaled(shrink).kernel()) / math.sqrt(pixels.shape[2])
     detail = Detail(pixels, valid, grey_noise, shrink)
-    sharp_cost, sharp_edges = (
-        found[0][1].cost + lead_over_sharp(spectrum, found[0][1]),
-        detail.energy(np.ones((1, 1))),
-    )
+    verdict = _weigh(detail, spectrum, found, shake)
+    if (
+        verdict.cramped
+        and min(pixels.shape[:2]) >= 3 * shrink * 192
+        and (coarse := spectrum_of(pixels, valid, 3 * shrink))
+    ):
+        wider = _weigh(
+            Detail(pixels, valid, grey_noise, 3 * shrink), coarse, best_of_each_family(coarse), shake
+        )
+        if wider.ranked[0].blur is None and wider.confident:
+            verdict = wider
+
+    candidates = tuple((each.text, _full_size(each, verdict.shrink), each.score) for each in verdict.ranked)
+    text, psf, _ = candidates[0]
+    notes = ((NO_BLUR,) if psf is None else ()) + (() if verdict.confident else (WEAK,))
+    level = noise_under(np.ones((1, 1)) if psf is None else psf) / full_scale
+    return BlurEstimate(psf, text, level, verdict.confident, candidates, notes)
+
+
+def _weigh(detail: Detail, spectrum: Spectrum, found: list[Scored], force_shake: bool) -> _Verdict:
+    """Judge the spectrum's favourites, a free-form kernel and no blur by the edges as well."""
+    least_cost = min(fit.cost for _, fit in found)
+    sharp_cost = found[0][1].cost + lead_over_sharp(spectrum, found[0][1])
+    sharp = _Candidate(Named("none"), np.ones((1, 1)), 0.0, 1.0)
+    sharp_edges = detail.energy(sharp.kernel)
 
     def judged(blur: Named | None, kernel: Kernel, cost: float) -> _Candidate:
         return _Candidate(blur, kernel, sharp_cost - cost, detail.energy(kernel) / sharp_edges)
 
-    named = [
-        judged(
-            _in_the_picture(blur, detail, shrink, likely=fit.cost < found[0][1].cost + CLEAR_LEAD),
-            blur.kernel(),
-            fit.cost,
-        )
-        for blur, fit in found
-        if not blur.scaled(shrink).slight
-    ]
+    named, slight_lead = [], 0.0
+    for blur, fit in found:
+        if blur.scaled(detail.shrink).slight:
+            slight_lead = max(slight_lead, sharp_cost - fit.cost)
+            continue
+        likely_gaussian = blur.family == "gaussian" and fit.cost < least_cost + CLEAR_LEAD
+        measured = detail.gaussian_near(blur.size) if likely_gaussian else blur
+        named.append(judged(measured.scaled(detail.shrink).rounded(), blur.kernel(), fit.cost))
     streaks = [each for each in named if each.blur and each.blur.family == "motion"]
     if len(streaks) == 2:
         named.remove(min(streaks, key=lambda each: each.lead - EDGE_WEIGHT * math.log(each.edges)))
-    named.sort(key=lambda candidate: -candidate.score)
+    named.sort(key=lambda each: -each.score)
     kernel = detail.shake()
     free = judged(None, kernel, spectrum.fit(kernel, steps=8).cost)
-    sharp = _Candidate(Named("none"), np.ones((1, 1)), 0.0, 1.0)
-    slight_lead = max(sharp_cost - fit.cost for blur, fit in found if blur.scaled(shrink).slight)
-    chosen, confident = (free, free.lead > CLEAR_LEAD) if shake else _decide(named, free, sharp, slight_lead)
-    if chosen is free:
-        chosen = free = replace(free, kernel=detail.polished(free.kernel))
 
+    chosen, confident = (
+        (free, free.lead > CLEAR_LEAD) if force_shake else _decide(named, free, sharp, slight_lead)
+    )
+    cramped = max(kernel.shape) >= WIDEST_SHAKE - 2 and (
+        chosen is free or free.lead > chosen.lead + SOME_LEAD
+    )
+    if chosen is free:
+        chosen = free = replace(free, kernel=detail.polished(kernel))
     others = sorted(
         (each for each in (*named, free, sharp) if each is not chosen), key=lambda each: -each.score
     )
-    candidates = tuple((each.text, _full_size(each, shrink), each.score) for each in (chosen, *others))
-    psf = candidates[0][1]
-    notes = ((NO_BLUR,) if psf is None else ()) + (() if confident else (WEAK,))
-    level = noise_under(sharp.kernel if psf is None else psf) / full_scale
-    return BlurEstimate(psf, chosen.text, level, confident, candidates, notes)
+    return _Verdict([chosen, *others], confident, cramped, detail.shrink)
 
 
 def _at_the_right_scale(
@@ -145,12 +173,6 @@ def _at_the_right_scale(
     return shrink, spectrum, found
 
 
-def _in_the_picture(blur: Named, detail: Detail, shrink: int, likely: bool) -> Named:
-    if blur.family == "gaussian" and likely:
-        blur = detail.gaussian_near(blur.size)
-    return blur.scaled(shrink).rounded()
-
-
 def _decide(
     named: list[_Candidate], free: _Candidate, sharp: _Candidate, slight_lead: float
 ) -> tuple[_Candidate, bool]:
@@ -161,13 +183,12 @@ def _decide(
         named = [each for each in named if each.edges < 1.0]
     best = named[0] if named and named[0].score > slight_lead + SOME_LEAD else sharp
     # Hundreds of free values always fit a little better than one or two.
-    if free.lead > max(best.lead, slight_lead) + 2 * CLEAR_LEAD and free.edges < min(
-        0.97, 0.92 * best.edges + 0.02
-    ):
+    ahead = free.lead > max(best.lead, slight_lead) + SHAKE_LEAD
+    if ahead and free.edges < 0.97 * min(best.edges, 1):
         return free, True
     if best is sharp:
         return sharp, bool(point_like)
-    return best, best.lead > CLEAR_LEAD and free.lead < best.lead + 3 * CLEAR_LEAD
+    return best, best.lead > CLEAR_LEAD and not ahead
 
 
 def _full_size(candidate: _Candidate, shrink: int) -> Kernel | None:

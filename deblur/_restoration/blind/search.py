@@ -14,7 +14,7 @@ Scored = tuple[Named, Fit]
 SHARP = (Named("none"), Named("gaussian", 0.55))
 CONTRADICTION = 6.0
 """A true blur is never this much less likely than none, however noisy the picture."""
-PLAINLY_BLURRED = 12.0
+PLAINLY_BLURRED, BEYOND_DOUBT = 12.0, 35.0
 SIZE_PRIOR = 6.0
 """What a blur as wide as the patch costs, which settles a near tie for the smaller one."""
 
@@ -49,14 +49,16 @@ def lead_over_sharp(spectrum: Spectrum, fit: Fit) -> float:
 
 
 def contradicting(spectrum: Spectrum, psf: NDArray, jpeg_step: float) -> Named | None:
-    """What the picture shows instead, if it has fine detail that ``psf`` would have wiped out."""
-    allowance = CONTRADICTION + 2 * jpeg_step  # the edges of JPEG's blocks pass for fine detail
-    if np.sum(psf**2) > 0.2 or lead_over_sharp(spectrum, spectrum.fit(psf, steps=8)) > -allowance:
+    """What the picture shows instead, perhaps no blur, if its spectrum speaks against ``psf``."""
+    given = spectrum.fit(psf, steps=8)
+    lead = lead_over_sharp(spectrum, given)
+    if np.sum(psf**2) > 0.2 or lead > BEYOND_DOUBT:
         return None
+    allowance = 2 * jpeg_step  # the edges of JPEG's blocks pass for fine detail
     best, fit = best_of_each_family(spectrum)[0]
-    return (
-        Named("none") if best.slight or lead_over_sharp(spectrum, fit) < PLAINLY_BLURRED else best.rounded()
-    )
+    if best.slight or lead + given.cost - fit.cost < PLAINLY_BLURRED:
+        return Named("none") if lead < -CONTRADICTION - allowance else None
+    return best.rounded() if given.cost - fit.cost > BEYOND_DOUBT + allowance else None
 
 
 def _cost(scored: Scored) -> float:

@@ -110,5 +110,7 @@ def _centred(kernel: Kernel) -> Kernel:
 
 def trimmed(kernel: Kernel) -> Kernel:
     """Without its empty rim, and with the same centre."""
-    top, left = (int(min(np.argmax(used), np.argmax(used[::-1]))) for used in (kernel.any(1), kernel.any(0)))
+    top, left = (
+        int(min(np.argmax(used), np.argmax(np.flip(used)))) for used in (kernel.any(1), kernel.any(0))
+    )
     return kernel[top : kernel.shape[0] - top, left : kernel.shape[1] - left]
