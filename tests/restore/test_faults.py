@@ -78,7 +78,7 @@ def test_even_kernels_have_scipys_origin(shape):
 def test_a_peak_at_the_corner_is_warned_of(layout, deblur_cli):
     kernel = layout(ndimage.gaussian_filter(np.pad([[1.0]], 7), 1.5))
     with pytest.warns(UserWarning, match="peak is at a corner"):
-        deblur.restore(shapes(32, 32), kernel)
+        deblur.restore(shapes(32, 32), kernel, noise=0.01)
     np.save("psf.npy", kernel)
     np.save("in.npy", shapes(32, 32))
     assert "Warning: the PSF's peak is at a corner" in deblur_cli("restore", "in.npy", "--psf", "psf.npy").err
