@@ -1,6 +1,5 @@
 """The C prox on float64 arrays, spread over threads when there is enough to do."""
 
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deblur._compiled import compiled
+from deblur._cores import usable_cores
 from deblur._errors import InputError
 
 with compiled():
@@ -69,7 +69,7 @@ def fit_chains(
             ) from None
 
     pieces = list(pairwise(_cuts(z, weights, lower, upper)))
-    workers = min(threads or _cores(), len(pieces))
+    workers = 1 if len(pieces) == 1 else min(threads or usable_cores(), len(pieces))
     if workers == 1:
         reports = [fit(*piece) for piece in pieces]
     else:
@@ -100,7 +100,3 @@ def _cuts(z: Array, weights: tuple[float, float, float], lower: Bound, upper: Bo
             if cut < start + _PIECE:
                 cuts.append(cut)
     return [*cuts, z.size]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

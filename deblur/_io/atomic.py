@@ -11,15 +11,28 @@ from typing import BinaryIO
 from deblur._errors import InputError
 
 
+def _nameless(folder: Path) -> BinaryIO | None:
+    """Open a file without a name, of which even kill -9 leaves nothing, where the system has such files."""
+    try:
+        if Path("/proc/self/fd").is_dir():
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+    except (AttributeError, OSError):
+        pass
+    return None
+
+
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
     """Yield a hidden file beside `path` that takes its name once the block has succeeded."""
     partial = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
-        with partial.open("xb") as file:
+        nameless = _nameless(path.parent)
+        with nameless or partial.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+            if nameless:  # any src_dir_fd makes Python call linkat, which follows the link
+                os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
         partial.replace(path)
     except OSError as error:
         raise InputError(

@@ -2,9 +2,10 @@
 
 import numbers
 
+from deblur._cores import usable_cores
 from deblur._errors import InputError
 from deblur._tasks.cluster import Cluster
-from deblur._tasks.local import Processes, Threads, one_library_thread, usable_cores
+from deblur._tasks.local import Processes, Threads, one_library_thread
 from deblur._tasks.pool import Pool, PoolError
 
 __all__ = ["Pool", "PoolError", "one_library_thread", "open_pool", "usable_cores"]

@@ -1,6 +1,5 @@
 """Pools of this machine's cores."""
 
-import math
 import multiprocessing
 import os
 import signal
@@ -8,7 +7,6 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from deblur._tasks.pool import Pool
@@ -74,12 +72,3 @@ class Processes(Pool):
     def _close(self) -> None:
         self._lifeline.close()
         self._executor.shutdown(wait=True)
-
-
-def usable_cores() -> int:
-    """Count the cores that this process may use, within its affinity and its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
