@@ -87,7 +87,12 @@ def make_plan(
     # Noise widens the range, but a picture that is little more than noise still needs some.
     trim = min(2 * sigma, (light - dark) / 2 - 2 * sigma)
     clipped = _clipped(pixels, valid, limits, lossy=jpeg_table is not None)
-    units = Units(dark + trim, light - trim, limits or (-np.inf, np.inf), clipped, full_scale)
+    low, high = limits or (-np.inf, np.inf)
+    # A limit that the picture does not reach plays no part, so that its type does not change the
+    # result. But light is never negative.
+    darkest = 0 if sample(pixels, valid).min() >= 0 else low if np.isfinite(clipped[0]) else -np.inf
+    scene = (darkest, high if np.isfinite(clipped[1]) else np.inf)
+    units = Units(dark + trim, light - trim, (low, high), clipped, scene, full_scale)
     coded = dark >= 0 and light > 0.2 * full_scale and psf.size > 1
     choice = choose(pixels, psf, sigma, units, content, valid, coded)
     # Compression too errs most at edges, but its errors do not ring along the blur.

@@ -48,9 +48,11 @@ class Choice:
         """``noise`` is in the file's units."""
         bounds = (-0.5, 0.5) if self.two_level else self.units.bounds()
         arguments = (psf, self.units.noise(noise), channels, bounds)
-        if self.kind == "hard":
-            return tuning.hard_graphic(*arguments, self.two_level)
-        return tuning.soft_graphic(*arguments) if self.kind == "soft" else tuning.photo(*arguments)
+        if self.kind == "photo":
+            return tuning.photo(*arguments)
+        return (tuning.hard_graphic if self.kind == "hard" else tuning.soft_graphic)(
+            *arguments, self.two_level
+        )
 
 
 @dataclass(frozen=True)

@@ -63,24 +63,27 @@ def photo(psf: NDArray, noise: float, channels: int, bounds: Bounds) -> Recipe:
     return Recipe(splitting, _texture(noise, d * colours**0.55, 1.2, bounds))
 
 
-def soft_graphic(psf: NDArray, noise: float, channels: int, bounds: Bounds) -> Recipe:
+def soft_graphic(
+    psf: NDArray, noise: float, channels: int, bounds: Bounds, two_level: bool = False
+) -> Recipe:
     """Flat areas whose edges cross pixels, as in type and anything that came through a lens."""
     d, e = _relative(psf, noise)
     m = d**0.8 * e**-0.35
     splitting = Settings(
         noise=noise,
-        jump=2.4 * (d / e) ** 0.35 * channels**0.6,
+        jump=2.05 * (d / e) ** 0.35 * channels**0.6,
         smooth=1.34 * m,
         chroma=4.0,
-        coupling=(2 * m, 24 * m),
-        jitter=0.07,
-        iterations=60,
+        coupling=(1.4 * m, 17 * m) if two_level else (1.8 * m, 21 * m),
+        jitter=0.09,
+        iterations=80,
         burn_in=0.15,
         longest=32,
         data_coupling=0.05,
         bounds=bounds,
+        polarise=0.35 * m if two_level else 0.0,
     )
-    return Recipe(splitting, _texture(noise, d, 0.6, bounds))
+    return Recipe(splitting, _texture(noise, d, 0.9 if two_level else 0.7, bounds))
 
 
 def hard_graphic(
@@ -95,14 +98,14 @@ def hard_graphic(
     splitting = Settings(
         noise=noise,
         jump=2.4 * (d / e) ** 0.35 * channels**0.6,
-        smooth=2.7 * m,
+        smooth=2.1 * m,
         chroma=1.0,
         coupling=(4 * m, (30 if two_level else 60) * m),
         jitter=0.05,
         iterations=100,
         burn_in=0.4,
         longest=48,
-        data_coupling=0.05,
+        data_coupling=0.1 if two_level else 0.05,
         bounds=bounds,
         polarise=1.2 * m if two_level else 0.0,
     )

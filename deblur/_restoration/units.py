@@ -22,6 +22,8 @@ class Units:
     """Those of the format, or infinite."""
     clipped: tuple[float, float]
     """Data at or beyond these were clipped; infinite if none were. Compression makes them fall short."""
+    scene: tuple[float, float]
+    """What the sharp picture is taken to lie between."""
     white: float
     """The top of the sRGB curve."""
     linear: bool = False
@@ -55,8 +57,7 @@ class Units:
         return float(f"{noise * self.slope((self.dark + self.light) / 2):.3g}")
 
     def bounds(self) -> tuple[float, float]:
-        """The format's limits, where the picture reaches them."""
-        low, high = _on_grid(self.to_solver(np.where(np.isfinite(self.clipped), self.limits, self.clipped)))
+        low, high = _on_grid(self.to_solver(np.array(self.scene)))
         return float(low), float(high)
 
     def widened(self, factor: float) -> "Units":
