@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deblur._restoration.blind.search import contradicting
-from deblur._restoration.noise import effective_noise, jpeg_step
+from deblur._restoration.noise import effective_noise, jpeg_step, white_noise
 from deblur._restoration.patches import by_detail, sample
 from deblur._restoration.spectrum import spectrum_of
 from deblur._restoration.trials import Choice, choose
@@ -77,11 +77,13 @@ def make_plan(
         noise /= full_scale
         floor = max(floor, PSF_ERROR * max(1 - float(np.sum(psf**2)), 0) ** 2)
         # The spectrum's patches cannot hold a wider kernel, so they say nothing against one.
-        telling = spectrum and _width(psf) < 0.6 * spectrum.side
-        if spectrum and telling and (shown := contradicting(spectrum, psf, jpeg_step(jpeg_table))):
-            if shown.family == "none":
-                return Plan(psf, noise, 0.0, None, notes=(TOO_SHARP,))
-            notes.append(f"the picture does not look blurred by this PSF; {shown} fits it better")
+        if spectrum and _width(psf) < 0.6 * spectrum.side:
+            finest = white_noise(pixels, psf, limits, valid)
+            shown = contradicting(spectrum, psf, finest / pixels.shape[2] ** 0.5, jpeg_step(jpeg_table))
+            if shown and shown.family == "none":
+                return Plan(psf, finest / full_scale, 0.0, None, notes=(TOO_SHARP,))
+            if shown:
+                notes.append(f"the picture does not look blurred by this PSF; {shown} fits it better")
     sigma = max(noise * full_scale, floor * (light - dark))
 
     # Noise widens the range, but a picture that is little more than noise still needs some.
@@ -105,11 +107,8 @@ def make_plan(
 def _width(psf: NDArray) -> float:
     """The diameter of the disc that has this kernel's variance."""
     weights = np.abs(psf) / np.abs(psf).sum()
-    return float(
-        np.sqrt(
-            8 * sum(np.sum(weights * (axis - np.sum(weights * axis)) ** 2) for axis in np.indices(psf.shape))
-        )
-    )
+    offsets = [axis - np.sum(weights * axis) for axis in np.indices(psf.shape)]
+    return float(np.sqrt(8 * np.sum(weights * np.square(offsets))))
 
 
 def _clipped(
@@ -120,9 +119,8 @@ def _clipped(
         return -np.inf, np.inf
     low, high = limits[0], limits[1] * (0.98 if lossy else 1)
     values = sample(pixels, valid)
-    return low if np.mean(values <= low) > 1e-3 else -np.inf, high if np.mean(
-        values >= high
-    ) > 1e-4 else np.inf
+    crushed, blown = np.mean(values <= low) > 1e-3, np.mean(values >= high) > 1e-4
+    return low if crushed else -np.inf, high if blown else np.inf
 
 
 def _range(pixels: NDArray, valid: NDArray | None) -> tuple[float, float]:

@@ -26,7 +26,7 @@ class Choice:
     content: str
     units: Units
     kind: str = "photo"
-    """"photo", "soft" or "hard"."""
+    """One of photo, soft and hard: the recipes of `tuning`."""
     two_level: bool = False
     """Whether the picture lies between ink and paper, which are then the units' dark and light."""
     doubt: float = 0.0

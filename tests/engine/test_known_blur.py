@@ -140,3 +140,8 @@ def test_threads_do_not_change_a_bit():
 def test_a_psf_that_the_picture_contradicts_gets_a_better_suggestion(photograph, capture):
     picture, _ = capture(photograph, kernels.motion(15, 45), 0.005)
     assert "motion:" in plan_for(picture, kernels.disk(25), content="photo").notes[0]
+
+
+@pytest.mark.parametrize("name", ["page", "grass"])
+def test_the_detail_of_a_sharp_picture_is_not_taken_for_noise(name):
+    assert plan_for(getattr(data, name)()[:190, :250], kernels.gaussian(1)).choice is None

@@ -48,8 +48,11 @@ def lead_over_sharp(spectrum: Spectrum, fit: Fit) -> float:
     return min(spectrum.fit(blur.kernel(), steps=8).cost for blur in SHARP) - fit.cost
 
 
-def contradicting(spectrum: Spectrum, psf: NDArray, jpeg_step: float) -> Named | None:
-    """What the picture shows instead, perhaps no blur, if its spectrum speaks against ``psf``."""
+def contradicting(spectrum: Spectrum, psf: NDArray, finest_noise: float, jpeg_step: float) -> Named | None:
+    """What the picture shows instead, perhaps no blur, if its spectrum speaks against ``psf``.
+
+    ``finest_noise`` is that of the brightness where the picture is calm, at the highest frequencies.
+    """
     given = spectrum.fit(psf, steps=8)
     lead = lead_over_sharp(spectrum, given)
     if np.sum(psf**2) > 0.2 or lead > BEYOND_DOUBT:
@@ -57,7 +60,10 @@ def contradicting(spectrum: Spectrum, psf: NDArray, jpeg_step: float) -> Named |
     allowance = 2 * jpeg_step  # the edges of JPEG's blocks pass for fine detail
     best, fit = best_of_each_family(spectrum)[0]
     if best.slight or lead + given.cost - fit.cost < PLAINLY_BLURRED:
-        return Named("none") if lead < -CONTRADICTION - allowance else None
+        # Any blur fits a sharp picture, if all the fine detail is taken for noise.
+        plausible = np.clip(2.5 * finest_noise / spectrum.scale, 0.025, 0.08) + jpeg_step / 400
+        drowned = lead < -1 and spectrum.noise(psf, given) > plausible * spectrum.scale
+        return Named("none") if drowned or lead < -CONTRADICTION - allowance else None
     return best.rounded() if given.cost - fit.cost > BEYOND_DOUBT + allowance else None
 
 
