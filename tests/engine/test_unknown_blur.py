@@ -54,3 +54,9 @@ def test_a_sharp_pattern_is_no_blur(name):
 @pytest.mark.parametrize("shape", [(1, 1), (9, 200), (26, 26), (100, 100)])
 def test_noise_alone_is_no_blur(shape):
     assert deblur.estimate_psf(np.random.default_rng(0).random(shape)).psf == "none"
+
+
+def test_a_smooth_gradient_is_no_blur():
+    down, across = np.indices((200, 200)) / 200
+    for picture in (across, np.exp(-4 * ((across - 0.5) ** 2 + (down - 0.4) ** 2))):
+        assert deblur.estimate_psf(picture).psf == "none"

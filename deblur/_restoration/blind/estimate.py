@@ -92,10 +92,16 @@ def estimate_blur(
             pixels, kernel, finest, full_scale=full_scale, limits=limits, valid=valid, jpeg_table=jpeg_table
         )
 
-    if finest is None:
+    def too_plain() -> BlurEstimate:
         level = noise_under(np.ones((1, 1))) / full_scale
         return BlurEstimate(None, "none", level, False, (("none", None, 0.0),), (TOO_PLAIN,))
+
+    if finest is None:
+        return too_plain()
     shrink, spectrum, found = _at_the_right_scale(pixels, valid, finest)
+    # A gradient or a glow has no detail at all, and takes the widest Gaussian that is on offer.
+    if not shake and found[0][0].family == "gaussian" and found[0][0].extent > 0.43 * spectrum.side:
+        return too_plain()
     grey_noise = noise_under(found[0][0].scaled(shrink).kernel()) / math.sqrt(pixels.shape[2])
     detail = Detail(pixels, valid, grey_noise, shrink)
     verdict = _weigh(detail, spectrum, found, shake)
