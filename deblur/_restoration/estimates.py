@@ -10,6 +10,9 @@ from deblur._restoration.blind import estimate_blur
 from deblur._restoration.facts import facts
 from deblur._restoration.psf import read_blur
 
+FEWEST_PIXELS = 48 * 48  # in fewer, a smooth gradient passes for a wide blur
+TOO_SMALL = "no blur was found: the picture is too small to show one; give it with --psf"
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -76,6 +79,9 @@ def estimate_page(page: Page, full_scale: float, *, noise: float | None, shake: 
     ranked = [
         Candidate(text, _kernel(text, kernel), float(score)) for text, kernel, score in found.candidates
     ]
+    if not shake and found.text != "none" and page.pixels[..., 0].size < FEWEST_PIXELS:
+        ranked.sort(key=lambda candidate: candidate.psf != "none")
+        return PsfEstimate("none", np.ones((1, 1)), float(found.noise), False, tuple(ranked), (TOO_SMALL,))
     kernel = _kernel(found.text, found.psf)
     return PsfEstimate(
         found.text, kernel, float(found.noise), bool(found.confident), tuple(ranked), found.notes

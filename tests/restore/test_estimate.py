@@ -68,3 +68,9 @@ def test_a_sharp_picture_comes_back_with_a_line_that_says_so(deblur_cli):
     np.testing.assert_array_equal(Image.open("in_sharp.png"), SHARP)
     with pytest.warns(UserWarning, match="[Nn]o blur"):
         deblur.restore(SHARP)
+
+
+def test_a_tiny_gradient_is_not_taken_for_a_blur():
+    ramp = np.add.outer(np.arange(32), np.arange(32)).astype(np.uint8) * 4
+    with pytest.warns(UserWarning, match="too small"):
+        np.testing.assert_array_equal(deblur.restore(ramp), ramp)
