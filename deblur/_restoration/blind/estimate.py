@@ -99,12 +99,13 @@ def estimate_blur(
     if finest is None:
         return too_plain()
     shrink, spectrum, found = _at_the_right_scale(pixels, valid, finest)
-    # A gradient or a glow has no detail at all, and takes the widest Gaussian that is on offer.
-    if not shake and found[0][0].family == "gaussian" and found[0][0].extent > 0.43 * spectrum.side:
-        return too_plain()
     grey_noise = noise_under(found[0][0].scaled(shrink).kernel()) / math.sqrt(pixels.shape[2])
     detail = Detail(pixels, valid, grey_noise, shrink)
     verdict = _weigh(detail, spectrum, found, shake)
+    # A gradient or a glow has no detail at all, and takes the widest Gaussian that is on offer.
+    blur = verdict.ranked[0].blur
+    if blur and blur.family == "gaussian" and blur.extent > 0.43 * spectrum.side * shrink:
+        return too_plain()
     if (
         verdict.cramped
         and min(pixels.shape[:2]) >= 3 * shrink * 192
