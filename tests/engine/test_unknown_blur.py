@@ -58,5 +58,5 @@ def test_noise_alone_is_no_blur(shape):
 
 def test_a_smooth_gradient_is_no_blur():
     down, across = np.indices((200, 200)) / 200
-    for picture in (across, np.exp(-4 * ((across - 0.5) ** 2 + (down - 0.4) ** 2))):
+    for picture in (across, np.rint(150 * across), np.exp(-4 * ((across - 0.5) ** 2 + (down - 0.4) ** 2))):
         assert deblur.estimate_psf(picture).psf == "none"

@@ -102,9 +102,9 @@ def estimate_blur(
     grey_noise = noise_under(found[0][0].scaled(shrink).kernel()) / math.sqrt(pixels.shape[2])
     detail = Detail(pixels, valid, grey_noise, shrink)
     verdict = _weigh(detail, spectrum, found, shake)
-    # A gradient or a glow has no detail at all, and takes the widest Gaussian that is on offer.
+    # A gradient, a glow or a set of stripes lacks detail, and takes the widest blur that is on offer.
     blur = verdict.ranked[0].blur
-    if blur and blur.family == "gaussian" and blur.extent > 0.43 * spectrum.side * shrink:
+    if blur and blur.extent / shrink > (0.9 if blur.family == "gaussian" else 0.98) * (spectrum.side / 2 - 2):
         return too_plain()
     if (
         verdict.cramped
