@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
 from pictures import psnr, run, to_bytes
+from PIL import Image
 from scipy import ndimage
 
 from deblur._experiments.truth import camera

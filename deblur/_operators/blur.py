@@ -88,7 +88,7 @@ class Blur(Operator):
         return super()._normal(x)
 
     def norm_bound(self, shape: Sequence[int]) -> float:
-        """Return √(‖|A|‖₁ ‖|A|‖∞), which is exact for a symmetric non-negative kernel unless the boundary is zero."""
+        """Return √(‖|A|‖₁ ‖|A|‖∞): exact for a symmetric non-negative kernel, unless zeros lie outside."""
         row_sum = float(self._taps.abs().sum())
         if self._flips_to_adjoint:
             return row_sum
