@@ -9,9 +9,7 @@ import click
 
 from deblur._cli.common import print_table
 from deblur._errors import InputError
-from deblur._regression.comparison import Settings, compare
-from deblur._regression.dataset import read_dataset
-from deblur._regression.design import make_design
+from deblur._tasks import one_library_thread
 
 SETS = {"space_ga9": ("space_ga", 9), "triazines4": ("triazines", 4)}
 SOLVERS = ("pgssn", "hpgsrn", "basgssn")
@@ -38,6 +36,10 @@ def find(folder: Path, stem: str) -> tuple[Path, bool]:
 
 def rows(folder: Path, name: str, plain: bool, max_seconds: float) -> list[list[str]]:
     """Return the table's rows for one set."""
+    from deblur._regression.comparison import Settings, compare
+    from deblur._regression.dataset import read_dataset
+    from deblur._regression.design import make_design
+
     stem, degree = SETS[name]
     path, scale = find(folder, stem)
     data = read_dataset(path)
@@ -59,6 +61,7 @@ def rows(folder: Path, name: str, plain: bool, max_seconds: float) -> list[list[
 @click.option("--plain", is_flag=True, help="Run each solver once on the whole problem, as the paper does.")
 @click.option("--max-seconds", type=float, default=600, help="The longest for one solver on one problem.")
 def main(data: Path, names: tuple[str, ...], plain: bool, max_seconds: float) -> None:
+    one_library_thread()  # as `deblur regress` does, and before the numerical code loads
     try:
         table = [row for name in names for row in rows(data, name, plain, max_seconds)]
     except InputError as error:
