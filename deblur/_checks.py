@@ -1,6 +1,7 @@
-"""Argument checks that raise one-line errors."""
+"""Checks of arguments. A bad one gets a one-line error."""
 
 import math
+import sys
 from typing import Any
 
 from deblur._errors import InputError
@@ -23,3 +24,8 @@ def positive(name: str, value: Any) -> float:
     if number == 0:
         raise InputError(f"{name} must be above 0")
     return number
+
+
+def is_tensor(values: Any) -> bool:
+    """Tell a tensor without importing torch."""
+    return "torch" in sys.modules and isinstance(values, sys.modules["torch"].Tensor)

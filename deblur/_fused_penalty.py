@@ -1,21 +1,15 @@
 """The fused penalty's parameters, checked once for the function and the regularisers alike."""
 
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from deblur._chains import Array, Bound
-from deblur._checks import non_negative
+from deblur._checks import is_tensor, non_negative
 from deblur._errors import InputError
 
 _LARGEST = 1e200  # a weight beyond this could overflow a sum of costs
-
-
-def is_tensor(values: Any) -> bool:
-    """Tell a tensor without importing torch."""
-    return "torch" in sys.modules and isinstance(values, sys.modules["torch"].Tensor)
 
 
 def as_doubles(name: str, values: Any) -> Array:

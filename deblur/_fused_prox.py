@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from deblur._chains import fit_chains
+from deblur._checks import is_tensor
 from deblur._errors import InputError
-from deblur._fused_penalty import FusedPenalty, as_doubles, is_tensor
+from deblur._fused_penalty import FusedPenalty, as_doubles
 
 
 def fused_prox(

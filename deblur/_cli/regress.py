@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, json_option, print_json, print_table
+from deblur._measurements import shown
 
 _SOLVERS = {"pgssn": "PGSSN", "hpgsrn": "HpgSRN+", "basgssn": "BasGSSN"}
 _GAMMAS = {"scad": 3.7, "mcp": 3.0}
@@ -144,8 +145,7 @@ def _print(record: dict[str, Any]) -> None:
     print_table(
         ["Solver", *_COLUMNS],
         (
-            [_SOLVERS[row["solver"]]]
-            + ["n/a" if row[key] is None else format(row[key], spec) for key, spec in _COLUMNS.values()]
+            [_SOLVERS[row["solver"]]] + [shown(row[key], spec) for key, spec in _COLUMNS.values()]
             for row in record["results"]
         ),
     )

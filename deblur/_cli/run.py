@@ -10,6 +10,7 @@ from rich.status import Status
 from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table
 from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
 from deblur._experiments.settings import SOLVERS, Settings
+from deblur._measurements import shown
 
 if TYPE_CHECKING:
     from deblur._solvers.result import Progress
@@ -42,7 +43,6 @@ def command(image: Path | None, solvers: tuple[str, ...], out: Path, as_json: bo
     from deblur._experiments.comparison import recover, score
     from deblur._experiments.recipes import prepare
     from deblur._experiments.run_report import file_names, write_run
-    from deblur._experiments.style import shown
 
     settings = Settings(**choices)
     truth = begin(image, settings.recipe, out, file_names(solvers))

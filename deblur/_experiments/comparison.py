@@ -11,6 +11,7 @@ import torch
 from skimage.metrics import structural_similarity
 
 from deblur._experiments.recipes import Experiment
+from deblur._measurements import finite_or_none
 from deblur._solvers.driver import solve
 from deblur._solvers.result import Progress, Result
 
@@ -44,8 +45,8 @@ def score(truth: np.ndarray, solver: str, result: Result) -> Outcome:
         "bxnnz": int(np.count_nonzero(np.diff(stacked))),
         "iterations": result.iterations,
         "seconds": result.seconds,
-        "objective": _finite(result.objective),
-        "residual": _finite(result.residual),
+        "objective": finite_or_none(result.objective),
+        "residual": finite_or_none(result.residual),
         "status": str(result.status),
     }
     return Outcome(picture, record, result.history)
@@ -54,18 +55,14 @@ def score(truth: np.ndarray, solver: str, result: Result) -> Outcome:
 def psnr(truth: np.ndarray, picture: np.ndarray) -> float | None:
     """Return 10 log₁₀(n / ‖picture − truth‖²), or None if they are equal."""
     error = float(np.mean((picture - truth) ** 2))
-    return _finite(-10 * math.log10(error)) if error > 0 else None
+    return finite_or_none(-10 * math.log10(error)) if error > 0 else None
 
 
 def _ssim(truth: np.ndarray, picture: np.ndarray) -> float | None:
     window = min(7, *(side - 1 + side % 2 for side in truth.shape))  # odd, and inside the picture
     if window < 3:
         return None
-    return _finite(float(structural_similarity(truth, picture, data_range=1, win_size=window)))
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+    return finite_or_none(float(structural_similarity(truth, picture, data_range=1, win_size=window)))
 
 
 @contextmanager

@@ -15,8 +15,9 @@ from scipy.ndimage import gaussian_gradient_magnitude, uniform_filter
 from deblur._experiments.comparison import Outcome, psnr
 from deblur._experiments.recipes import Experiment
 from deblur._experiments.settings import RECIPES, SOLVERS
-from deblur._experiments.style import COLOURS, eight_bits, save, shown, tidy
+from deblur._experiments.style import COLOURS, eight_bits, save, tidy
 from deblur._io.atomic import atomic_writer, write_text
+from deblur._measurements import shown
 
 FORMAT = 1
 

@@ -13,11 +13,6 @@ COLOURS = {"pgssn0": "#0072B2", "pgssnq": "#D55E00", "pgipn": "#009E73", "pg": "
 MARKERS = {"pgssn0": "o", "pgssnq": "s", "pgipn": "^", "pg": "D"}
 
 
-def shown(value: float | None, spec: str) -> str:
-    """Format a measurement that may not exist."""
-    return "n/a" if value is None else format(value, spec)
-
-
 def eight_bits(picture: np.ndarray) -> np.ndarray:
     """Clip a picture to 0 to 1 and round it to 8 bits."""
     return np.rint(255 * np.clip(picture, 0, 1)).astype(np.uint8)

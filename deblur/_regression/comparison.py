@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from deblur._errors import InputError
+from deblur._measurements import finite_or_none
 from deblur._regression.dataset import Dataset
 from deblur._regression.design import Design
 from deblur._regression.fit import Fit, fit, named_penalty
@@ -96,10 +97,10 @@ def _row(solver: str, fitted: Fit, design: Design) -> dict[str, Any]:
     return {
         "solver": solver,
         "nnz": len(support),
-        "objective": fitted.objective if math.isfinite(fitted.objective) else None,
+        "objective": finite_or_none(fitted.objective),
         "iterations": fitted.iterations,
         "seconds": fitted.seconds,
-        "residual": fitted.residual if math.isfinite(fitted.residual) else None,
+        "residual": finite_or_none(fitted.residual),
         "status": str(fitted.status),
         "intercept": fitted.intercept,
         "coefficients": [{"term": design.name(j), "value": float(fitted.coefficients[j])} for j in support],

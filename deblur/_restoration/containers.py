@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from deblur._checks import is_tensor
 from deblur._errors import InputError
 from deblur._io.formats import pillow
 from deblur._io.picture import Metadata, Page, check_finite, page_from_array
@@ -16,16 +17,11 @@ Rebuild = Callable[[Sequence[Page]], Any]
 _BYTE_MODES = ("1", "L", "LA", "P", "PA", "RGB", "RGBA", "CMYK")
 
 
-def _is_tensor(value: Any) -> bool:
-    # Whoever holds a tensor has imported torch, and nobody else should wait for it.
-    return "torch" in sys.modules and isinstance(value, sys.modules["torch"].Tensor)
-
-
 def plain(value: Any) -> Any:
     """Return a tensor or a PIL image as a NumPy array, and anything else as it is."""
     if isinstance(value, Image.Image):
         return np.asarray(value.convert("F"))
-    if not _is_tensor(value):
+    if not is_tensor(value):
         return value
     tensor = value.detach().cpu()
     lacks_twin = tensor.is_floating_point() and tensor.element_size() < 4
@@ -100,7 +96,7 @@ def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tup
         view = _channels_last(result, channel_axis)
         for place, page in zip(places, pages, strict=True):
             view[place] = page.samples()
-        if _is_tensor(image):
+        if is_tensor(image):
             return sys.modules["torch"].from_numpy(result).to(device=image.device, dtype=image.dtype)
         return result
 

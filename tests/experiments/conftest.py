@@ -1,7 +1,9 @@
+from functools import partial
+
 import pytest
+from pictures import run
 from PIL import Image
 
-from deblur._cli import main
 from deblur._experiments.truth import camera
 
 
@@ -16,10 +18,4 @@ def small(tmp_path):
 @pytest.fixture
 def cli(capsys):
     """Run a command, and return its exit status, standard output and standard error."""
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return partial(run, capsys)

@@ -148,7 +148,9 @@ INLINE size_t find_leader(const candidates *c) {
 /* Mark the candidates whose cost, as a function of the level, lies above a convex combination of their older
  * neighbour's and a fresh start's. Any weight gives a valid test; this one is the best for e = 0. */
 INLINE void prune_by_duality(const penalty *p, form f, int interior, double centre, candidates *c) {
-    for (size_t k = (c->count - 2) / LANES * LANES + 1, left = k + LANES; left > 1; k -= LANES, left -= LANES) {
+    /* From the youngest back, so that no neighbour is read after it has been marked. */
+    for (size_t group = (c->count - 2) / LANES + 1; group-- > 0;) {
+        size_t k = group * LANES + 1;
         vec mean = load(c->mean + k - 1), d = load(c->mean + k) - mean, inverse = 1 / load(c->length + k - 1);
         /* The neighbour beats a fresh start at levels within `reach` of its mean. */
         vec reach = vsqrt(vmax(2 * (p->jump - load(c->total + k - 1)) * inverse, splat(DBL_MIN)));

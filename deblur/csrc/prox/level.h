@@ -42,7 +42,7 @@ typedef struct {
 
 static inline penalty make_penalty(const prox_task *task) {
     penalty p = {.jump = task->jump, .sparsity = task->sparsity, .q = task->sparsity > 0 ? task->q : 0,
-                 .lower = task->lower, .upper = task->upper, .stretch = 1};
+                 .lower = task->lower, .upper = task->upper};
     double t = p.sparsity, q = p.q;
     p.boxed = task->lowers || p.lower > -INFINITY || p.upper < INFINITY;
     p.threshold = p.branch = t;
