@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -113,7 +114,10 @@ def restore_files(
     for _ in range(min(len(jobs), 2 * pool.slots, 256)):
         threading.Thread(target=batch.work, daemon=True).start()
     for _ in jobs:
-        outcome = batch.ended.get()
+        outcome = None
+        while outcome is None:
+            with suppress(queue.Empty):
+                outcome = batch.ended.get(timeout=0.1)  # an endless wait can miss a signal
         if isinstance(outcome, BaseException):
             raise outcome
         yield outcome

@@ -6,6 +6,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -158,8 +159,14 @@ def test_a_terminal_shows_a_bar_and_an_interrupt_leaves_nothing(tmp_path, number
         while not re.search(rb"[1-9]\d?%", shown) and select.select([terminal], [], [], 30)[0]:
             shown += os.read(terminal, 4096)
         process.send_signal(number)
-        assert process.wait(10) == 128 + number
-    shown += os.read(terminal, 65536)
+        deadline = time.monotonic() + 10
+        while process.poll() is None and time.monotonic() < deadline:
+            if select.select([terminal], [], [], 0.05)[0]:  # a terminal that nobody reads blocks its writer
+                shown += os.read(terminal, 4096)
+        process.kill()
+        assert process.wait() == 128 + number
+    while select.select([terminal], [], [], 0.2)[0]:
+        shown += os.read(terminal, 65536)
     os.close(terminal)
     os.close(theirs)
     assert b"left" in shown
