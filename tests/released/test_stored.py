@@ -1,0 +1,53 @@
+"""What release 0.1.0 stored still opens. The files under `stored` were written by it."""
+
+import csv
+import shutil
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pictures import psnr, run
+from PIL import Image
+
+import deblur
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in a copy of the stored files."""
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "stored", tmp_path / "stored"))
+    return partial(run, capsys)
+
+
+@pytest.mark.parametrize("suffix", ["npy", "txt", "csv", "tif", "png"])
+def test_a_saved_psf_is_the_blur_that_it_was(cli, suffix):
+    picture = Image.open("in/a.png")
+    saved, named = (np.asarray(deblur.restore(picture, psf)) for psf in (f"psf.{suffix}", "motion:5,30"))
+    assert psnr(saved, named, 255) > (45 if suffix == "png" else 200)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "-o estimated",
+        "-o given --psf motion:5,30 --noise 0.01 --content photo --strength 1.5 --crop 2,3,20,10",
+    ],
+)
+def test_a_rerun_knows_the_stamps_in_restored_files(cli, arguments):
+    before = {path: path.read_bytes() for path in Path().rglob("*.*")}
+    outcome = cli("restore", "in", *arguments.split(), "--workers", 1, "--json")
+    assert (outcome.status, outcome.json["skipped"], outcome.json["restored"]) == (0, 3, 0)
+    assert "another" not in outcome.err
+    assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
+
+
+def test_a_sweep_resumes_from_its_cells(cli):
+    def table():
+        with Path("sweep/sweep.csv").open() as file:
+            return list(csv.DictReader(file))
+
+    (stored,) = table()
+    arguments = "sweep --image in/a.png --solver pgssn0 --noise 0.03 --seed 0 --out sweep"
+    assert "0 cells computed, 1 reused" in cli(*arguments.split()).err
+    assert table()[0].items() >= stored.items()
