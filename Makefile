@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find deblur/csrc -name '*.[ch]')
 
-.PHONY: run test lint sanitize
+.PHONY: run test lint docs sanitize
 
 run: $(VENV)/.installed
 	$(BIN)/python -m deblur run --noise 0.03
@@ -15,6 +15,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 sanitize: $(VENV)/.installed-dev
 	PYTHON=$(BIN)/python scripts/sanitize.sh

@@ -1,10 +1,10 @@
-from ._errors import InputError as InputError
-from ._fused_prox import fused_prox as fused_prox
+from ._base.errors import InputError as InputError
 from ._losses.base import Loss as Loss
 from ._losses.least_squares import LeastSquares as LeastSquares
 from ._losses.logistic import Logistic as Logistic
 from ._operators.base import Operator as Operator
 from ._operators.blur import Blur as Blur
+from ._prox.api import fused_prox as fused_prox
 from ._regularizers.base import Prox as Prox
 from ._regularizers.base import Regularizer as Regularizer
 from ._regularizers.fused import FusedL0 as FusedL0

@@ -29,6 +29,7 @@ import skimage.data
 import tifffile
 from PIL import Image
 from scipy import ndimage
+from skimage.metrics import peak_signal_noise_ratio
 
 SIGMA, NOISE = 2.0, 0.01
 PSF = f"gaussian:{SIGMA:g}"
@@ -107,7 +108,9 @@ def seams(options: argparse.Namespace) -> None:
     from deblur._restoration import tiles
 
     def psnr(result: np.ndarray, truth: np.ndarray, where: Any = ...) -> float:
-        return 10 * math.log10(255**2 / np.mean((result[where].astype(float) - truth[where]) ** 2))
+        return peak_signal_noise_ratio(
+            truth[where].astype(float), result[where].astype(float), data_range=255
+        )
 
     print("| Picture | Where | Untiled, dB | Tiled, dB | Difference |\n|---|---|--:|--:|--:|")
     for colour, content in ((True, "photo"), (False, "graphic")):
@@ -125,10 +128,9 @@ def seams(options: argparse.Namespace) -> None:
         border = np.zeros(sharp.shape[:2], bool)
         with mock.patch.object(tiles, "join", wraps=tiles.join) as join:
             tiled = restore()
-        for row in join.call_args.args[0]:
-            for x, y, _, _ in (tile.kept for tile in row):
-                border[y : y + 2 * tiles.FEATHER] |= y > 0
-                border[:, x : x + 2 * tiles.FEATHER] |= x > 0
+        for y, x in (tile.kept.start for tile in join.call_args.args[0]):
+            border[y : y + 2 * tiles.FEATHER] |= y > 0
+            border[:, x : x + 2 * tiles.FEATHER] |= x > 0
         with mock.patch.object(tiles, "WHOLE", math.inf):
             whole = restore()
         for name, where in (("all", ...), ("tile borders", border), ("elsewhere", ~border)):
@@ -146,22 +148,26 @@ def tasks(_: argparse.Namespace) -> None:
     import distributed
 
     from deblur._io import images
-    from deblur._restoration import pages, tiles
-    from deblur._restoration.psf import read_blur
+    from deblur._psf.reading import read_psf
+    from deblur._restoration import tiles
+    from deblur._restoration.options import RestoreOptions
+    from deblur._restoration.pages import observations_of
+    from deblur._restoration.report import study
+    from deblur._restoration.tile_tasks import TileTask, assemble
     from deblur._tasks import open_pool
 
     with tempfile.TemporaryDirectory() as folder:
         save_mosaic(Path(folder, "in.jpg"), 12)
         picture, reading = timed(lambda: images.read_picture(Path(folder, "in.jpg")))
     (page,) = picture.pages
-    settled, settling = timed(lambda: pages.settle(page, pages.Options(read_blur(PSF)), 255))
-    frame = pages.frame_of(page)
-    rows = tiles.cut(frame, frame, settled.plan.margin)
-    every, tile = [tile for row in rows for tile in row], rows[1][1]
-    task = pages.TileTask(page.pixels[tile.window.slices].copy(), None, tile, settled.plan)
+    (observation,) = observations_of([page])
+    report, studying = timed(lambda: study(observation, RestoreOptions(read_psf(PSF))))
+    every = tiles.cut(observation.box, observation.box, report.plan.margin)
+    tile = next(tile for tile in every if tile.place == (1, 1))
+    task = TileTask(observation.window(tile.window).contiguous(), tile.kept, report.plan)
     part, computing = timed(task)
-    parts = [page.pixels[each.kept.slices].astype(part.dtype) for each in every]
-    _, joining = timed(lambda: pages.assemble(page, frame, rows, iter(parts)))
+    parts = [observation.window(each.kept).pixels.astype(part.dtype) for each in every]
+    _, joining = timed(lambda: assemble(page, observation.box, every, iter(parts)))
     _, writing = timed(lambda: images.encode_picture([page], "jpeg"))
 
     # Tasks with a real tile's load in both directions and no work in between. The scheduler shares
@@ -179,14 +185,14 @@ def tasks(_: argparse.Namespace) -> None:
     sending /= 40
 
     sent, received = len(pickle.dumps(task)) / 1e6, part.nbytes / 1e6
-    size = f"{tile.window.width}×{tile.window.height}"
+    size = f"{tile.window.shape[1]}×{tile.window.shape[0]}"
     print(f"A 12-megapixel colour JPEG is {len(every)} tiles of {size} pixels.\n")
     print("| Step | Where | CPU seconds |\n|---|---|--:|")
     print(f"| restore one tile | worker | {computing:.2f} |")
     print(f"| send one tile ({sent:.1f} MB), fetch it ({received:.1f} MB) | client | {sending:.3f} |")
-    for name, seconds in (("decode", reading), ("settle", settling), ("join", joining), ("encode", writing)):
+    for name, seconds in (("decode", reading), ("study", studying), ("join", joining), ("encode", writing)):
         print(f"| {name} the picture | client | {seconds:.2f} |")
-    serial = reading + settling + joining + writing + len(every) * sending
+    serial = reading + studying + joining + writing + len(every) * sending
     work = len(every) * computing
     print(f"\nOne picture: {(work + serial) / (computing + serial):.0f}× as fast on {len(every)} cores.")
     print(f"Many pictures: one client core feeds {work / serial:.0f} worker cores.")

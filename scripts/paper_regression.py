@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 
+from deblur._base.errors import InputError
 from deblur._cli.common import print_table
-from deblur._errors import InputError
 from deblur._tasks import one_library_thread
 
 SETS = {"space_ga9": ("space_ga", 9), "triazines4": ("triazines", 4)}
@@ -36,7 +36,7 @@ def find(folder: Path, stem: str) -> tuple[Path, bool]:
 
 def rows(folder: Path, name: str, plain: bool, max_seconds: float) -> list[list[str]]:
     """Return the table's rows for one set."""
-    from deblur._regression.comparison import Settings, compare
+    from deblur._regression.comparison import RegressionSettings, compare
     from deblur._regression.dataset import read_dataset
     from deblur._regression.design import make_design
 
@@ -46,7 +46,7 @@ def rows(folder: Path, name: str, plain: bool, max_seconds: float) -> list[list[
     design, table = make_design(data, degree=degree, scale=scale), []
     for lambda_c in (1e-3, 1e-4):
         record = compare(
-            data, design, Settings(lambda_c=lambda_c, plain=plain, max_seconds=max_seconds), SOLVERS
+            data, design, RegressionSettings(lambda_c=lambda_c, plain=plain, max_seconds=max_seconds), SOLVERS
         )
         for ours, paper in zip(record["results"], PAPER[name, lambda_c], strict=True):
             pairs = zip(COLUMNS.items(), paper, strict=True)

@@ -14,7 +14,7 @@ from matplotlib import get_data_path
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
-from skimage import color, data, transform
+from skimage import color, data, metrics, transform
 
 PROSE = (
     "Keep the receipt until the parcel arrives. Lot 4471-B was packed on 12 March and weighs 3.6 kg. "
@@ -36,7 +36,9 @@ class Case:
 
 
 def psnr(truth: NDArray, picture: NDArray) -> float:
-    return float(-10 * np.log10(max(np.mean((truth - picture) ** 2), 1e-10)))
+    """The PSNR of pictures from 0 to 1, and 100 dB at most."""
+    with np.errstate(divide="ignore"):
+        return min(float(metrics.peak_signal_noise_ratio(truth, picture, data_range=1)), 100.0)
 
 
 def aligned_psnr(truth: NDArray, picture: NDArray, reach: int = 8, border: int = 24) -> float:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from scipy import ndimage, signal
+from skimage.metrics import peak_signal_noise_ratio
 
 from deblur._cli import main
 
@@ -42,8 +43,8 @@ def to_bytes(values):
 
 
 def psnr(result, truth, peak=1.0):
-    error = np.mean((np.asarray(result, float) - truth) ** 2)
-    return 10 * np.log10(peak**2 / max(error, 1e-30))
+    with np.errstate(divide="ignore"):
+        return peak_signal_noise_ratio(np.asarray(truth, float), np.asarray(result, float), data_range=peak)
 
 
 class Run(NamedTuple):

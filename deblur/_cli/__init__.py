@@ -12,8 +12,8 @@ from typing import NoReturn
 import click
 
 from deblur import __version__
-from deblur._compiled import NotBuiltError
-from deblur._errors import InputError
+from deblur._base.compiled import NotBuiltError
+from deblur._base.errors import InputError
 
 _COMMANDS = ("restore", "estimate", "run", "sweep", "regress")
 

@@ -7,46 +7,45 @@ from typing import TYPE_CHECKING
 
 import click
 
+from deblur._base.boxes import Box
+from deblur._base.errors import InputError
+from deblur._base.notes import Note
 from deblur._cli import pictures
 from deblur._cli.common import json_option, print_json
 from deblur._cli.pictures import in_background, printable
-from deblur._errors import InputError
 
 if TYPE_CHECKING:
     from deblur._io.picture import Page
-    from deblur._restoration.estimates import PsfEstimate
+    from deblur._restoration.restorer import Restorer
 
 _DETAIL = 320  # pixels a side
 _PANELS = 5
 
 
-def _draw(page: "Page", estimate: "PsfEstimate", noise: float | None, suffix: str) -> bytes:
+def _draw(restorer: "Restorer", suffix: str) -> bytes:
     """Restore the busiest detail with each candidate, just as `restore --crop` would."""
     from deblur._restoration import figures
-    from deblur._restoration.pages import Options, cropped, restore_pages
-    from deblur._restoration.psf import Blur
-    from deblur._tasks import open_pool
+    from deblur._restoration.pages import cropped
 
+    page, verdict = restorer.pages[0], restorer.estimate()
     detail, trials = figures.busiest(page, _DETAIL), []
-    blurs = [(estimate.psf, estimate.kernel), *((each.psf, each.kernel) for each in estimate.candidates[1:])]
-    with open_pool() as pool:
-        for text, kernel in [blur for blur in blurs if blur[0] != "none"][:_PANELS]:
-            ((result, _),) = restore_pages([page], Options(Blur(text, kernel), noise, crop=detail), pool)
-            trials.append((f"--psf {text}" + " (chosen)" * (text == estimate.psf), kernel, result))
+    for psf in [psf for psf, _ in verdict.ranked if psf.family != "none"][:_PANELS]:
+        restorer.change(psf=psf)
+        title = f"--psf {psf.text}" + " (chosen)" * (psf is verdict.psf)
+        trials.append((title, psf.kernel, restorer.preview(detail)))
     return figures.candidates(cropped(page, detail), trials, suffix)
 
 
-def _read(path: Path, number: int, crop: tuple[int, ...] | None) -> tuple["Page", list[str]]:
+def _read(path: Path, number: int, crop: Box | None) -> tuple["Page", list[Note]]:
     from deblur._io.images import read_picture
     from deblur._restoration.pages import cropped, region_of
-    from deblur._restoration.tiles import Box
 
     pages = read_picture(path).pages
     if number > len(pages):
         raise InputError(f"{path} has {len(pages)} page{'s' * (len(pages) > 1)}; give a smaller --page")
     page = pages[number - 1]
-    notes = [f"this is page {number} of {len(pages)}; --page chooses another"] * (len(pages) > 1)
-    return cropped(page, region_of(page, Box(*crop) if crop else None)), notes
+    notes = [Note(f"this is page {number} of {len(pages)}; --page chooses another")] * (len(pages) > 1)
+    return cropped(page, region_of(page, crop)), notes
 
 
 @click.command("estimate")
@@ -74,7 +73,7 @@ def command(
     picture: Path,
     shake: bool,
     noise: float | None,
-    crop: tuple[int, ...] | None,
+    crop: Box | None,
     number: int,
     figure: Path | None,
     save_psf: Path | None,
@@ -86,28 +85,34 @@ def command(
     Each blur is printed as the --psf text that 'deblur restore' takes.
     """
     with pictures.stopping_at_once():
-        from deblur._tasks import one_library_thread
+        from deblur._tasks import one_library_thread, open_pool
 
         one_library_thread()
         from deblur._io.psf_files import encode_psf
-        from deblur._restoration.estimates import estimate_page
+        from deblur._psf.psf import PsfRequest
+        from deblur._restoration.estimates import public_estimate
+        from deblur._restoration.options import RestoreOptions
+        from deblur._restoration.restorer import Restorer
 
         started = time.perf_counter()
         pictures.check_outputs([figure, save_psf], [picture], force=force)
         page, notes = in_background(partial(_read, picture, number, crop))
         pictures.prepare_outputs([figure, save_psf])
-        estimate = in_background(partial(estimate_page, page, page.full_scale, noise=noise, shake=shake))
-        seconds = time.perf_counter() - started
-        if save_psf:
-            pictures.write_file(save_psf, encode_psf(estimate.kernel, save_psf.suffix))
-        if figure:
-            pictures.write_file(figure, in_background(partial(_draw, page, estimate, noise, figure.suffix)))
+        options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise)
+        with open_pool() as pool:
+            restorer = Restorer([page], options, pool)
+            verdict = in_background(restorer.estimate)
+            seconds = time.perf_counter() - started
+            if save_psf:
+                pictures.write_file(save_psf, encode_psf(verdict.psf.kernel, save_psf.suffix))
+            if figure:
+                pictures.write_file(figure, in_background(partial(_draw, restorer, figure.suffix)))
 
-    notes += estimate.notes
+    estimate = public_estimate(verdict)
+    notes += verdict.notes
     if estimate.psf == "shake" and crop and not save_psf:
-        notes.append("to restore the whole picture with this kernel, keep it with --save-psf")
-    for note in notes:
-        click.echo(f"Note: {printable(note)}", err=True)
+        notes.append(Note("to restore the whole picture with this kernel, keep it with --save-psf"))
+    pictures.print_notes(notes)
     if as_json:
         print_json(
             {
@@ -118,7 +123,7 @@ def command(
                 "confident": estimate.confident,
                 "candidates": [{"psf": each.psf, "score": each.score} for each in estimate.candidates],
                 "seconds": seconds,
-                "notes": notes,
+                **pictures.json_notes(notes),
             }
         )
         return

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from deblur._base.errors import InputError
 from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console
-from deblur._errors import InputError
 from deblur._experiments.settings import DEFAULT_SOLVERS, RECIPES, SOLVERS, Settings
 from deblur._io.atomic import prepare_folder
 

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 
 import click
 
+from deblur._base.boxes import Box
+from deblur._base.notes import Level, Note
 from deblur._cli.common import Number
 from deblur._io.atomic import atomic_writer, prepare_folder
 
@@ -22,16 +24,14 @@ Result = TypeVar("Result")
 class _Crop(click.ParamType):
     name = "crop"
 
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[int, ...]:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Box:
         parts = [part.strip() for part in value.split(",")]
         if len(parts) != 4 or not all(re.fullmatch("[0-9]{1,9}", part) for part in parts):
             self.fail(f"{value!r} is not X,Y,W,H in whole pixels, such as 100,50,400,300.", param, ctx)
         numbers = tuple(map(int, parts))
         if 0 in numbers[2:]:
             self.fail(f"{value!r} is empty; W and H are a width and a height.", param, ctx)
-        return numbers
+        return Box.from_xywh(*numbers)
 
 
 class _Output(click.ParamType):
@@ -46,7 +46,7 @@ class _Output(click.ParamType):
         return Path(value)
 
 
-class _Noise(Number):
+class _NoiseFraction(Number):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         noise = super().convert(value, param, ctx)
         if noise >= 1:
@@ -63,7 +63,7 @@ FIGURE = _Output(".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
 noise_option = click.option(
     "--noise",
-    type=_Noise(min=0),
+    type=_NoiseFraction(min=0),
     metavar="FRACTION",
     show_default="estimated",
     help="The noise's standard deviation as a fraction of full scale: 0.02 is 5 of 255 levels.",
@@ -80,9 +80,21 @@ def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
 
 
+def print_notes(notes: Iterable[Note]) -> None:
+    """Print each note on a line of standard error, after the word for its level."""
+    for note in notes:
+        click.echo(f"{note.level.value}: {printable(note.text)}", err=True)
+
+
+def json_notes(notes: Sequence[Note]) -> dict[str, list[str]]:
+    """Return the JSON keys for notes: all of them, and those among them that are warnings."""
+    warnings = [note.text for note in notes if note.level is Level.WARNING]
+    return {"notes": [note.text for note in notes], "warnings": warnings}
+
+
 def check_outputs(targets: Sequence[Path | None], inputs: Iterable[Path | None], *, force: bool) -> None:
     """Refuse outputs that would replace an input, each other or, without `force`, any file."""
-    from deblur._restoration.jobs import check_free, check_targets
+    from deblur._batch.names import check_free, check_targets
 
     named = [target for target in targets if target]
     check_targets(named, filter(None, inputs))

@@ -7,8 +7,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from deblur._base.measurements import shown
 from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, json_option, print_json, print_table
-from deblur._measurements import shown
 
 _SOLVERS = {"pgssn": "PGSSN", "hpgsrn": "HpgSRN+", "basgssn": "BasGSSN"}
 _GAMMAS = {"scad": 3.7, "mcp": 3.0}
@@ -100,12 +100,15 @@ def command(
         for note in data.notes + design.notes:
             screen.print(f"Note: {note}.")
 
-        from deblur._regression.comparison import Settings, compare  # torch loads only for good input
+        from deblur._regression.comparison import (  # torch loads only for good input
+            RegressionSettings,
+            compare,
+        )
 
         record = compare(
             data,
             design,
-            Settings(**choices),
+            RegressionSettings(**choices),
             tuple(dict.fromkeys(solvers)),
             lambda solver, now: status.update(f"{_SOLVERS[solver]}: objective {now.objective:.6g}"),
         )

@@ -4,23 +4,26 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from deblur._base.boxes import Box
+from deblur._base.errors import InputError
+from deblur._base.notes import Note
 from deblur._cli import pictures
 from deblur._cli.cluster import scheduler_option, workers_option
 from deblur._cli.common import Number, json_option, print_json
 from deblur._cli.pictures import in_background, printable
-from deblur._errors import InputError
 from deblur._io.atomic import prepare_folder
 
 if TYPE_CHECKING:
-    from deblur._restoration.files import Restored
-    from deblur._restoration.jobs import Job
-    from deblur._restoration.pages import Options
+    from deblur._batch.files import Restored
+    from deblur._batch.names import Job
+    from deblur._restoration.options import RestoreOptions
     from deblur._tasks import Pool
 
 _FEW_PAGES = 3  # for so few, starting processes costs more than it gains
@@ -33,30 +36,32 @@ Examples:
 """
 
 
-def _record(job: "Job", restored: "Restored", options: "Options", seconds: float) -> dict[str, Any]:
+def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds: float) -> dict[str, Any]:
+    from deblur._psf.psf import PsfRequest
+
     pages = [
         {
-            "psf": settled.psf,
-            "confident": settled.confident,
-            "noise": settled.noise,
-            "content": settled.plan.content if settled.plan else None,
+            "psf": report.psf.text,
+            "confident": report.verdict.confident if report.verdict else None,
+            "noise": report.noise,
+            "content": report.plan.model.content if report.plan else None,
             "width": page.pixels.shape[1],
             "height": page.pixels.shape[0],
         }
-        for page, settled in restored.pages
+        for page, report in restored.pages
     ]
     return {
         "input": str(job.source),
         "output": str(job.target),
         "status": "restored",
         **pages[0],
-        "psf_estimated": options.blur.kernel is None and options.blur.text != "none",
+        "psf_estimated": isinstance(options.psf, PsfRequest),
         "noise_estimated": options.noise is None and pages[0]["noise"] is not None,
         "strength": options.strength,
-        "crop": options.crop,
+        "crop": options.crop and options.crop.xywh,
         "pages": pages,
         "seconds": seconds,
-        "notes": [*options.blur.notes, *restored.notes],
+        **pictures.json_notes([*getattr(options.psf, "notes", ()), *restored.notes]),
     }
 
 
@@ -82,14 +87,15 @@ def _closing_line(record: dict[str, Any]) -> str:
 
 def _restore_one(
     job: "Job",
-    options: "Options",
+    options: "RestoreOptions",
     connect: Callable[[int], "Pool"],
     figure: Path | None,
     save_psf: Path | None,
 ) -> dict[str, Any]:
+    from deblur._batch import files
     from deblur._cli.progress import Bar
     from deblur._io.psf_files import encode_psf
-    from deblur._restoration import figures, files, pages
+    from deblur._restoration import figures, pages
 
     started = time.perf_counter()
     source = in_background(partial(files.read_source, job, options))
@@ -100,24 +106,27 @@ def _restore_one(
             partial(files.restore_source, source, job, options, pool, alone=True, progress=progress)
         )
     pictures.write_file(job.target, restored.data)
-    record = _record(job, restored, options, time.perf_counter() - started)
-    before, (after, settled) = source.picture.pages[0], restored.pages[0]
+    seconds = time.perf_counter() - started
+    before, (after, report) = source.picture.pages[0], restored.pages[0]
     if save_psf:
-        pictures.write_file(save_psf, encode_psf(settled.kernel, save_psf.suffix))
+        pictures.write_file(save_psf, encode_psf(report.psf.kernel, save_psf.suffix))
     if figure:
         before = pages.cropped(before, pages.region_of(before, options.crop))
-        draw = partial(figures.before_after, before, after, job.source.name, settled.psf, figure.suffix)
+        draw = partial(figures.before_after, before, after, job.source.name, report.psf.text, figure.suffix)
         pictures.write_file(figure, in_background(draw))
     if len(restored.pages) > 1 and (figure or save_psf):
-        record["notes"].append("--figure and --save-psf show the first page")
-    return record
+        restored = replace(
+            restored, notes=(*restored.notes, Note("--figure and --save-psf show the first page"))
+        )
+    pictures.print_notes(restored.notes)
+    return _record(job, restored, options, seconds)
 
 
 def _restore_many(
-    jobs: Sequence["Job"], options: "Options", pool: "Pool", *, force: bool, quiet: bool
+    jobs: Sequence["Job"], options: "RestoreOptions", pool: "Pool", *, force: bool, quiet: bool
 ) -> list[dict[str, Any]]:
+    from deblur._batch.run import restore_files
     from deblur._cli.progress import Bar
-    from deblur._restoration.batch import restore_files
 
     records = {}
     sizes = {job: 1 + os.path.getsize(job.source) if os.path.isfile(job.source) else 1 for job in jobs}  # noqa: PTH113, PTH202
@@ -129,7 +138,7 @@ def _restore_many(
                 "output": str(job.target),
                 "status": "skipped",
             }
-            record["notes"] = list(outcome.notes)
+            record |= pictures.json_notes(outcome.notes)
             if outcome.restored:
                 try:
                     pictures.prepare_outputs([job.target])
@@ -138,10 +147,10 @@ def _restore_many(
                 except InputError as failure:
                     error = str(failure)
             if error:
-                record |= {"status": "failed", "error": error, "notes": []}
+                record |= {"status": "failed", "error": error, **pictures.json_notes([])}
                 bar.say(f"Error: {error}", err=True)
             for note in outcome.notes if not error else ():
-                bar.say(f"Note: {job.source}: {note}", err=True)
+                bar.say(f"{note.level.value}: {job.source}: {note.text}", err=True)
             if record["status"] == "restored" and not quiet:
                 bar.say(_closing_line(record))
             records[job] = record
@@ -203,7 +212,7 @@ def command(
     noise: float | None,
     content: str,
     strength: float,
-    crop: tuple[int, ...] | None,
+    crop: Box | None,
     form: str | None,
     figure: Path | None,
     save_psf: Path | None,
@@ -221,32 +230,29 @@ def command(
         from deblur._tasks import one_library_thread, open_pool, usable_cores
 
         one_library_thread()
-        from deblur._restoration import jobs
-        from deblur._restoration.pages import Options
-        from deblur._restoration.psf import read_blur
-        from deblur._restoration.tiles import Box
+        from deblur._batch import names
+        from deblur._psf.psf import Psf
+        from deblur._psf.reading import read_psf
+        from deblur._restoration.options import RestoreOptions
 
         started = time.perf_counter()
         if output == "" or output == "-":
             raise InputError(f"-o {output!r} names no file; give the name of a file or a folder")
-        options = Options(read_blur(psf), noise, content, strength, Box(*crop) if crop else None)
+        options = RestoreOptions(read_psf(psf), noise, content, strength, crop)
+        psf_file = options.psf.file if isinstance(options.psf, Psf) else None
 
         def connect(pages: int) -> "Pool":
-            # Settling a page is mostly Python, so many of them need processes; tiles release the GIL.
+            # Studying a page is mostly Python, so many of them need processes; tiles release the GIL.
             processes = pages > _FEW_PAGES and (workers or usable_cores()) > 1
             return open_pool(workers=workers, scheduler=scheduler, processes=processes)
 
-        for note in options.blur.notes:
-            click.echo(f"Warning: {printable(note)}", err=True)
+        if isinstance(options.psf, Psf):
+            pictures.print_notes(options.psf.notes)
 
         if len(inputs) == 1 and not os.path.isdir(inputs[0]):  # noqa: PTH112
-            job = jobs.single_job(inputs[0], output, form, cropping=bool(crop))
-            pictures.check_outputs(
-                [job.target, figure, save_psf], [job.source, options.blur.file], force=force
-            )
+            job = names.single_job(inputs[0], output, form, cropping=bool(crop))
+            pictures.check_outputs([job.target, figure, save_psf], [job.source, psf_file], force=force)
             record = _restore_one(job, options, connect, figure, save_psf)
-            for note in record["notes"][len(options.blur.notes) :]:
-                click.echo(f"Note: {printable(note)}", err=True)
             if as_json:
                 print_json({"format": 1, **record})
             else:
@@ -255,9 +261,9 @@ def command(
 
         if figure or save_psf:
             raise InputError("--figure and --save-psf are for one picture; name one, or leave them out")
-        todo = jobs.batch_jobs(inputs, output, form, cropping=bool(crop), psf_file=options.blur.file)
-        sources = [job.source for job in todo] + list(filter(None, [options.blur.file]))
-        jobs.check_targets([job.target for job in todo], sources)
+        todo = names.batch_jobs(inputs, output, form, cropping=bool(crop), psf_file=psf_file)
+        sources = [job.source for job in todo] + list(filter(None, [psf_file]))
+        names.check_targets([job.target for job in todo], sources)
         with connect(len(todo)) as pool:
             if output:
                 prepare_folder(Path(output))

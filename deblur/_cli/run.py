@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 from rich.status import Status
 
+from deblur._base.measurements import shown
 from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table
 from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
 from deblur._experiments.settings import SOLVERS, Settings
-from deblur._measurements import shown
 
 if TYPE_CHECKING:
     from deblur._solvers.result import Progress

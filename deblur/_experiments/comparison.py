@@ -1,6 +1,5 @@
 """Solving an experiment, and scoring the result against the truth."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,16 +7,16 @@ from typing import Any
 
 import numpy as np
 import torch
-from skimage.metrics import structural_similarity
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
+from deblur._base.measurements import finite_or_none
 from deblur._experiments.recipes import Experiment
-from deblur._measurements import finite_or_none
 from deblur._solvers.driver import solve
 from deblur._solvers.result import Progress, Result
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScoredRun:
     """One solver's picture, its row of `result.json`, and how it got there."""
 
     picture: np.ndarray
@@ -34,7 +33,7 @@ def recover(
         return solve(experiment.loss, regularizer, experiment.start(), callback=callback, **options)
 
 
-def score(truth: np.ndarray, solver: str, result: Result) -> Outcome:
+def score(truth: np.ndarray, solver: str, result: Result) -> ScoredRun:
     """Measure a result as it is, unclipped."""
     picture, stacked = result.x.numpy().T, result.x.numpy().ravel()
     record = {
@@ -49,13 +48,13 @@ def score(truth: np.ndarray, solver: str, result: Result) -> Outcome:
         "residual": finite_or_none(result.residual),
         "status": str(result.status),
     }
-    return Outcome(picture, record, result.history)
+    return ScoredRun(picture, record, result.history)
 
 
 def psnr(truth: np.ndarray, picture: np.ndarray) -> float | None:
     """Return 10 log₁₀(n / ‖picture − truth‖²), or None if they are equal."""
-    error = float(np.mean((picture - truth) ** 2))
-    return finite_or_none(-10 * math.log10(error)) if error > 0 else None
+    with np.errstate(divide="ignore"):
+        return finite_or_none(float(peak_signal_noise_ratio(truth, picture, data_range=1)))
 
 
 def _ssim(truth: np.ndarray, picture: np.ndarray) -> float | None:

@@ -16,7 +16,8 @@ from deblur._experiments.settings import Settings
 from deblur._losses.base import Loss
 from deblur._losses.coupling import Coupling
 from deblur._losses.least_squares import LeastSquares
-from deblur._operators.blur import Blur, gaussian_taps
+from deblur._operators.blur import Blur
+from deblur._psf.families import gaussian_profile
 from deblur._regularizers.base import Regularizer
 from deblur._regularizers.fused import FusedL0, FusedLq
 from deblur._solvers.problem import Options
@@ -84,10 +85,10 @@ def prepare(truth: np.ndarray, settings: Settings) -> Experiment:
     boundary = settings.boundary or ("zero" if recipe == "paper" else "mirrored")
 
     def blur(gain: float) -> Blur:
-        taps = gaussian_taps(settings.blur_sigma, settings.blur_size)
+        taps = gaussian_profile(settings.blur_sigma, settings.blur_size)
         if recipe == "paper":
             return _StackedBlur(gain * taps, boundary=boundary)
-        return Blur(gain * torch.outer(taps, taps), boundary=boundary)
+        return Blur(gain * np.outer(taps, taps), boundary=boundary)
 
     noise = settings.noise * np.random.default_rng(settings.seed).standard_normal(truth.shape)
     # A batch of one goes through torch's convolutions, so the data does not come from the solvers' C path.

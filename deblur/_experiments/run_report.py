@@ -12,12 +12,12 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 from scipy.ndimage import gaussian_gradient_magnitude, uniform_filter
 
-from deblur._experiments.comparison import Outcome, psnr
+from deblur._base.measurements import shown
+from deblur._experiments.comparison import ScoredRun, psnr
 from deblur._experiments.recipes import Experiment
 from deblur._experiments.settings import RECIPES, SOLVERS
 from deblur._experiments.style import COLOURS, eight_bits, save, tidy
 from deblur._io.atomic import atomic_writer, write_text
-from deblur._measurements import shown
 
 FORMAT = 1
 
@@ -29,7 +29,7 @@ def file_names(solvers: Sequence[str]) -> list[str]:
 
 
 def write_run(
-    folder: Path, image: Path | None, truth: np.ndarray, experiment: Experiment, outcomes: Sequence[Outcome]
+    folder: Path, image: Path | None, truth: np.ndarray, experiment: Experiment, outcomes: Sequence[ScoredRun]
 ) -> dict[str, Any]:
     """Write the arrays, pictures and figures, and last `result.json`, whose content is returned."""
     settings = experiment.settings
@@ -68,7 +68,7 @@ def _detail(truth: np.ndarray) -> tuple[slice, slice]:
     return slice(top, top + side), slice(left, left + side)
 
 
-def _comparison(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[Outcome]) -> Figure:
+def _comparison(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[ScoredRun]) -> Figure:
     settings = experiment.settings
     panels = [
         (f"Truth\n{settings.recipe} recipe", truth),
@@ -98,7 +98,7 @@ def _comparison(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[Ou
     return figure
 
 
-def _convergence(outcomes: Sequence[Outcome], tolerance: float) -> Figure:
+def _convergence(outcomes: Sequence[ScoredRun], tolerance: float) -> Figure:
     figure = Figure(figsize=(9, 3.5), layout="constrained")
     plots = figure.subplots(1, 2, sharey=True)
     for axes, field, label in zip(plots, ("iteration", "seconds"), ("Iteration", "Time (s)"), strict=True):

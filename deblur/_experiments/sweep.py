@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from deblur import __version__
 from deblur._experiments.comparison import psnr, recover, score
 from deblur._experiments.recipes import prepare
 from deblur._experiments.settings import Settings
@@ -21,6 +20,8 @@ from deblur._io.atomic import atomic_writer
 from deblur._tasks import Pool
 
 FORMAT = 1
+SOLVERS_VERSION = "0.1.0"
+"""The last release that changed what a cell computes. Cells of releases since then are reused."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Cell:
 
     def file_name(self) -> str:
         """Return a name that changes with anything that could change the result."""
-        described = [__version__, self.solver, asdict(self.settings), self.truth.shape]
+        described = [SOLVERS_VERSION, self.solver, asdict(self.settings), self.truth.shape]
         digest = hashlib.sha256(json.dumps(described).encode() + self.truth.tobytes())
         return f"{self.solver}-{digest.hexdigest()[:24]}.npz"
 

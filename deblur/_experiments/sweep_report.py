@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
+from deblur._base.measurements import shown
 from deblur._experiments.settings import RECIPES, SOLVERS
 from deblur._experiments.style import COLOURS, MARKERS, save, tidy
 from deblur._experiments.sweep import FORMAT, Finished
 from deblur._io.atomic import write_text
-from deblur._measurements import shown
 
 FILE_NAMES = ("sweep.csv", "sweep.md", "psnr.png", "contact-sheet.png")
 COLUMNS = (

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 
 
 def _nameless(folder: Path) -> BinaryIO | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.formats import pillow, png
 from deblur._io.images import FORMATS
 from deblur._io.picture import Page

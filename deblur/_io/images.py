@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.formats import npy, pillow, png, tiff
 from deblur._io.picture import Page, Picture, check_finite
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 
 Colour = Literal["grey", "rgb", "cmyk", "channels"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io import images
 from deblur._io.formats import npy
 from deblur._io.picture import Page
@@ -54,7 +54,7 @@ def _from_table(data: bytes, notes: list[str]) -> np.ndarray:
     return values
 
 
-def read_psf(path: Path) -> tuple[np.ndarray, list[str]]:
+def read_psf_file(path: Path) -> tuple[np.ndarray, list[str]]:
     """Return the numbers in a PSF file, unchecked, and notes on how they were read."""
     notes: list[str] = []
     with images.open_input(path) as file:
@@ -77,7 +77,7 @@ def read_psf(path: Path) -> tuple[np.ndarray, list[str]]:
 
 
 def encode_psf(kernel: np.ndarray, suffix: str) -> bytes:
-    """Return a file with this suffix that `read_psf` reads back; only PNG rounds, to 16 bits."""
+    """Return a file with this suffix that `read_psf_file` reads back; only PNG rounds, to 16 bits."""
     suffix, buffer = suffix.lower(), io.BytesIO()
     if suffix == ".png":
         samples = np.rint(np.maximum(kernel, 0) * (65535 / kernel.max())).astype(np.uint16)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.text import decode_lines
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # " " stands for any run of blanks

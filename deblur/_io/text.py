@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,7 +6,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from deblur._vectors import LinearMap, Subspace
+from deblur._base.vectors import LinearMap, Subspace
 
 
 class Expansion(ABC):

@@ -5,7 +5,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from deblur._checks import non_negative, positive
+from deblur._base.checks import non_negative, positive
 from deblur._losses.base import Expansion, Loss
 from deblur._operators import native
 

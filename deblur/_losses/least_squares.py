@@ -4,9 +4,9 @@ from typing import Any
 
 from torch import Tensor
 
+from deblur._base.vectors import dot, finite_tensor
 from deblur._losses.linear_model import LinearExpansion, LinearModel
 from deblur._operators.base import Operator
-from deblur._vectors import dot, finite_tensor
 
 
 class LeastSquares(LinearModel):

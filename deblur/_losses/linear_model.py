@@ -6,12 +6,12 @@ from typing import Any
 
 from torch import Tensor
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
+from deblur._base.vectors import LinearMap, Subspace
 from deblur._losses.base import Expansion, Loss
 from deblur._operators.base import Operator
 from deblur._operators.matrix import Matrix, as_operator
 from deblur._operators.support import Support
-from deblur._vectors import LinearMap, Subspace
 
 
 class LinearExpansion(Expansion):

@@ -1,6 +1,8 @@
 """Convolution with a kernel, with an exact adjoint for each boundary."""
 
 import math
+import os
+import warnings
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -11,11 +13,13 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
-from deblur._checks import positive
-from deblur._errors import InputError
+from deblur._base.checks import positive
+from deblur._base.errors import InputError
+from deblur._base.vectors import finite_tensor
 from deblur._operators import native
 from deblur._operators.base import Operator
-from deblur._vectors import finite_tensor
+from deblur._psf.families import gaussian_profile
+from deblur._psf.reading import read_known_psf
 
 _BOUNDARIES = ("mirrored", "zero", "periodic")
 _PATCH_BUDGET = 1 << 21  # conv2d copies every patch; past this many numbers the FFT is faster and smaller
@@ -29,7 +33,8 @@ class Blur(Operator):
     Parameters
     ----------
     kernel
-        A 1-D or 2-D array or tensor of any size. It is used as it is, not normalised.
+        A 1-D or 2-D array or tensor of any size, which is used as it is and not normalised. Or any
+        other known blur that `restore` takes: a text such as ``"disk:5"``, a file, or an estimate.
     boundary
         What lies past the edge: ``"mirrored"`` (the edge pixel repeats, as in NumPy's ``symmetric``),
         ``"zero"`` or ``"periodic"``.
@@ -38,15 +43,22 @@ class Blur(Operator):
     --------
     >>> Blur([0.0, 0.5, 0.5], boundary="zero")(torch.tensor([0.0, 1.0, 0.0]))
     tensor([0.0000, 0.5000, 0.5000])
+    >>> Blur("disk:5").kernel.shape
+    (5, 5)
     """
 
     def __init__(self, kernel: Any, *, boundary: str = "mirrored") -> None:
-        weights = finite_tensor("the kernel", kernel).to("cpu", torch.float64)
+        if isinstance(kernel, str | os.PathLike):
+            psf = read_known_psf(kernel)
+            for note in psf.notes:
+                warnings.warn(note.in_python, stacklevel=2)
+            kernel = psf.kernel
+        weights = finite_tensor("the kernel", getattr(kernel, "kernel", kernel)).to("cpu", torch.float64)
         if weights.ndim not in (1, 2) or weights.numel() == 0:
             raise InputError(f"the kernel has shape {tuple(weights.shape)}; give a 1-D or 2-D one")
         if boundary not in _BOUNDARIES:
             raise InputError(f"unknown boundary {boundary!r}; choose from {', '.join(_BOUNDARIES)}")
-        self._axes, self._boundary = weights.ndim, boundary
+        self._kernel, self._axes, self._boundary = weights.numpy().copy(), weights.ndim, boundary
         taps = torch.atleast_2d(weights).flip(0, 1)  # conv2d correlates
         # An even side gains a zero, which puts the origin in the middle.
         self._taps = functional.pad(taps, (1 - taps.shape[1] % 2, 0, 1 - taps.shape[0] % 2, 0))
@@ -58,8 +70,15 @@ class Blur(Operator):
     @classmethod
     def gaussian(cls, sigma: float, size: int | None = None, *, boundary: str = "mirrored") -> "Blur":
         """Return a 2-D Gaussian blur of sum 1, `size` pixels wide (by default, out to 4 sigma)."""
-        taps = gaussian_taps(sigma, size)
-        return cls(torch.outer(taps, taps), boundary=boundary)
+        taps = gaussian_profile(
+            positive("sigma", sigma), None if size is None else int(positive("size", size))
+        )
+        return cls(np.outer(taps, taps), boundary=boundary)
+
+    @property
+    def kernel(self) -> NDArray[np.float64]:
+        """A copy of the kernel, as a NumPy array."""
+        return self._kernel.copy()
 
     def __call__(self, x: Tensor) -> Tensor:
         x = self._checked(x)
@@ -141,15 +160,6 @@ class Blur(Operator):
         kernel = (self._taps if flipped else self._taps.flip(0, 1)).to(exact)
         full = torch.fft.irfft2(torch.fft.rfft2(exact) * torch.fft.rfft2(kernel, s=size), s=size)
         return full[:, :, kernel.shape[0] - 1 :, kernel.shape[1] - 1 :].to(wide.dtype)
-
-
-def gaussian_taps(sigma: float, size: int | None) -> Tensor:
-    """Return a sampled 1-D Gaussian of sum 1."""
-    positive("sigma", sigma)
-    size = 2 * math.ceil(4 * sigma) + 1 if size is None else int(positive("size", size))
-    return torch.softmax(
-        -((torch.arange(size, dtype=torch.float64) - (size - 1) / 2) / sigma).square() / 2, 0
-    )
 
 
 def _separate(taps: Tensor) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from deblur._vectors import LinearMap
+from deblur._base.vectors import LinearMap
 
 _BASIS = 8  # Lanczos vectors between restarts
 _MARGIN = 1.005  # Lanczos approaches the norm from below

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from deblur._errors import InputError
-from deblur._measurements import finite_or_none
+from deblur._base.errors import InputError
+from deblur._base.measurements import finite_or_none
 from deblur._regression.dataset import Dataset
 from deblur._regression.design import Design
 from deblur._regression.fit import Fit, fit, named_penalty
@@ -19,7 +19,7 @@ from deblur._solvers.result import Progress
 
 
 @dataclass(frozen=True)
-class Settings:
+class RegressionSettings:
     """The model, and how each solver is run on it."""
 
     loss: str = "squares"
@@ -37,7 +37,7 @@ class Settings:
 def compare(
     data: Dataset,
     design: Design,
-    settings: Settings,
+    settings: RegressionSettings,
     solvers: Sequence[str],
     progress: Callable[[str, Progress], object] | None = None,
 ) -> dict[str, Any]:

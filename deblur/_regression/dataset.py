@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.images import open_input
 from deblur._io.tables import Table, is_number, split_table, to_numbers
 from deblur._io.text import decode_lines

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._regression.dataset import Dataset
 from deblur._regression.memory import require_memory
 from deblur._regression.polynomial import count_monomials, monomial_name, monomials

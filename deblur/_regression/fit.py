@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from deblur._checks import non_negative, positive
-from deblur._errors import InputError
+from deblur._base.checks import non_negative, positive
+from deblur._base.errors import InputError
 from deblur._losses.least_squares import LeastSquares
 from deblur._losses.logistic import Logistic
 from deblur._operators.matrix import Matrix, as_operator
 from deblur._regression.scaled_penalty import ScaledPenalty
 from deblur._regression.scaled_problem import Scaled
-from deblur._regression.search import Outcome, search
+from deblur._regression.search import SearchResult, search
 from deblur._regularizers.lq import L0, Lq
 from deblur._regularizers.mcp import MCP
 from deblur._regularizers.scad import SCAD
@@ -91,7 +91,7 @@ def fit(
     matrix = as_operator(a)
     assert isinstance(matrix, Matrix)
 
-    def watch(now: Outcome) -> Status | None:
+    def watch(now: SearchResult) -> Status | None:
         seconds = time.perf_counter() - began
         if callback is not None:
             callback(Progress(now.iterations, seconds, now.objective, now.residual))
@@ -108,7 +108,9 @@ def fit(
             max_seconds=max_seconds,
             callback=callback,
         )
-        end = Outcome(result.x.numpy(), result.objective, result.residual, result.iterations, result.status)
+        end = SearchResult(
+            result.x.numpy(), result.objective, result.residual, result.iterations, result.status
+        )
     else:
         end = search(
             Scaled(matrix, b, _LOSSES[loss], penalty, weights), solver, tolerance, max_iterations, watch

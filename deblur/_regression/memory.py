@@ -7,7 +7,7 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 
 
 def available_bytes() -> float:

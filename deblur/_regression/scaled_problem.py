@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._losses.least_squares import LeastSquares
 from deblur._losses.linear_model import LinearExpansion
 from deblur._losses.logistic import Logistic

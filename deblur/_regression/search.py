@@ -22,7 +22,7 @@ _PATIENCE = 5  # rounds without progress that count as a stall
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SearchResult:
     """Where a search stands. `status` is None until it has stopped."""
 
     x: Floats
@@ -32,10 +32,10 @@ class Outcome:
     status: Status | None
 
 
-Watch = Callable[[Outcome], Status | None]
+Watch = Callable[[SearchResult], Status | None]
 
 
-def search(problem: Scaled, method: str, tolerance: float, max_iterations: int, watch: Watch) -> Outcome:
+def search(problem: Scaled, method: str, tolerance: float, max_iterations: int, watch: Watch) -> SearchResult:
     """Descend until no entry can lower the objective alone, and no stepwise move is found.
 
     The start is zero, or for ℓq a rough solution of the Lasso, from which lower minima are reached.
@@ -62,7 +62,7 @@ def _descend(
     limit: int,
     watch: Watch,
     enough_gain: float = -math.inf,
-) -> Outcome:
+) -> SearchResult:
     """Run rounds from u. One that saves less than the share `enough_gain` of the objective ends them."""
     lowest_objective, lowest_residual, idle = math.inf, math.inf, 0
     radii = itertools.cycle(_RADII)
@@ -74,7 +74,7 @@ def _descend(
         idle = 0 if here.objective < lowest_objective or residual < lowest_residual else idle + 1
         lowest_objective = min(lowest_objective, here.objective)
         lowest_residual = min(lowest_residual, residual)
-        outcome = Outcome(
+        outcome = SearchResult(
             x=u * problem.penalty.units,
             objective=here.objective * problem.size**2,
             residual=problem.size * float(np.linalg.norm(here.residuals * problem.norms)),

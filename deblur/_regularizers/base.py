@@ -6,7 +6,7 @@ from typing import Protocol
 
 from torch import Tensor
 
-from deblur._vectors import LinearMap, Subspace
+from deblur._base.vectors import LinearMap, Subspace
 
 
 @dataclass(frozen=True)

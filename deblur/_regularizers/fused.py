@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from deblur._chains import Bound, fit_chains
-from deblur._checks import positive
-from deblur._errors import InputError
-from deblur._fused_penalty import FusedPenalty, as_doubles
+from deblur._base.checks import positive
+from deblur._base.errors import InputError
+from deblur._base.vectors import Subspace
+from deblur._prox.chains import Bound, fit_chains
+from deblur._prox.penalty import FusedPenalty, as_doubles
 from deblur._regularizers.base import FactoredJacobian, Prox
 from deblur._regularizers.segments import Segments, Stacking
-from deblur._vectors import Subspace
 
 
 @dataclass(frozen=True)

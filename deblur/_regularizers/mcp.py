@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deblur._checks import non_negative, positive
+from deblur._base.checks import non_negative, positive
 from deblur._regularizers.separable import Floats, Separable, Steps
 
 

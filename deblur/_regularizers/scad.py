@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from deblur._checks import non_negative
-from deblur._errors import InputError
+from deblur._base.checks import non_negative
+from deblur._base.errors import InputError
 from deblur._regularizers.separable import Floats, Separable, Steps
 
 

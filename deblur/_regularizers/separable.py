@@ -8,11 +8,11 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from deblur._checks import non_negative
-from deblur._errors import InputError
+from deblur._base.checks import non_negative
+from deblur._base.errors import InputError
+from deblur._base.vectors import Subspace
 from deblur._operators.support import Support
 from deblur._regularizers.base import FactoredJacobian, Prox
-from deblur._vectors import Subspace
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -1,13 +1,17 @@
 """`deblur.restore` and `deblur.estimate_psf`."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
+from deblur._base.notes import Level, Note
+from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
+from deblur._psf.reading import read_psf
 from deblur._restoration.containers import plain, unpack
-from deblur._restoration.estimates import Candidate, PsfEstimate, estimate_page
-from deblur._restoration.pages import Options, restore_pages
-from deblur._restoration.psf import Blur, read_blur
+from deblur._restoration.estimates import Candidate, PsfEstimate, public_estimate
+from deblur._restoration.options import RestoreOptions
+from deblur._restoration.restorer import Restorer
 from deblur._tasks import open_pool
 
 Image = TypeVar("Image")
@@ -35,11 +39,11 @@ def restore(
     image : numpy.ndarray, torch.Tensor or PIL.Image.Image
         Integers or floats on any scale. It is left alone. Axes before the rows and columns,
         other than `channel_axis`, make a stack of pictures that are restored one by one.
-    psf : str, path, array or estimate, optional
+    psf : str, path, array, Blur or estimate, optional
         ``"gaussian:SIGMA"``, ``"disk:DIAMETER"``, ``"motion:LENGTH,ANGLE"`` (degrees anticlockwise
         from the horizontal), ``"box:SIZE"``, ``"shake"``, ``"none"``, a file, an array with its
-        origin at ``n // 2`` as in `scipy.ndimage.convolve`, or what `estimate_psf` returned.
-        It is normalised to sum 1. By default it is estimated.
+        origin at ``n // 2`` as in `scipy.ndimage.convolve`, a `Blur` (whose boundary plays no
+        part), or what `estimate_psf` returned. It is normalised to sum 1. By default it is estimated.
     noise : float, optional
         The noise's standard deviation as a fraction of full scale. By default it is estimated.
         Full scale is the top of an integer type of up to 16 bits, 1 for floats whose largest
@@ -73,8 +77,8 @@ def restore(
     Warns
     -----
     UserWarning
-        When the PSF looks wrongly laid out, its estimate is weak, or the picture comes back unchanged
-        because no blur, or not the given one, was found in it.
+        Whenever the command would warn: the PSF looks wrongly laid out or does not fit the picture,
+        its estimate is weak, or the picture comes back unchanged because no blur was found in it.
 
     Examples
     --------
@@ -85,18 +89,15 @@ def restore(
     >>> sharp.dtype, bool(np.std(sharp - scene) < np.std(blurred - scene) / 2)
     (dtype('uint8'), True)
     """
-    if isinstance(psf, PsfEstimate | Candidate):
-        psf = psf.psf if psf.psf == "none" else Blur(psf.psf, psf.kernel)
-    options = Options(psf if isinstance(psf, Blur) else read_blur(plain(psf)), noise, content, strength)
+    options = RestoreOptions(_read(psf), noise, content, strength)
     pages, rebuild = unpack(image, channel_axis, alpha)
-    for note in options.blur.notes:
-        warnings.warn(note, stacklevel=2)
+    if isinstance(options.psf, Psf):
+        _warn(options.psf.notes)
     with open_pool(workers=workers, scheduler=scheduler) as pool:
-        results = restore_pages(pages, options, pool)
-    doubtful = (each for _, each in results if each.confident is False or each.plan is None)
-    for note in dict.fromkeys(note for each in doubtful for note in each.notes):
-        warnings.warn(note, stacklevel=2)
-    return rebuild([page for page, _ in results])
+        restorer = Restorer(pages, options, pool)
+        restored = restorer.restore()
+        _warn(note for number in range(len(pages)) for note in restorer.report(number).notes)
+    return rebuild(restored)
 
 
 def estimate_psf(
@@ -130,8 +131,22 @@ def estimate_psf(
     >>> deblur.estimate_psf(blurred).psf.split(":")[0]
     'gaussian'
     """
-    options = Options(Blur("auto"), noise)
+    options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise)
     pages, _ = unpack(image, channel_axis, alpha)
     if len(pages) > 1:
         raise InputError(f"the image is a stack of {len(pages)} pictures; give one of them")
-    return estimate_page(pages[0], pages[0].full_scale, noise=options.noise, shake=shake)
+    with open_pool() as pool:
+        return public_estimate(Restorer(pages, options, pool).estimate())
+
+
+def _read(psf: Any) -> Psf | PsfRequest:
+    if isinstance(psf, PsfEstimate | Candidate):
+        return NO_BLUR if psf.psf == "none" else Psf(psf.kernel, "shake")
+    return read_psf(plain(psf))
+
+
+def _warn(notes: Iterable[Note]) -> None:
+    """Raise each warning once, at the line that called the public function."""
+    for note in dict.fromkeys(notes):
+        if note.level is Level.WARNING:
+            warnings.warn(note.in_python, stacklevel=3)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from deblur._checks import is_tensor
-from deblur._errors import InputError
+from deblur._base.checks import is_tensor
+from deblur._base.errors import InputError
 from deblur._io.formats import pillow
 from deblur._io.picture import Metadata, Page, check_finite, page_from_array
 

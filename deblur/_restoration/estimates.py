@@ -4,14 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deblur._errors import InputError
-from deblur._io.picture import Page
-from deblur._restoration.blind import estimate_blur
-from deblur._restoration.facts import facts
-from deblur._restoration.psf import read_blur
-
-FEWEST_PIXELS = 48 * 48  # in fewer, a smooth gradient passes for a wide blur
-TOO_SMALL = "no blur was found: the picture is too small to show one; give it with --psf"
+from deblur._estimation.judge import Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,25 +57,10 @@ class PsfEstimate:
         return self.psf
 
 
-def _kernel(text: str, weights: np.ndarray | None) -> np.ndarray:
-    """Build a named blur from its text, so that the text repeats the result exactly."""
-    kernel = read_blur(weights if text == "shake" else text).kernel
-    return np.ones((1, 1)) if kernel is None else kernel
-
-
-def estimate_page(page: Page, full_scale: float, *, noise: float | None, shake: bool) -> PsfEstimate:
-    """Estimate the blur of a page."""
-    if page.alpha is not None and page.alpha.max() <= 0:
-        raise InputError("the picture is wholly transparent; give one that shows something")
-    noise = None if noise is None else float(noise)
-    found = estimate_blur(page.pixels, noise=noise, shake=shake, **facts(page, full_scale))
-    ranked = [
-        Candidate(text, _kernel(text, kernel), float(score)) for text, kernel, score in found.candidates
-    ]
-    if not shake and found.text != "none" and page.pixels[..., 0].size < FEWEST_PIXELS:
-        ranked.sort(key=lambda candidate: candidate.psf != "none")
-        return PsfEstimate("none", np.ones((1, 1)), float(found.noise), False, tuple(ranked), (TOO_SMALL,))
-    kernel = _kernel(found.text, found.psf)
+def public_estimate(verdict: Verdict) -> PsfEstimate:
+    """Return a verdict as `deblur.estimate_psf` gives it."""
+    candidates = tuple(Candidate(psf.text, psf.kernel.copy(), float(score)) for psf, score in verdict.ranked)
+    chosen, notes = candidates[0], tuple(note.in_python for note in verdict.notes)
     return PsfEstimate(
-        found.text, kernel, float(found.noise), bool(found.confident), tuple(ranked), found.notes
+        chosen.psf, chosen.kernel, float(verdict.noise), bool(verdict.confident), candidates, notes
     )

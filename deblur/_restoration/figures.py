@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from deblur._base.boxes import Box
 from deblur._io import convert
 from deblur._io.picture import Page
 from deblur._restoration.pages import cropped
-from deblur._restoration.tiles import Box
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +56,7 @@ def busiest(page: Page, side: int) -> Box:
         return shown * sum(float(np.abs(np.diff(grey, axis=axis)).sum()) for axis in (0, 1))
 
     tops, lefts = (np.linspace(0, room, 13).astype(int).tolist() for room in (rows - height, columns - width))
-    return max((Box(x, y, width, height) for y in tops for x in lefts), key=contrast)
+    return max((Box((y, x), (height, width)) for y in tops for x in lefts), key=contrast)
 
 
 def _show(axes: "Axes", rgb: np.ndarray, title: str) -> None:
@@ -92,12 +92,16 @@ def before_after(before: Page, after: Page, name: str, blur: str, suffix: str) -
     scale = min(max(1.0, 500 / max(height, width)), _OVERVIEW / max(height, width))
     panel = max(width * scale, 500)
     detail = busiest(before, int(panel)) if scale < 0.75 else None
-    heights = [max(height * scale, 40), *([max(detail.height, 40)] if detail else [])]
+    heights = [max(height * scale, 40), *([max(detail.shape[0], 40)] if detail else [])]
     figure, axes = _grid(len(heights), 2, panel, heights)
     for column, (page, title) in enumerate([(before, name), (after, f"restored with {blur}")]):
         _show(axes[0, column], _rgb(_shrunk(page, _OVERVIEW), span), title)
         if detail:
-            _show(axes[1, column], _rgb(cropped(page, detail), span), f"detail at {detail.x},{detail.y}")
+            _show(
+                axes[1, column],
+                _rgb(cropped(page, detail), span),
+                f"detail at {detail.start[1]},{detail.start[0]}",
+            )
     return _encode(figure, suffix)
 
 

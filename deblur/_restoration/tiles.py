@@ -1,55 +1,49 @@
-"""Cutting a picture into overlapping tiles, and joining the restored tiles without seams.
+"""Cutting a picture or a volume into overlapping tiles, and joining the restored tiles without seams.
 
 The cut depends on the picture's size and the blur's reach alone, and tiles are joined in reading
 order, so the result does not depend on who restored which tile, or when.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-SIDE = 768  # a tile's own part is at most this, unless the blur is wide
-WHOLE = 1_200_000  # a picture of up to so many pixels is one tile
-FEATHER = 8  # neighbours fade into each other over this many pixels on either side of their border
+from deblur._base.boxes import Box
 
-
-class Box(NamedTuple):
-    """A rectangle of pixels, from the top left corner of the upright picture."""
-
-    x: int
-    y: int
-    width: int
-    height: int
-
-    @property
-    def slices(self) -> tuple[slice, slice]:
-        return slice(self.y, self.y + self.height), slice(self.x, self.x + self.width)
-
-    @property
-    def area(self) -> int:
-        return self.width * self.height
-
-    def grown(self, by: int, within: "Box") -> "Box":
-        x, y = max(self.x - by, within.x), max(self.y - by, within.y)
-        right = min(self.x + self.width + by, within.x + within.width)
-        bottom = min(self.y + self.height + by, within.y + within.height)
-        return Box(x, y, right - x, bottom - y)
-
-    def inside(self, other: "Box") -> "Box":
-        """Return this box as seen from the corner of `other`."""
-        return self._replace(x=self.x - other.x, y=self.y - other.y)
+SIDE = 768
+"""The side of a flat tile's own part, unless the blur is wide. A volume's tile has as many pixels."""
+MARGINS_A_SIDE = 12
+"""A tile is up to twice as wide if it would otherwise be under this many margins, which are wasted work."""
+WHOLE = 1_200_000
+"""A picture of up to so many pixels is one tile."""
+FEATHER = 8
+"""Neighbours fade into each other over this many pixels on either side of their border."""
 
 
 @dataclass(frozen=True)
 class Tile:
-    """`window` is restored, and of that `kept` goes into the result."""
+    """`window` is restored, and of that `kept` goes into the result. `place` counts tiles along each axis."""
 
+    place: tuple[int, ...]
     window: Box
     kept: Box
+
+
+def cut(frame: Box, region: Box, margin: int) -> list[Tile]:
+    """Cover `region` of a picture with tiles, in reading order, that each see `margin` pixels around them."""
+    side = max(region.shape)
+    if region.size > WHOLE:
+        flat_side = max(SIDE, min(MARGINS_A_SIDE * margin, 2 * SIDE))
+        side = max(round(flat_side ** (2 / len(region.shape))), 4 * FEATHER)
+    spans = [_spans(start, length, side) for start, length in zip(region.start, region.shape, strict=True)]
+    tiles = []
+    for place in np.ndindex(*map(len, spans)):
+        own = Box.between(*zip(*(along[i] for along, i in zip(spans, place, strict=True)), strict=True))
+        tiles.append(Tile(place, own.grown(max(margin, 2 * FEATHER), frame), own.grown(FEATHER, region)))
+    return tiles
 
 
 def _spans(start: int, length: int, side: int) -> list[tuple[int, int]]:
@@ -57,44 +51,23 @@ def _spans(start: int, length: int, side: int) -> list[tuple[int, int]]:
     return list(pairwise(start + length * i // count for i in range(count + 1)))
 
 
-def cut(frame: Box, region: Box, margin: int) -> list[list[Tile]]:
-    """Cover `region` of a picture with rows of tiles that each see `margin` pixels around them."""
-    side = max(region.width, region.height)
-    if region.area > WHOLE:
-        side = max(SIDE, min(12 * margin, 2 * SIDE))
-    rows = []
-    for top, bottom in _spans(region.y, region.height, side):
-        own = [
-            Box(left, top, right - left, bottom - top) for left, right in _spans(region.x, region.width, side)
-        ]
-        rows.append(
-            [Tile(box.grown(max(margin, 2 * FEATHER), frame), box.grown(FEATHER, region)) for box in own]
-        )
-    return rows
-
-
-def _fade(old: np.ndarray, new: np.ndarray, axis: int) -> np.ndarray:
-    ramp = ((np.arange(2 * FEATHER) + 0.5) / (2 * FEATHER)).astype(new.dtype)
-    return old + (new - old) * ramp.reshape(-1, *[1] * (2 - axis))
-
-
-def join(rows: list[list[Tile]], parts: Iterator[np.ndarray]) -> Iterator[tuple[Box, np.ndarray]]:
-    """Take the kept part of each tile in reading order, and yield the finished pieces of the result.
+def join(tiles: Sequence[Tile], parts: Iterator[np.ndarray]) -> Iterator[tuple[Box, np.ndarray]]:
+    """Take the kept part of each tile as (channels, *space), and yield the finished pieces of the result.
 
     Only the strips that neighbours share are held back, so memory does not grow with the picture.
     """
     shared = 2 * FEATHER
-    above: dict[int, np.ndarray] = {}
-    for i, row in enumerate(rows):
-        left = None
-        for j, tile in enumerate(row):
-            part = np.array(next(parts))
-            if left is not None:
-                part[:, :shared] = _fade(left, part[:, :shared], axis=1)
-            if j + 1 < len(row):
-                part, left = part[:, :-shared], part[:, -shared:].copy()
-            if i > 0:
-                part[:shared] = _fade(above[j], part[:shared], axis=0)
-            if i + 1 < len(rows):
-                part, above[j] = part[:-shared], part[-shared:].copy()
-            yield Box(tile.kept.x, tile.kept.y, part.shape[1], part.shape[0]), part
+    strips: dict[tuple[int, tuple[int, ...]], np.ndarray] = {}  # by axis, and the tile that needs the strip
+    for tile in tiles:
+        part, place = np.array(next(parts)), tile.place
+        ramp = ((np.arange(shared) + 0.5) / shared).astype(part.dtype)
+        for axis in reversed(range(len(place))):
+            lines = np.moveaxis(part, axis + 1, -1)
+            if place[axis] > 0:
+                before = strips.pop((axis, place))
+                lines[..., :shared] = before + (lines[..., :shared] - before) * ramp
+            if place[axis] < tiles[-1].place[axis]:
+                following = (*place[:axis], place[axis] + 1, *place[axis + 1 :])
+                lines, strips[axis, following] = lines[..., :-shared], lines[..., -shared:].copy()
+            part = np.moveaxis(lines, -1, axis + 1)
+        yield Box(tile.kept.start, part.shape[1:]), part

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from deblur._base.vectors import LinearMap, dot, norm
 from deblur._solvers.trust_region import trust_region_cg
-from deblur._vectors import LinearMap, dot, norm
 
 _ROUNDS = 2
 _NO_RADIUS = 1e50

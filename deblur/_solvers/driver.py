@@ -7,8 +7,9 @@ from typing import Any
 
 import torch
 
-from deblur._checks import non_negative, positive
-from deblur._errors import InputError
+from deblur._base.checks import non_negative, positive
+from deblur._base.errors import InputError
+from deblur._base.vectors import finite_tensor
 from deblur._losses.base import Loss
 from deblur._regularizers.base import Regularizer
 from deblur._solvers.basgssn import basgssn
@@ -19,7 +20,6 @@ from deblur._solvers.pgipn import pgipn
 from deblur._solvers.pgssn import pgssn
 from deblur._solvers.problem import Iterate, Method, Options, Problem
 from deblur._solvers.result import Progress, Result, Status
-from deblur._vectors import finite_tensor
 
 _METHODS: dict[str, Method] = {"pgssn": pgssn, "pgipn": pgipn, "pg": pg, "hpgsrn": hpgsrn, "basgssn": basgssn}
 _PATIENCE = 50  # iterations without a new lowest objective or residual that count as a stall

@@ -6,9 +6,9 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from deblur._base.vectors import dot
 from deblur._losses.base import Expansion
 from deblur._solvers.problem import Iterate, Problem
-from deblur._vectors import dot
 
 
 class NotFiniteError(ArithmeticError):

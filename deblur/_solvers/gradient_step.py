@@ -2,10 +2,10 @@
 
 import math
 
+from deblur._base.vectors import dot
 from deblur._losses.base import Expansion
 from deblur._solvers.envelope import ForwardBackward
 from deblur._solvers.problem import Options, Problem, rounding
-from deblur._vectors import dot
 
 
 def bb_step_size(previous: Expansion | None, current: Expansion, options: Options) -> float:

@@ -7,9 +7,9 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from deblur._base.vectors import LinearMap
 from deblur._losses.base import Expansion, Loss
 from deblur._regularizers.base import Prox, Regularizer
-from deblur._vectors import LinearMap
 
 
 @dataclass(frozen=True)

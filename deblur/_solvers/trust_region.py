@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from deblur._vectors import LinearMap, dot
+from deblur._base.vectors import LinearMap, dot
 
 
 def trust_region_cg(

@@ -2,8 +2,8 @@
 
 import numbers
 
-from deblur._cores import usable_cores
-from deblur._errors import InputError
+from deblur._base.cores import usable_cores
+from deblur._base.errors import InputError
 from deblur._tasks.cluster import Cluster
 from deblur._tasks.local import Processes, Threads, one_library_thread
 from deblur._tasks.pool import Pool, PoolError

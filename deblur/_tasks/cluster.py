@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from deblur import __version__
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._tasks.pool import Pool, PoolError
 
 Result = TypeVar("Result")

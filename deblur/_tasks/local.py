@@ -9,6 +9,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from deblur._tasks.pool import Pool
 
 
@@ -29,7 +31,9 @@ class Threads(Pool):
 
 
 def one_library_thread() -> None:
-    """Keep libraries that are yet to be imported from starting threads, which would fight the pool's."""
+    """Keep numerical libraries from starting threads of their own, which would fight the pool's."""
+    threadpool_limits(1)
+    # That reaches only the libraries that are loaded. The others read these when they load.
     for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[name] = "1"
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -7,7 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
+from deblur._base.vectors import norm
 from deblur._losses.base import Loss
 from deblur._losses.least_squares import LeastSquares
 from deblur._operators.base import Operator
@@ -15,7 +16,6 @@ from deblur._operators.spectrum import norm_from_normal
 from deblur._regularizers.base import Regularizer
 from deblur._solvers.driver import solve
 from deblur._solvers.result import Result, Status
-from deblur._vectors import norm
 from deblur.plugins._extra import extra
 
 with extra("deepinv"):

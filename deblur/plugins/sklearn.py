@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from deblur._checks import non_negative
-from deblur._errors import InputError
+from deblur._base.checks import non_negative
+from deblur._base.errors import InputError
 from deblur._regression.fit import Fit, fit, named_penalty
 from deblur._regularizers.separable import Floats
 from deblur._solvers.result import Status

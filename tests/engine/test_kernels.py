@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from deblur._restoration import kernels
-from deblur._restoration.canvas import lay_out
+from deblur._engine.canvas import lay_out
+from deblur._psf import families
 
 
 @pytest.mark.parametrize("sigma", [0.6, 2.5])
 def test_the_gaussian_is_scipys(sigma):
     picture = np.random.default_rng(0).random((30, 30))
-    blurred = ndimage.convolve(picture, kernels.gaussian(sigma))
+    blurred = ndimage.convolve(picture, families.gaussian(sigma))
     np.testing.assert_allclose(blurred, ndimage.gaussian_filter(picture, sigma), atol=1e-7)
 
 
 @pytest.mark.parametrize("diameter", [2, 5, 8.3])
 def test_the_disc_weighs_pixels_by_their_covered_area(diameter):
-    kernel = kernels.disk(diameter)
+    kernel = families.disk(diameter)
     fine = (np.arange(100 * len(kernel)) + 0.5) / 100 - len(kernel) / 2
     covered = (
         (np.hypot(fine[:, None], fine) < diameter / 2).reshape(len(kernel), 100, -1, 100).mean(axis=(1, 3))
@@ -27,7 +27,7 @@ def test_the_disc_weighs_pixels_by_their_covered_area(diameter):
 
 @pytest.mark.parametrize(("length", "angle"), [(15, 30), (20.5, 135), (9, 90)])
 def test_a_streak_has_its_length_and_turns_anticlockwise(length, angle):
-    kernel = kernels.motion(length, angle)
+    kernel = families.motion(length, angle)
     down, right = (axis - n // 2 for axis, n in zip(np.indices(kernel.shape), kernel.shape, strict=True))
     along = right * np.cos(np.radians(angle)) - down * np.sin(np.radians(angle))
     assert np.sqrt(12 * np.sum(kernel * along**2)) == pytest.approx(length, rel=0.01)
@@ -35,8 +35,8 @@ def test_a_streak_has_its_length_and_turns_anticlockwise(length, angle):
 
 
 def test_odd_lengths_give_equal_taps():
-    np.testing.assert_allclose(kernels.motion(9, 0), np.full((1, 9), 1 / 9))
-    np.testing.assert_allclose(kernels.box(5), np.full((5, 5), 1 / 25))
+    np.testing.assert_allclose(families.motion(9, 0), np.full((1, 9), 1 / 9))
+    np.testing.assert_allclose(families.box(5), np.full((5, 5), 1 / 25))
 
 
 @pytest.mark.parametrize("shape", [(4, 5), (1, 6), (7, 3)])

@@ -9,19 +9,28 @@ from scipy import ndimage
 from skimage import data, restoration
 
 import deblur
-from deblur._restoration import kernels
-from deblur._restoration.plan import make_plan
-from deblur._restoration.potts import restore_window
+from deblur._engine.observation import Observation
+from deblur._estimation.plan import make_plan
+from deblur._psf import families
+from deblur._psf.psf import Psf
 
-DISC = kernels.disk(7)
+DISC = families.disk(7)
 
 
-def plan_for(picture, kernel=DISC, **options):
-    return make_plan(np.atleast_3d(picture), kernel, full_scale=255, limits=(0, 255), **options)
+def observed(picture, valid=None):
+    return Observation(np.moveaxis(np.atleast_3d(picture), 2, 0), 255, (0, 255), valid)
+
+
+def plan_for(picture, kernel=DISC, valid=None, **options):
+    return make_plan(observed(picture, valid), Psf(kernel), **options)
+
+
+def restore_window(picture, plan, valid=None, threads=1):
+    return np.moveaxis(plan.restore(observed(picture, valid), threads=threads), 0, 2)
 
 
 def score(picture, plan, truth):
-    return psnr(restore_window(np.atleast_3d(picture), plan)[:, :, 0], truth, 255)
+    return psnr(restore_window(picture, plan)[:, :, 0], truth, 255)
 
 
 def srgb(light):
@@ -30,7 +39,7 @@ def srgb(light):
 
 @pytest.mark.parametrize("noise", [0.005, 0.05])
 @pytest.mark.parametrize(
-    "kernel", [kernels.gaussian(1.5), kernels.motion(13, 20)], ids=["gaussian", "motion"]
+    "kernel", [families.gaussian(1.5), families.motion(13, 20)], ids=["gaussian", "motion"]
 )
 def test_the_noise_is_measured(photograph, capture, kernel, noise):
     picture, _ = capture(photograph, kernel, noise)
@@ -49,21 +58,21 @@ def test_a_photograph_beats_wiener_at_its_best(photograph, capture):
         restoration.wiener(padded, DISC, balance)[40:-40, 40:-40] for balance in np.geomspace(1e-3, 0.1, 9)
     )
     plan = plan_for(picture)
-    assert plan.content == "photo"
-    assert not plan.choice.units.linear
+    assert plan.model.content == "photo"
+    assert not plan.model.units.linear
     assert score(picture, plan, truth) > max(psnr(255 * x, truth, 255) for x in wiener) + 1.5
 
 
 def test_a_code_is_recognised_and_gains_by_it(modules, capture):
     picture, truth = capture(modules, DISC, 0.01)
     plan = plan_for(picture)
-    assert plan.content == "graphic"
+    assert plan.model.content == "graphic"
     assert score(picture, plan, truth) > score(picture, plan_for(picture, content="photo"), truth) + 5
 
 
 def test_a_window_darker_than_the_plans_ink_keeps_its_values(modules, capture):
     plan = plan_for(capture(modules, DISC, 0.01)[0])
-    assert plan.choice.two_level
+    assert plan.model.two_level
     scene = modules.copy()
     scene[40:80, 40:80] = 0.04
     assert restore_window(capture(scene, DISC, 0.01)[0][:, :, None], plan)[45:70, 45:70].mean() < 13
@@ -78,12 +87,12 @@ def test_a_faint_picture_gains_as_much(photograph, capture):
 def test_a_blur_in_linear_light_is_undone_there(photograph, capture):
     picture, truth = capture(photograph**2.2, DISC, 0.005, srgb)
     plan = plan_for(picture)
-    coded = replace(plan, choice=replace(plan.choice, units=replace(plan.choice.units, linear=False)))
+    coded = replace(plan, model=replace(plan.model, units=replace(plan.model.units, linear=False)))
     assert score(picture, plan, truth) > score(picture, coded, truth) + 2
 
 
 def test_clipped_highlights_do_not_ring(photograph, capture):
-    scene, streak = photograph.copy(), kernels.motion(11, 0)
+    scene, streak = photograph.copy(), families.motion(11, 0)
     for spot in range(30, 180, 30):
         scene[spot : spot + 6, spot : spot + 6] = 4
     picture, truth = capture(scene, streak, 0.005)
@@ -92,12 +101,12 @@ def test_clipped_highlights_do_not_ring(photograph, capture):
     assert psnr(knowing[away], truth[away], 255) > psnr(ignorant[away], truth[away], 255) + 1
 
 
-def test_edges_are_doubted_only_under_an_inexact_psf(photograph, capture):
-    streak = kernels.motion(36, 2)
-    assert plan_for(capture(photograph, streak, 0.004)[0], streak).choice.doubt == 0
+def test_edges_lose_weight_only_under_an_inexact_psf(photograph, capture):
+    streak = families.motion(36, 2)
+    assert plan_for(capture(photograph, streak, 0.004)[0], streak).model.psf_error == 0
     clock = data.clock()[:, :, None]  # really blurred, and not quite by a straight streak
     plan = plan_for(clock, streak)
-    trusting = replace(plan, choice=replace(plan.choice, doubt=0))
+    trusting = replace(plan, model=replace(plan.model, psf_error=0))
     walls = (restore_window(clock, each)[90:210, 300:] - clock[90:210, 300:] for each in (plan, trusting))
     ringing, ringing_when_trusting = map(np.std, walls)
     assert ringing < 0.7 * ringing_when_trusting
@@ -106,7 +115,7 @@ def test_edges_are_doubted_only_under_an_inexact_psf(photograph, capture):
 @pytest.mark.parametrize("quality", [50, 85])
 @pytest.mark.parametrize("opened", [lambda image: image, np.asarray], ids=["table", "no table"])
 def test_jpeg_is_not_amplified(photograph, capture, as_jpeg, quality, opened):
-    picture, truth = capture(photograph, kernels.gaussian(2), 0.01)
+    picture, truth = capture(photograph, families.gaussian(2), 0.01)
     saved = as_jpeg(picture, quality)
     result = np.asarray(deblur.restore(opened(saved), "gaussian:2"))
     assert psnr(result, truth, 255) > psnr(np.asarray(saved), truth, 255) + 1.5
@@ -124,24 +133,25 @@ def test_what_lies_under_transparency_is_ignored(photograph, capture):
 
 
 def test_a_picture_sharper_than_the_psf_allows_is_left_alone(photograph):
-    picture, wide = np.rint(255 * photograph)[:, :, None], kernels.gaussian(2)
-    plan = plan_for(picture, wide)
-    np.testing.assert_array_equal(restore_window(picture, plan), picture)
-    assert "sharper" in plan.notes[0]
-    assert plan_for(picture, wide, noise=0.02).choice is not None
+    picture, wide = np.rint(255 * photograph)[:, :, None], families.gaussian(2)
+    with pytest.warns(UserWarning, match="sharper"):
+        np.testing.assert_array_equal(deblur.restore(picture[..., 0], wide), picture[..., 0])
+    assert not np.array_equal(deblur.restore(picture[..., 0], wide, noise=0.02), picture[..., 0])
 
 
 def test_threads_do_not_change_a_bit():
     picture = ndimage.gaussian_filter(data.chelsea()[80:170, 130:250], (2, 2, 0))
-    plan = plan_for(picture, kernels.gaussian(2), content="photo")
+    plan = plan_for(picture, families.gaussian(2), content="photo")
     np.testing.assert_array_equal(*(restore_window(picture, plan, threads=n) for n in (1, 3)))
 
 
 def test_a_psf_that_the_picture_contradicts_gets_a_better_suggestion(photograph, capture):
-    picture, _ = capture(photograph, kernels.motion(15, 45), 0.005)
-    assert "motion:" in plan_for(picture, kernels.disk(25), content="photo").notes[0]
+    picture, _ = capture(photograph, families.motion(15, 45), 0.005)
+    with pytest.warns(UserWarning, match=r"motion:\S+ fits it better"):
+        deblur.restore(picture, "disk:25", content="photo")
 
 
 @pytest.mark.parametrize("name", ["page", "grass"])
 def test_the_detail_of_a_sharp_picture_is_not_taken_for_noise(name):
-    assert plan_for(getattr(data, name)()[:190, :250], kernels.gaussian(1)).choice is None
+    with pytest.warns(UserWarning, match="sharper"):
+        deblur.restore(getattr(data, name)()[:190, :250], "gaussian:1")

@@ -7,7 +7,7 @@ import pytest
 from scipy import fft
 
 from deblur import _lines_native as native
-from deblur._restoration.lanes import instruction_sets
+from deblur._engine.lanes import instruction_sets
 
 pytestmark = pytest.mark.parametrize("isa", instruction_sets())
 FREE = (-np.inf, np.inf)
@@ -116,22 +116,22 @@ def test_shrinkage_matches_one_patch_at_a_time(isa, offset):
     np.testing.assert_allclose([total, weight], expected, atol=1e-5)
 
 
-def test_clipped_data_pull_one_way_only(isa):
+def test_clipped_data_act_one_way_only(isa):
     blurred, data, state = draw(3, 320)
-    data, pull = data.clip(-1, 1), np.linspace(0, 1, 320, dtype=np.float32)
+    data, fraction = data.clip(-1, 1), np.linspace(0, 1, 320, dtype=np.float32)
     u = blurred - state
     z = blurred + u
     target = np.where(data == 1, np.maximum(z, 1), np.where(data == -1, np.minimum(z, -1), data))
-    native.fit(isa, 0, 1, blurred, data, pull, state, (-1, 1))
-    np.testing.assert_allclose(state, z + pull * (target - z) - u, atol=1e-5)
+    native.fit(isa, 0, 1, blurred, data, fraction, state, (-1, 1))
+    np.testing.assert_allclose(state, z + fraction * (target - z) - u, atol=1e-5)
 
 
 def test_the_quadratic_step_solves_its_normal_equations(isa):
     prior, data, h = (draw(3, 3, 80, 2).view(np.complex64)[..., 0]).copy()
-    h, roughness = h[0], draw(80) ** 2
+    h, laplacian = h[0], draw(80) ** 2
     x, blurred = prior.copy(), data.copy()
-    native.solve(isa, 0, 1, x, blurred, h, roughness, 0.3, 4, 0.5, 2.0)
-    smoothing = roughness * (0.5 * x.mean(axis=0) + 2.0 * (x - x.mean(axis=0)))
+    native.solve(isa, 0, 1, x, blurred, h, laplacian, 0.3, 4, 0.5, 2.0)
+    smoothing = laplacian * (0.5 * x.mean(axis=0) + 2.0 * (x - x.mean(axis=0)))
     np.testing.assert_allclose((abs(h) ** 2 + 1.2) * x + smoothing, 0.3 * prior + h.conj() * data, atol=1e-4)
     np.testing.assert_allclose(blurred, h * x, atol=1e-5)
 

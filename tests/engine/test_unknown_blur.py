@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 from skimage import data, draw
 
 import deblur
-from deblur._restoration import kernels
+from deblur._psf import families
 
 
 def parsed(estimate):
@@ -17,7 +17,7 @@ def parsed(estimate):
 @pytest.mark.parametrize("quality", [None, 85])
 @pytest.mark.parametrize(("family", "numbers"), [("gaussian", [2.2]), ("disk", [9.5]), ("motion", [17, 125])])
 def test_the_family_and_size_are_found(photograph, capture, as_jpeg, family, numbers, quality):
-    picture, _ = capture(photograph, getattr(kernels, family)(*numbers), 0.01)
+    picture, _ = capture(photograph, getattr(families, family)(*numbers), 0.01)
     estimate = deblur.estimate_psf(as_jpeg(picture, quality) if quality else picture)
     assert parsed(estimate) == (family, pytest.approx(numbers, rel=0.1 if family == "gaussian" else 0.04))
     assert estimate.confident
@@ -42,7 +42,7 @@ def test_a_bent_path_is_found_as_shake(photograph, capture):
 
 def test_a_blur_wider_than_the_patches_is_found(capture):
     scene = ndimage.zoom(data.camera() / 255, 1.5, order=1)
-    family, numbers = parsed(deblur.estimate_psf(capture(scene, kernels.motion(75, 30), 0.005)[0]))
+    family, numbers = parsed(deblur.estimate_psf(capture(scene, families.motion(75, 30), 0.005)[0]))
     assert (family, numbers) == ("motion", pytest.approx([75, 30], rel=0.04))
 
 

@@ -7,7 +7,8 @@ import torch
 from prox_oracle import objective
 
 import deblur
-from deblur import InputError, _chains, fused_prox
+from deblur import InputError, fused_prox
+from deblur._prox import chains as _chains
 
 
 def runs(n, seed=0):

@@ -51,3 +51,11 @@ def test_a_sweep_resumes_from_its_cells(cli):
     arguments = "sweep --image in/a.png --solver pgssn0 --noise 0.03 --seed 0 --out sweep"
     assert "0 cells computed, 1 reused" in cli(*arguments.split()).err
     assert table()[0].items() >= stored.items()
+
+
+def test_an_older_versions_output_is_kept_even_if_its_job_is_another(cli):
+    before = Path("estimated/a.png").read_bytes()
+    outcome = cli("restore", "in", "-o", "estimated", "--strength", 2, "--workers", 1, "--json")
+    assert (outcome.status, outcome.json["skipped"], outcome.json["failed"]) == (0, 3, 0)
+    assert outcome.err.count("was made by deblur 0.1.0") == 3
+    assert Path("estimated/a.png").read_bytes() == before

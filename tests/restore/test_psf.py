@@ -4,13 +4,13 @@ from PIL import Image
 from scipy import ndimage
 
 from deblur import InputError
-from deblur._restoration.psf import kernel_for, read_blur
+from deblur._psf.reading import read_psf
 
 IMPULSE = np.pad([[1.0]], 20)
 
 
 def response(psf):
-    return ndimage.convolve(IMPULSE, read_blur(psf).kernel)
+    return ndimage.convolve(IMPULSE, read_psf(psf).kernel)
 
 
 def test_named_blurs_match_scipy():
@@ -40,7 +40,7 @@ def test_a_picture_as_psf_counts_only_what_is_opaque(tmp_path):
     samples = np.full((3, 3, 4), 255, np.uint8)
     samples[::2, :, 3] = 0
     Image.fromarray(samples).save(tmp_path / "psf.png")
-    np.testing.assert_allclose(read_blur(str(tmp_path / "psf.png")).kernel, [[1 / 3] * 3])
+    np.testing.assert_allclose(read_psf(str(tmp_path / "psf.png")).kernel, [[1 / 3] * 3])
 
 
 @pytest.mark.parametrize(
@@ -65,13 +65,13 @@ def test_a_picture_as_psf_counts_only_what_is_opaque(tmp_path):
 )
 def test_bad_psfs_are_named(psf, words):
     with pytest.raises(InputError, match=words):
-        read_blur(psf)
+        read_psf(psf)
 
 
 @pytest.mark.parametrize("psf", ["box:33", "gaussian:9", "motion:40,90", np.ones((5, 33))])
 def test_a_psf_larger_than_the_picture_is_refused(psf):
     with pytest.raises(InputError, match=r"larger than the picture \(32×32\)"):
-        kernel_for(read_blur(psf), (32, 32))
+        read_psf(psf).for_picture((32, 32))
 
 
 SPOT = ndimage.gaussian_filter(np.pad([[1.0]], 15), 2)
@@ -86,9 +86,9 @@ SPOT = ndimage.gaussian_filter(np.pad([[1.0]], 15), 2)
     ],
 )
 def test_slips_are_warned_of(kernel, words):
-    assert words in read_blur(kernel).notes[0]
+    assert words in read_psf(kernel).notes[0].text
 
 
 @pytest.mark.parametrize("kernel", [SPOT, SPOT[11:20, 11:20], np.ones((15, 15)), np.eye(9), [[1, 1]]])
 def test_ordinary_kernels_get_no_warning(kernel):
-    assert read_blur(kernel).notes == ()
+    assert read_psf(kernel).notes == ()

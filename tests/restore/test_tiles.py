@@ -4,8 +4,8 @@ import skimage.data
 from pictures import blurred, psnr
 
 import deblur
+from deblur._base.boxes import Box
 from deblur._restoration import tiles
-from deblur._restoration.tiles import Box
 
 
 @pytest.fixture
@@ -14,33 +14,43 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "SIDE", 64)
 
 
-def assemble(region, rows, parts):
-    result, writes = np.zeros((2, 400, 500, 1))
-    for box, part in tiles.join(rows, iter(parts)):
+def assemble(frame, region, cut, parts):
+    result, writes = np.zeros((2, *frame.shape))
+    for box, (part,) in tiles.join(cut, (part[None] for part in parts)):
         result[box.slices] = part
         writes[box.slices] += 1
-    assert writes.sum() == region.area
+    assert writes.sum() == region.size
     assert (writes[region.slices] == 1).all()
     return result[region.slices]
 
 
-@pytest.mark.parametrize("region", [Box(0, 0, 500, 400), Box(13, 7, 257, 129), Box(0, 399, 500, 1)])
-def test_tiles_that_agree_join_exactly(small_tiles, region):
-    picture = np.random.default_rng(0).random((400, 500, 1))
-    rows = tiles.cut(Box(0, 0, 500, 400), region, margin=20)
-    parts = [
-        picture[tile.window.slices][tile.kept.inside(tile.window).slices] for row in rows for tile in row
-    ]
+FLAT, VOLUME = Box.around((400, 500)), Box.around((70, 90, 100))
+
+
+@pytest.mark.parametrize(
+    ("frame", "region"),
+    [
+        (FLAT, FLAT),
+        (FLAT, Box((7, 13), (129, 257))),
+        (FLAT, Box((399, 0), (1, 500))),
+        (VOLUME, VOLUME),
+        (VOLUME, Box((3, 0, 20), (40, 5, 77))),
+    ],
+)
+def test_tiles_that_agree_join_exactly(small_tiles, frame, region):
+    picture = np.random.default_rng(0).random(frame.shape)
+    cut = tiles.cut(frame, region, margin=20)
+    parts = [picture[tile.window.slices][tile.kept.relative_to(tile.window).slices] for tile in cut]
     assert len(parts) > 1
-    np.testing.assert_array_equal(assemble(region, rows, parts), picture[region.slices])
+    np.testing.assert_array_equal(assemble(frame, region, cut, parts), picture[region.slices])
 
 
-def test_tiles_that_disagree_fade_into_each_other(small_tiles):
-    frame, rng = Box(0, 0, 500, 400), np.random.default_rng(0)
-    rows = tiles.cut(frame, frame, margin=20)
-    parts = [np.full((tile.kept.height, tile.kept.width, 1), rng.random()) for row in rows for tile in row]
-    result = assemble(frame, rows, parts)
-    assert max(np.abs(np.diff(result, axis=axis)).max() for axis in (0, 1)) <= 1 / (2 * tiles.FEATHER)
+@pytest.mark.parametrize("frame", [FLAT, VOLUME])
+def test_tiles_that_disagree_fade_into_each_other(small_tiles, frame):
+    cut, rng = tiles.cut(frame, frame, margin=20), np.random.default_rng(0)
+    result = assemble(frame, frame, cut, [np.full(tile.kept.shape, rng.random()) for tile in cut])
+    steps = [np.abs(np.diff(result, axis=axis)).max() for axis in range(result.ndim)]
+    assert 0 < min(steps) <= max(steps) <= 1 / (2 * tiles.FEATHER)
 
 
 def test_tiles_leave_no_seam_and_workers_no_trace(monkeypatch):

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.picture import Metadata, Page, check_size, page_from_array
 
 

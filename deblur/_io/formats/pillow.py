@@ -11,7 +11,7 @@ import imagecodecs
 import numpy as np
 from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugin
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.exif import PREFIX, apply_exif
 from deblur._io.formats import vp8
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.exif import PREFIX, apply_exif
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 

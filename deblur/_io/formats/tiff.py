@@ -13,7 +13,7 @@ import tifffile
 from PIL.JpegImagePlugin import zigzag_index
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNIT
 
-from deblur._errors import InputError
+from deblur._base.errors import InputError
 from deblur._io.exif import upright
 from deblur._io.picture import PALETTE_NOTE, Colour, Metadata, Page, check_size, expand_palette, quantise
 

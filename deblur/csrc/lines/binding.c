@@ -104,17 +104,17 @@ static PyObject *shrink(PyObject *Py_UNUSED(module), PyObject *args) {
 }
 
 static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *blurred, *data, *pull, *state;
+    PyObject *blurred, *data, *fraction, *state;
     fit_t job;
     share_t share;
-    if (!PyArg_ParseTuple(args, "innOOOO(ff)", &share.isa, &share.part, &share.parts, &blurred, &data, &pull,
+    if (!PyArg_ParseTuple(args, "innOOOO(ff)", &share.isa, &share.part, &share.parts, &blurred, &data, &fraction,
                           &state, &job.low, &job.high))
         return NULL;
     borrowed held = {0};
     Py_ssize_t floats = -1;
     job.blurred = borrow_floats(&held, blurred, 0, &floats);
     job.data = borrow_floats(&held, data, 0, &floats);
-    job.pull = borrow_floats(&held, pull, 0, &floats);
+    job.fraction = borrow_floats(&held, fraction, 0, &floats);
     job.state = borrow_floats(&held, state, 1, &floats);
     const passes_t *passes = prepare(&share, floats, LINES_BLOCK);
     if (passes) {
@@ -126,15 +126,15 @@ static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args) {
 }
 
 static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *prior, *data, *transfer, *roughness;
+    PyObject *prior, *data, *transfer, *laplacian;
     solve_t job;
     share_t share;
     if (!PyArg_ParseTuple(args, "innOOOOffff", &share.isa, &share.part, &share.parts, &prior, &data, &transfer,
-                          &roughness, &job.coupling, &job.copies, &job.smooth, &job.smooth_chroma))
+                          &laplacian, &job.coupling, &job.copies, &job.smooth, &job.smooth_chroma))
         return NULL;
     borrowed held = {0};
     Py_ssize_t count = -1, total = -1;
-    job.roughness = borrow_floats(&held, roughness, 0, &count);
+    job.laplacian = borrow_floats(&held, laplacian, 0, &count);
     job.transfer = borrow_complex(&held, transfer, 0, &count);
     job.prior = borrow_complex(&held, prior, 1, &total);
     job.data = borrow_complex(&held, data, 1, &total);

@@ -40,19 +40,19 @@ typedef struct {
 
 /* One Douglas-Rachford step of the data term, pixel by pixel:
  *
- *     u = blurred - state,  z = blurred + u,  state = z + pull (data - z) - u
+ *     u = blurred - state,  z = blurred + u,  state = z + fraction (data - z) - u
  *
  * Data at `high` or above only say "at least this", and data at `low` or below "at most this".
  */
 typedef struct {
-    const float *blurred, *data, *pull;
+    const float *blurred, *data, *fraction;
     float *state;
     float low, high;
 } fit_t;
 
 /* The quadratic step on `count` complex frequencies of each channel, in place:
  *
- *     x = (coupling prior + conj(transfer) data) / (|transfer|^2 + coupling copies + s roughness)
+ *     x = (coupling prior + conj(transfer) data) / (|transfer|^2 + coupling copies + s laplacian)
  *
  * with s = smooth for the mean of the channels, and smooth_chroma for what is left of each.
  * `prior` becomes x, and `data` becomes transfer x.
@@ -60,7 +60,7 @@ typedef struct {
 typedef struct {
     ptrdiff_t channels, count;
     float *prior, *data;
-    const float *transfer, *roughness;
+    const float *transfer, *laplacian;
     float coupling, copies, smooth, smooth_chroma;
 } solve_t;
 

@@ -6,7 +6,7 @@ TARGET static void fit(const fit_t *shared, ptrdiff_t first, ptrdiff_t last) {
         vec blurred = load(job.blurred + i), data = load(job.data + i);
         vec miss = data - (blurred + (blurred - load(job.state + i)));
         ivec met = ((data >= job.high) & (miss < 0)) | ((data <= job.low) & (miss > 0));
-        store(job.state + i, blurred + choose(met, splat(0), load(job.pull + i) * miss));
+        store(job.state + i, blurred + choose(met, splat(0), load(job.fraction + i) * miss));
     }
 }
 
@@ -20,8 +20,8 @@ TARGET static void solve(const solve_t *shared, ptrdiff_t first, ptrdiff_t last)
         float own[BATCH], common[BATCH], total[2 * BATCH] = {0};
         for (ptrdiff_t i = 0; i < n; i++) {
             float base = h[2 * i] * h[2 * i] + h[2 * i + 1] * h[2 * i + 1] + job.coupling * job.copies;
-            own[i] = 1 / (base + job.smooth_chroma * job.roughness[start + i]);
-            common[i] = (1 / (base + job.smooth * job.roughness[start + i]) - own[i]) / (float)channels;
+            own[i] = 1 / (base + job.smooth_chroma * job.laplacian[start + i]);
+            common[i] = (1 / (base + job.smooth * job.laplacian[start + i]) - own[i]) / (float)channels;
         }
         for (ptrdiff_t c = 0; c < channels; c++) {
             float *restrict x = job.prior + 2 * (c * job.count + start);

@@ -1,0 +1,1 @@
+"""Restoring files: their names, their stamps, and many of them at once."""

@@ -1,0 +1,82 @@
+"""From a picture file to the bytes of its restoration."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from deblur._base.errors import InputError
+from deblur._base.notes import Note
+from deblur._batch import stamps
+from deblur._batch.names import Job
+from deblur._io import convert, images
+from deblur._io.picture import Page, Picture
+from deblur._psf.psf import Psf
+from deblur._restoration.options import RestoreOptions
+from deblur._restoration.pages import cropped, frame_of, region_of
+from deblur._restoration.report import PageReport
+from deblur._restoration.restorer import Restorer
+from deblur._tasks import Pool, PoolError
+
+
+@dataclass(frozen=True)
+class Source:
+    """A decoded input, and the fingerprint of its bytes and of the options."""
+
+    picture: Picture
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class Restored:
+    """An output that is ready to be written."""
+
+    data: memoryview = field(repr=False)
+    pages: list[tuple[Page, PageReport]]
+    notes: tuple[Note, ...]
+
+
+def read_source(job: Job, options: RestoreOptions) -> Source:
+    """Read an input, and make sure that the output's format can hold it."""
+    with images.open_input(job.source) as file:
+        picture = images.decode_picture(file)
+        convert.check_fits(
+            [cropped(page, region_of(page, options.crop)) for page in picture.pages], job.format
+        )
+        if isinstance(options.psf, Psf) and options.psf.family != "none":
+            for page in picture.pages:
+                options.psf.for_picture(frame_of(page).shape)
+        return Source(picture, stamps.fingerprint(file, options))
+
+
+def restore_source(
+    source: Source,
+    job: Job,
+    options: RestoreOptions,
+    pool: Pool,
+    *,
+    alone: bool,
+    progress: Callable[[float], None],
+) -> Restored:
+    """Restore an input and encode the result, stamped so that a rerun knows it."""
+    restorer = Restorer(source.picture.pages, options, pool, alone=alone)
+    try:
+        pages = restorer.restore(progress)
+    except PoolError:
+        raise
+    except InputError as error:
+        raise InputError(f"{job.source}: {error}") from error
+    reports = [restorer.report(number) for number in range(len(pages))]
+    fitted, losses = convert.fit(pages, job.format)
+    data = images.encode_picture(fitted, job.format, str(stamps.Stamp(source.fingerprint)))
+    notes = (*map(Note, source.picture.notes), *_notes_by_page(reports), *map(Note, losses))
+    return Restored(data, list(zip(pages, reports, strict=True)), notes)
+
+
+def _notes_by_page(reports: Sequence[PageReport]) -> Iterator[Note]:
+    """Yield each note once, with the numbers of its pages unless it holds for all."""
+    pages: dict[Note, list[str]] = {}
+    for number, report in enumerate(reports, 1):
+        for note in report.notes:
+            pages.setdefault(note, []).append(str(number))
+    for note, numbers in pages.items():
+        where = f"page{'s' * (len(numbers) > 1)} {', '.join(numbers)}: " * (len(numbers) < len(reports))
+        yield Note(where + note.text, note.level)

@@ -1,0 +1,196 @@
+"""Which files a command restores, and under which names it may write."""
+
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from deblur._base.errors import InputError
+from deblur._batch import stamps
+from deblur._io import images
+
+
+@dataclass(frozen=True)
+class Job:
+    """One picture to restore."""
+
+    source: Path
+    target: Path
+    format: str
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    """Return what all the names and links of one file share."""
+    try:
+        status = Path(os.path.realpath(path)).stat()  # "new/../a.png" is "a.png" once "new" is made
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _folded(path: Path) -> str:
+    """Return a name as file systems that ignore case and accents' encoding compare it."""
+    return unicodedata.normalize("NFC", os.path.join(os.path.realpath(path.parent), path.name)).casefold()  # noqa: PTH118
+
+
+def check_targets(targets: Sequence[Path], inputs: Iterable[Path]) -> None:
+    """Refuse outputs that are inputs, under any name, or that are each other."""
+    protected = {_identity(path) for path in inputs} - {None}
+    names = Counter(map(_folded, targets))
+    for target in targets:
+        if _identity(target) in protected:
+            raise InputError(f"{target} is an input, which is never replaced; choose another name")
+        if names[_folded(target)] > 1:
+            raise InputError(f"{target} is named for two outputs; give each a name of its own")
+
+
+def check_free(target: Path, *, force: bool) -> None:
+    """Refuse a name that is taken, unless `force` allows it and an ordinary file has it."""
+    real = Path(os.path.realpath(target.parent), target.name)
+    try:
+        real.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}; choose another name") from error
+    if real.exists() and not real.is_file():
+        raise InputError(f"{target} exists and is not an ordinary file; choose another name")
+    if not force:
+        raise InputError(f"{target} exists; pass --force to replace it, or choose another name")
+
+
+def _named(source: Path, form: str | None, tag: str) -> tuple[str, str]:
+    """Return the output's name and format, which is the input's unless one was asked for."""
+    claimed = images.format_for(source)
+    form = form or images.identify(images.peek(source)) or claimed or "png"
+    suffix = source.suffix if claimed == form else images.FORMATS[form].suffixes[0]
+    stem = source.stem if claimed else source.name
+    if claimed == "tiff" == form and stem.lower().endswith(".ome"):
+        stem, suffix = stem[:-4], stem[-4:] + suffix
+    return stem + tag + suffix, form
+
+
+def _tag(source: Path, folder: Path, cropping: bool) -> str:
+    beside = _identity(folder) is not None and _identity(folder) == _identity(source.parent)
+    return "_sharp" * beside + "_crop" * cropping
+
+
+def is_folder(output: str) -> bool:
+    """Say whether the text after -o names a folder."""
+    path = Path(output)
+    return output.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix  # noqa: PTH112
+
+
+def single_job(source: Path, output: str | None, form: str | None, *, cropping: bool) -> Job:
+    """Name the output of one file."""
+    if output is None or is_folder(output):
+        folder = source.parent if output is None else Path(output)
+        name, form = _named(source, form, _tag(source, folder, cropping))
+        return Job(source, folder / name, form)
+    claimed = images.format_for(Path(output))
+    if claimed is None:
+        raise InputError(f"cannot write {output}: end its name in .png, .jpg, .tif, .webp, .bmp or .npy")
+    if form not in (None, claimed):
+        raise InputError(f"--format {form} contradicts the name {output}; leave out --format")
+    return Job(source, Path(output), claimed)
+
+
+def _is_picture(path: Path) -> bool:
+    head = images.peek(path)
+    return bool(images.format_for(path) or images.identify(head) or images.other_picture(head))
+
+
+def _walk(folder: Path, avoided: set[tuple[int, int] | None]) -> Iterator[Path]:
+    """Yield the pictures under a folder, and any folder that cannot be read, so that it is reported."""
+    avoided.add(_identity(folder))
+    try:
+        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+        kinds = [(entry.is_dir(), entry.is_file() or not entry.exists()) for entry in entries]
+    except OSError:
+        yield folder
+        return
+    for entry, (is_dir, is_file) in zip(entries, kinds, strict=True):
+        if _identity(entry) in avoided:
+            continue
+        if is_dir:
+            yield from _walk(entry, avoided)
+        elif is_file and _is_picture(entry):
+            yield entry
+
+
+def _distinct(jobs: list[Job]) -> list[Job]:
+    """Rename the outputs that would collide, by their input's folders, then its suffix, then a number."""
+
+    def by_suffix(job: Job, clash: list[Job]) -> Path:
+        if len({other.source.suffix.lower() for other in clash}) == 1:
+            return job.target
+        return job.target.with_stem(f"{job.target.stem}_{job.source.suffix.lstrip('.')}")
+
+    def by_folder(job: Job, clash: list[Job]) -> Path:
+        parents = [Path(os.path.realpath(other.source.parent)) for other in (job, *clash)]
+        return job.target.with_name(
+            "_".join((*parents[0].relative_to(os.path.commonpath(parents)).parts, job.target.name))
+        )
+
+    for rename in (by_folder, by_suffix):
+        groups: dict[str, list[Job]] = {}
+        for job in jobs:
+            groups.setdefault(_folded(job.target), []).append(job)
+        clashes = (groups[_folded(job.target)] for job in jobs)
+        jobs = [
+            job if len(clash) == 1 else Job(job.source, rename(job, clash), job.format)
+            for job, clash in zip(jobs, clashes, strict=True)
+        ]
+    taken, targets = {_folded(job.source) for job in jobs}, {}
+    for job in sorted(jobs, key=lambda job: os.path.realpath(job.source)):
+        target, number = job.target, 1
+        while _folded(target) in taken:
+            number += 1
+            target = job.target.with_stem(f"{job.target.stem}_{number}")
+        taken.add(_folded(target))
+        targets[job.source] = target
+    return [Job(job.source, targets[job.source], job.format) for job in jobs]
+
+
+def batch_jobs(
+    inputs: Sequence[Path], output: str | None, form: str | None, *, cropping: bool, psf_file: Path | None
+) -> list[Job]:
+    """List the pictures in files and folders, each with an output name of its own.
+
+    The names depend on the set of inputs alone, not on their order or on what exists, so that a
+    rerun finds its own results.
+    """
+    folder = None if output is None else Path(output)
+    is_file = output and (
+        os.path.lexists(output) or (images.format_for(Path(output)) and not is_folder(output))
+    )
+    if is_file and not os.path.isdir(output or ""):  # noqa: PTH112
+        raise InputError(f"{folder} is a file's name, but several pictures need a folder; give -o one")
+    avoided = {_identity(path) for path in (folder, psf_file) if path} - {None}
+    jobs: dict[object, Job] = {}
+    for root in inputs:
+        found = _walk(root, set(avoided)) if os.path.isdir(root) else [root]  # noqa: PTH112
+        for source in found:
+            place = source.parent
+            if folder is not None:
+                place = folder if source == root else folder / source.parent.relative_to(root)
+            name, key = _named(source, form, _tag(source, place, cropping))
+            jobs.setdefault((os.path.realpath(source.parent), source.name), Job(source, place / name, key))
+    # Beside their inputs, the results of an earlier run would be taken for new inputs.
+    stems = {_folded(job.source.with_suffix("")) for job in jobs.values() if job.source.name}
+
+    def is_result(job: Job) -> bool:
+        earlier = re.fullmatch(r"(.+)_sharp(_\w+)?(\.ome)?", job.source.stem)
+        if not earlier or not _tag(job.source, job.target.parent, cropping=False):
+            return False
+        if images.format_for(job.source) in stamps.STAMPED_FORMATS:
+            return stamps.stamp_in(job.source) is not None
+        return _folded(job.source.with_name(earlier[1])) in stems
+
+    wanted = [job for job in jobs.values() if not is_result(job)]
+    if not wanted:
+        raise InputError(f"there are no pictures in {', '.join(map(str, inputs))}; check the name")
+    return _distinct(wanted)

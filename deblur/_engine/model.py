@@ -1,0 +1,71 @@
+"""The model under which a picture is restored: its units, its preset and its trust in the PSF."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._engine.admm import Planes
+from deblur._engine.canvas import Canvas
+from deblur._engine.lanes import Lanes
+from deblur._engine.noise.gaussian import GaussianNoise
+from deblur._engine.observation import Observation
+from deblur._engine.presets import PRESETS, stages_of
+from deblur._engine.stages import Progress, run_stages
+from deblur._engine.units import Units
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that the engine needs besides the picture, the kernel and the noise.
+
+    Attributes
+    ----------
+    units
+        The map from the file's values to the solver's.
+    preset
+        "photo", "soft" or "hard". `presets.toml` describes them.
+    two_level
+        Whether the scene lies between ink and paper, which are then the units' dark and light.
+    psf_error
+        The variance that an inexact PSF adds to a datum, for each unit of the squared gradient there.
+    """
+
+    units: Units
+    preset: str = "photo"
+    two_level: bool = False
+    psf_error: float = 0.0
+
+    @property
+    def content(self) -> str:
+        """The kind of picture in the user's words: "photo" or "graphic"."""
+        return "photo" if self.preset == "photo" else "graphic"
+
+    def solve(
+        self,
+        observation: Observation,
+        kernel: NDArray,
+        sigma: float,
+        *,
+        strength: float = 1.0,
+        threads: int = 1,
+        progress: Progress | None = None,
+    ) -> tuple[Canvas, Planes]:
+        """Return the canvas and the scene on it, for noise of `sigma` in the file's units.
+
+        The priors act as if the noise were `strength` times smaller. `threads` does not change a bit.
+        """
+        canvas = self.units.canvas(observation, kernel)
+        canvas = canvas.with_edge_variance(self.psf_error / self.units.noise(sigma) ** 2)
+        noise = GaussianNoise(self.units.noise(sigma / strength))
+        preset = PRESETS[self.preset + "_two_level" * self.two_level]
+        stages = stages_of(preset, kernel, noise.sigma, observation.channels, self._bounds())
+        with Lanes(threads) as lanes:
+            return canvas, run_stages(canvas, noise, stages, lanes, progress)
+
+    def _bounds(self) -> tuple[float, float]:
+        if self.two_level:
+            return -0.5, 0.5
+        low, high = self.units.bounds()
+        # A clipped highlight in a photograph was brighter than the file can say.
+        return low, np.inf if self.preset == "photo" else high

@@ -1,0 +1,37 @@
+"""White Gaussian noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._engine.admm import DataStep, Planes
+from deblur._engine.canvas import Canvas
+from deblur._engine.lanes import Lanes
+
+
+@dataclass(frozen=True)
+class GaussianNoise:
+    """The data term Σ w (Hx − data)² / (2 sigma²), with the canvas's weights w.
+
+    A clipped datum costs nothing while Hx lies beyond it.
+    """
+
+    sigma: float
+
+    @property
+    def variance(self) -> float:
+        return self.sigma**2
+
+    def split(self, canvas: Canvas, blurred: Planes, coupling: float, lanes: Lanes) -> DataStep:
+        fraction = canvas.weights / (canvas.weights + np.float32(coupling))
+        state = blurred.copy()
+
+        def step(blurred: Planes) -> Planes:
+            lanes.fit(blurred, canvas.data, fraction, state, canvas.clipped)
+            return state
+
+        return step
+
+    def deviance(self, predicted: NDArray, data: NDArray) -> NDArray:
+        return ((predicted - data) / self.sigma) ** 2

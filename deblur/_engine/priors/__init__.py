@@ -1,0 +1,1 @@
+"""Priors on the scene. Each gives ADMM its split variables and their proximal step."""

@@ -1,0 +1,98 @@
+"""The plan of a restoration: what is decided once for a whole picture, before any part of it is restored."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._engine.model import Model
+from deblur._engine.observation import Observation
+from deblur._engine.stages import Progress
+from deblur._estimation.levels import units_of, value_range
+from deblur._estimation.noise_level import effective_noise
+from deblur._estimation.power_spectrum import spectrum_of
+from deblur._estimation.two_level import lies_between
+from deblur._estimation.validation import HoldOut, choose_model
+from deblur._psf.psf import Psf
+
+MISFIT = 0.0055
+"""No real blur is known exactly. The misfit acts as noise of this share of the contrast."""
+LEAST_NOISE = 0.0005
+"""The least noise as a share of the contrast, even when it is given. Below it float32 is too coarse."""
+GREATEST_PSF_ERROR = 0.4
+"""With a greater `Model.psf_error`, edges would lose so much weight that they stay blurred."""
+JPEG_EDGE_ERROR = 6
+"""Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
+DIMMEST_SRGB = 0.2
+"""A picture that stays under this share of white is taken for linear data in a wide format."""
+CONTEXT = 24
+"""The pixels over which the priors carry information, beyond the width of the kernel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How a picture is restored.
+
+    Attributes
+    ----------
+    psf
+        The blur to undo.
+    noise
+        The noise's standard deviation, given or estimated, as a fraction of full scale.
+    sigma
+        The noise that the restoration allows for, in the picture's units.
+    model
+        The model that predicted the picture best.
+    """
+
+    psf: Psf
+    noise: float
+    sigma: float
+    model: Model
+
+    @property
+    def margin(self) -> int:
+        """The pixels of context that a window needs on each side."""
+        return CONTEXT + 2 * self.psf.reach + 1
+
+    def restore(
+        self,
+        window: Observation,
+        *,
+        strength: float = 1.0,
+        threads: int = 1,
+        progress: Progress | None = None,
+    ) -> NDArray[np.float64]:
+        """Restore the picture or a window of it. The result has its units and shape, within its limits."""
+        model, units = self.model, self.model.units
+        # The plan saw only samples of a large picture, and may have missed something darker than its ink.
+        if model.two_level and not lies_between(window, (units.dark, units.light), 1.5 * self.sigma):
+            model = replace(model, two_level=False)
+        kernel = self.psf.at(window.box)
+        canvas, x = model.solve(
+            window, kernel, self.sigma, strength=strength, threads=threads, progress=progress
+        )
+        return units.to_file(canvas.crop(x))
+
+
+def make_plan(
+    observation: Observation, psf: Psf, *, noise: float | None = None, content: str = "auto"
+) -> Plan | None:
+    """Study samples of a picture that `psf` blurred. A flat picture needs no plan, and gets None.
+
+    `noise` is a fraction of full scale, and `content` is "auto", "photo" or "graphic".
+    """
+    dark, light = value_range(observation)
+    if dark == light:
+        return None
+    kernel, floor = psf.kernel, LEAST_NOISE
+    if noise is None:
+        noise = effective_noise(observation, kernel, spectrum_of(observation)) / observation.full_scale
+        # Σk² is 1 for no blur, which has no misfit, and near 0 for a wide one.
+        floor = max(floor, MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2)
+    sigma = max(noise * observation.full_scale, floor * (light - dark))
+    may_be_srgb = dark >= 0 and light > DIMMEST_SRGB * observation.full_scale and kernel.size > 1
+    units = units_of(observation, dark, light, sigma)
+    model = choose_model(HoldOut(observation, kernel, sigma), units, content, may_be_srgb=may_be_srgb)
+    psf_error = model.psf_error / (1 if observation.jpeg_table is None else JPEG_EDGE_ERROR)
+    return Plan(psf, float(noise), sigma, replace(model, psf_error=min(psf_error, GREATEST_PSF_ERROR)))

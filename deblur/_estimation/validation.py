@@ -1,0 +1,147 @@
+"""Choose a model by hold-out validation: see how well it predicts the hidden pixels of a few patches."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from deblur._engine.model import Model
+from deblur._engine.noise.gaussian import GaussianNoise
+from deblur._engine.observation import Observation
+from deblur._engine.units import Units
+from deblur._estimation.patches import by_detail
+from deblur._estimation.two_level import ink_and_paper, lies_between
+
+HIDDEN_SHARE = 0.12
+"""Few enough that the rest restores as the whole would, and enough to tell models apart."""
+FEWEST_HIDDEN = 30
+"""With fewer hidden pixels, chance would choose the model."""
+PHOTO_RANGE = 1.15
+"""The photo preset was tuned on pictures that fill 1 / PHOTO_RANGE of the solver's range."""
+WIDER_RANGE = 1.2
+"""If restoring widens the range by more, the photo preset is tried again in the wider units."""
+
+# By how much of the error a model must predict better to be taken. A wrong choice of linear light or
+# of a graphic spoils a photograph, so those need a clear win. Ink and paper are a safe prior when the
+# picture lies between them, so they may predict slightly worse.
+CLEAR_WIN, SLIGHT_WIN, TWO_LEVEL_OVER_SOFT, TWO_LEVEL_OVER_PHOTO = 0.007, 0.003, -0.03, -0.02
+
+STEEP, FEWEST_STEEP = 10.0, 200
+"""An error of the PSF shows only if so many pixels have a squared gradient of this many noise variances."""
+EDGE_TOLERANCE = 1.15
+"""Under the true PSF, the squared residual at edges is up to this many times that elsewhere."""
+EDGE_LEVERAGE = 150.0
+"""The fit absorbs nearly all of a PSF's error, so the error is this many times what the residual shows."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How one model did on the patches.
+
+    Attributes
+    ----------
+    errors
+        The deviance of each hidden pixel.
+    values
+        The restored pixels in the file's units, as (channels, count).
+    misses, steepness
+        The squared residual and the squared gradient at each fitted pixel, over the noise's variance.
+    """
+
+    model: Model
+    errors: NDArray
+    values: NDArray
+    misses: NDArray
+    steepness: NDArray
+
+    def psf_error(self) -> float:
+        """Estimate `Model.psf_error`. Under the true blur, edges are fitted as closely as the rest."""
+        if not self.steepness.size:
+            return 0.0
+        steep = self.steepness > max(np.quantile(self.steepness, 0.95), STEEP)
+        if steep.sum() < FEWEST_STEEP:
+            return 0.0
+        excess = self.misses[steep].mean() - EDGE_TOLERANCE * self.misses[~steep].mean()
+        return round(float(np.clip(EDGE_LEVERAGE * excess / self.steepness[steep].mean(), 0, None)), 2)
+
+    def beats(self, other: "Trial", margin: float) -> bool:
+        """Say whether the error is less by the share `margin`, after half a standard error for chance."""
+        gain = other.errors - self.errors
+        return bool(gain.mean() - 0.5 * gain.std() / np.sqrt(gain.size) > margin * other.errors.mean())
+
+
+class HoldOut:
+    """A few patches of a picture, from the busiest to an ordinary one, with some pixels hidden."""
+
+    def __init__(self, observation: Observation, kernel: NDArray, sigma: float) -> None:
+        self.observation, self.kernel, self.sigma = observation, kernel, sigma
+        side = 100 + min(max(kernel.shape), 150)
+        ranked = by_detail(observation, side)
+        count = int(np.clip(observation.box.size // (2 * side**2), 1, 2))
+        self._patches = []
+        for box in ranked[:: max(1, len(ranked) // 3)][:count]:
+            patch = replace(observation.window(box), origin=None)
+            # Near the rim much of the scene is unknown, and every model is guessing.
+            rim = min(max(kernel.shape), min(box.shape) // 4) | 1
+            inner = ndimage.minimum_filter(patch.seen(), rim, mode="constant")
+            self._patches.append((patch, inner & (np.random.default_rng(0).random(box.shape) < HIDDEN_SHARE)))
+
+    @property
+    def hidden(self) -> int:
+        """The number of hidden pixels."""
+        return sum(int(hidden.sum()) for _, hidden in self._patches)
+
+    def run(self, model: Model) -> Trial:
+        """Restore the patches without their hidden pixels."""
+        errors, values, misses, steepness = [], [], [], []
+        variance = model.units.noise(self.sigma) ** 2
+        for patch, hidden in self._patches:
+            canvas, x = model.solve(replace(patch, valid=patch.seen() & ~hidden), self.kernel, self.sigma)
+            blurred = canvas.blur(x)
+            predicted, restored = (model.units.to_file(canvas.crop(planes)) for planes in (blurred, x))
+            errors.append(GaussianNoise(self.sigma).deviance(predicted, patch.pixels)[:, hidden].mean(axis=0))
+            values.append(restored[:, patch.seen()])
+            unclipped = ((canvas.data > canvas.clipped[0]) & (canvas.data < canvas.clipped[1])).all(axis=0)
+            fitted = (canvas.weights[0] > 0) & unclipped
+            misses.append((canvas.weights * (blurred - canvas.data) ** 2).mean(axis=0)[fitted] / variance)
+            steepness.append(canvas.steepness()[fitted] / variance)
+        return Trial(
+            model, *(np.concatenate(parts, axis=-1) for parts in (errors, values, misses, steepness))
+        )
+
+
+def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: bool) -> Model:
+    """Return the best model of the kind `content`, given `units` that span the blurred picture."""
+    if hold_out.hidden < FEWEST_HIDDEN:
+        return Model(units, "soft" if content == "graphic" else "photo")
+    # A blur lowers the contrast of fine detail, so the true range shows only after a first try.
+    photo = hold_out.run(Model(units.widened(PHOTO_RANGE)))
+    dark, light = np.quantile(photo.values, [0.005, 0.995])
+    wider = replace(units, dark=min(units.dark, float(dark)), light=max(units.light, float(light)))
+    if wider.light - wider.dark > WIDER_RANGE * (units.light - units.dark):
+        units, photo = wider, hold_out.run(Model(wider.widened(PHOTO_RANGE)))
+    if may_be_srgb:
+        linear = hold_out.run(Model(replace(units, linear=True)))
+        if linear.beats(photo, CLEAR_WIN):
+            units, photo = linear.model.units, linear
+    best = photo if content == "photo" else _photo_or_graphic(hold_out, photo, units, content)
+    return replace(best.model, psf_error=min(photo.psf_error(), best.psf_error()))
+
+
+def _photo_or_graphic(hold_out: HoldOut, photo: Trial, units: Units, content: str) -> Trial:
+    best = hold_out.run(Model(units, "soft"))
+    levels = ink_and_paper(best.values)
+    two_level = levels is not None and lies_between(hold_out.observation, levels, hold_out.sigma)
+    if levels and two_level:
+        inked = Model(replace(units, dark=levels[0], light=levels[1]), "soft", two_level=True)
+        if (bounded := hold_out.run(inked)).beats(best, TWO_LEVEL_OVER_SOFT):
+            best = bounded
+        if (hard := hold_out.run(replace(inked, preset="hard"))).beats(best, SLIGHT_WIN):
+            best = hard
+    elif content == "graphic" or best.beats(photo, 0.0):
+        hard = hold_out.run(replace(best.model, preset="hard"))
+        best = hard if hard.beats(best, SLIGHT_WIN) else best
+    if content == "graphic" or best.beats(photo, TWO_LEVEL_OVER_PHOTO if two_level else CLEAR_WIN):
+        return best
+    return photo

@@ -1,0 +1,1 @@
+"""The point spread function (PSF): its one type, its families, and how a user gives it."""

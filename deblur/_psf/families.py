@@ -1,0 +1,79 @@
+"""The parametric blurs, as odd-sized arrays of sum 1 with the origin at the centre."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Kernel = NDArray[np.float64]
+
+
+def gaussian_profile(sigma: float, size: int | None = None) -> Kernel:
+    """A 1-D Gaussian of sum 1, sampled at the centres of `size` pixels.
+
+    By default it reaches out to four standard deviations, as in `scipy.ndimage.gaussian_filter`.
+    """
+    size = 2 * max(1, int(4 * sigma + 0.5)) + 1 if size is None else size
+    exponents = -0.5 * ((np.arange(size) - (size - 1) / 2) / max(sigma, 1e-3)) ** 2
+    profile = np.exp(exponents - exponents.max())
+    return profile / profile.sum()
+
+
+def gaussian(sigma: float) -> Kernel:
+    """A round Gaussian of standard deviation `sigma`."""
+    profile = gaussian_profile(sigma)
+    return _tidy(np.outer(profile, profile))
+
+
+def disk(diameter: float) -> Kernel:
+    """A uniform disc: each pixel weighs as much as the area of it that the disc covers."""
+    radius = max(diameter, 1.0) / 2
+    reach = math.ceil(radius - 0.5)
+    edges = np.arange(-reach, reach + 2) - 0.5
+
+    def under_arc(t: NDArray) -> NDArray:
+        return (t * np.sqrt(np.maximum(radius**2 - t**2, 0)) + radius**2 * np.arcsin(t / radius)) / 2
+
+    # The signed area of the disc within the rectangle from the centre to each pixel corner.
+    extent = np.minimum(np.abs(edges), radius)
+    x, y = extent[None, :], extent[:, None]
+    bend = np.minimum(x, np.sqrt(np.maximum(radius**2 - y**2, 0)))
+    area = (bend * y + under_arc(x) - under_arc(bend)) * np.outer(np.sign(edges), np.sign(edges))
+    return _tidy(np.diff(np.diff(area, axis=0), axis=1))
+
+
+def motion(length: float, angle: float) -> Kernel:
+    """A straight streak, ``angle`` degrees anticlockwise from the horizontal as seen.
+
+    ``motion(9, 0)`` is nine equal taps. Points one pixel apart along the streak are each shared
+    among their four nearest pixels, and the two ends weigh less unless the length is odd.
+    """
+    length = max(length, 1.0)
+    reach = math.ceil(length / 2 - 0.5)
+    steps = np.arange(-reach, reach + 1.0)
+    weights = np.clip(length / 2 + 0.5 - np.abs(steps), 0, 1)
+    grid = np.arange(-reach - 1, reach + 2)[:, None]
+    rows = np.maximum(1 - np.abs(grid + steps * math.sin(math.radians(angle))), 0)
+    columns = np.maximum(1 - np.abs(grid - steps * math.cos(math.radians(angle))), 0)
+    return _tidy((rows * weights) @ columns.T)
+
+
+def box(size: float) -> Kernel:
+    """A uniform square. If its side is not whole, it covers only part of the outermost pixels.
+
+    An even side has no middle pixel, so its origin is pixel ``size // 2`` as in SciPy.
+    """
+    size = max(float(size), 1.0)
+    if size.is_integer():
+        return np.pad(np.full((int(size),) * 2, size**-2), (0, 1 - int(size) % 2))
+    reach = math.ceil(size / 2 - 0.5)
+    profile = np.clip(size / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
+    return _tidy(np.outer(profile, profile))
+
+
+def _tidy(kernel: NDArray) -> Kernel:
+    """Drop rounding dust and empty borders from a kernel that is symmetric about its centre."""
+    kernel = np.where(kernel > 1e-9 * kernel.max(), kernel, 0.0)
+    top, left = (int(np.argmax(kernel.any(axis=axis))) for axis in (1, 0))
+    kernel = kernel[top : kernel.shape[0] - top, left : kernel.shape[1] - left]
+    return kernel / kernel.sum()

@@ -1,0 +1,155 @@
+"""The one type for a point spread function, whether it was named, read or estimated."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._base.boxes import Box
+from deblur._base.errors import InputError
+from deblur._base.notes import Note
+from deblur._psf import families
+from deblur._psf.families import Kernel
+
+FAMILIES: dict[str, Callable[..., Kernel]] = {
+    "gaussian": families.gaussian,
+    "disk": families.disk,
+    "motion": families.motion,
+    "box": families.box,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Psf:
+    """A blur that is the same all over the picture.
+
+    Attributes
+    ----------
+    kernel
+        The weights. They sum to 1, every side is odd, and the origin is the centre.
+    family
+        A key of `FAMILIES`, or "shake" for an estimated free-form kernel, "array" for one that the
+        user gave, or "none" for no blur.
+    parameters
+        The arguments of the family's function: a size, and for a streak also an angle.
+    file
+        Where the kernel was read from, if it was.
+    notes
+        What the user should know about the kernel that they gave.
+    """
+
+    kernel: Kernel = field(repr=False)
+    family: str = "array"
+    parameters: tuple[float, ...] = ()
+    file: Path | None = None
+    notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def named(cls, family: str, *parameters: float) -> "Psf":
+        """Return the member of a family, such as ``Psf.named("disk", 9)``."""
+        return cls(FAMILIES[family](*parameters), family, parameters)
+
+    @property
+    def text(self) -> str:
+        """What the user would write after ``--psf`` to get this blur."""
+        if self.parameters:
+            return f"{self.family}:{','.join(f'{number:.12g}' for number in self.parameters)}"
+        return str(self.file or self.family)
+
+    @property
+    def size(self) -> float:
+        """A Gaussian's standard deviation, a disc's diameter or a streak's length; otherwise 0."""
+        return self.parameters[0] if self.parameters else 0.0
+
+    @property
+    def extent(self) -> float:
+        """About how many pixels across the blur is."""
+        if self.parameters:
+            return 4 * self.size if self.family == "gaussian" else self.size
+        return 0.0 if self.family == "none" else float(max(self._support()))
+
+    @property
+    def reach(self) -> int:
+        """The farthest that the blur carries light along an axis, in pixels."""
+        return max(self.kernel.shape) // 2
+
+    def at(self, box: Box) -> Kernel:
+        """Return the kernel that blurred this part of the picture."""
+        return self.kernel
+
+    def scaled(self, factor: float) -> "Psf":
+        """Return this blur as it is in a copy of the picture that is `factor` times as large."""
+        if factor == 1 or self.family == "none":
+            return self
+        if self.parameters:
+            return Psf.named(self.family, self.size * factor, *self.parameters[1:])
+        side = math.ceil(factor * (max(self.kernel.shape) + 1)) | 1
+        return replace(self, kernel=centred(zoomed(self.kernel, factor, side)))
+
+    def rounded(self) -> "Psf":
+        """Return this named blur with no more digits than an estimate deserves."""
+        if not self.parameters:
+            return self
+        angles = (round(round(angle, 1) % 180, 1) for angle in self.parameters[1:])
+        return Psf.named(self.family, round(self.size, 2 if self.family == "gaussian" else 1), *angles)
+
+    def for_picture(self, shape: tuple[int, ...]) -> "Psf":
+        """Return the blur of a picture of these rows and columns, or refuse one that is too small for it.
+
+        A picture of a single row or column is a signal, which is blurred along itself alone.
+        """
+        # A Gaussian's tails may reach past a picture that holds the rest of it.
+        needed = (math.ceil(self.extent),) * 2 if self.family == "gaussian" else self._support()
+        if any(1 < side < least for side, least in zip(shape, needed, strict=True)):
+            raise InputError(
+                f"the PSF ({needed[1]}×{needed[0]} pixels) is larger than the picture "
+                f"({shape[1]}×{shape[0]}); give a smaller blur"
+            )
+        flat = tuple(axis for axis, side in enumerate(shape) if side == 1)
+        return replace(self, kernel=centred(self.kernel.sum(axis=flat, keepdims=True))) if flat else self
+
+    def _support(self) -> tuple[int, ...]:
+        return tuple(int(np.ptp(places)) + 1 for places in np.nonzero(self.kernel))
+
+
+NO_BLUR = Psf(np.ones((1, 1)), "none")
+
+
+@dataclass(frozen=True)
+class PsfRequest:
+    """A request to estimate the PSF: of any kind ("auto"), or as a free-form kernel ("shake")."""
+
+    kind: str = "auto"
+
+    @property
+    def text(self) -> str:
+        """What the user would write after ``--psf`` to make this request."""
+        return self.kind
+
+
+def centred(array: NDArray) -> Kernel:
+    """Make the sides odd, trim empty borders and normalise, all without moving the origin at ``n // 2``."""
+    array = np.pad(array, [(0, 1 - side % 2) for side in array.shape])
+    for axis, places in enumerate(np.nonzero(array)):
+        centre = array.shape[axis] // 2
+        reach = np.abs(places - centre).max()
+        array = array.take(np.arange(centre - reach, centre + reach + 1), axis)
+    if abs(array.sum() - 1) < 1e-12:  # a saved kernel comes back bit for bit
+        return array
+    array = array / np.abs(array).max()
+    return array / array.sum()
+
+
+def zoomed(kernel: Kernel, zoom: float, side: int) -> Kernel:
+    """Return a kernel `zoom` times as large about its centre, in a square of `side` pixels."""
+
+    def interpolation(length: int) -> NDArray:
+        places = (np.arange(side) - side // 2) / zoom + length // 2
+        return np.maximum(1 - np.abs(places[:, None] - np.arange(length)) * min(zoom, 1), 0)
+
+    larger = np.einsum("ij,jk->ik", interpolation(kernel.shape[0]), kernel)
+    larger = np.einsum("ik,lk->il", larger, interpolation(kernel.shape[1]))
+    return larger / larger.sum()

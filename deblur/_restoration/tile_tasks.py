@@ -1,0 +1,87 @@
+"""Restoring tiles as tasks on a pool, and putting a page together from them."""
+
+import operator
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from deblur._base.boxes import Box
+from deblur._engine.observation import Observation
+from deblur._engine.stages import Progress
+from deblur._estimation.plan import Plan
+from deblur._io.picture import Page, quantise
+from deblur._restoration import tiles
+from deblur._restoration.pages import cropped
+from deblur._tasks import Pool
+
+
+@dataclass(frozen=True, eq=False)
+class TileTask:
+    """All that a worker needs to restore the part `kept` of a window; it reads no file."""
+
+    window: Observation
+    kept: Box
+    plan: Plan
+    strength: float = 1.0
+    threads: int = 1
+    progress: Progress | None = None
+
+    def __call__(self) -> np.ndarray:
+        inside = self.kept.relative_to(self.window.box)
+        before = self.window.window(inside)
+        dtype = np.result_type(before.pixels, np.float32)
+        if before.valid is not None and not before.valid.any():
+            return before.pixels.astype(dtype)
+        restored = self.plan.restore(
+            self.window, strength=self.strength, threads=self.threads, progress=self.progress
+        )[:, *inside.slices]
+        if before.valid is not None:
+            restored = np.where(before.valid, restored, before.pixels)
+        return np.ascontiguousarray(restored, dtype)
+
+
+class Meter:
+    """Turns the progress of many parts, reported by any thread, into one fraction.
+
+    It raises once the pool is closed, which stops the task that reports.
+    """
+
+    def __init__(self, weights: Sequence[float], pool: Pool, report: Progress) -> None:
+        total = sum(weights)
+        self._shares, self._done = [weight / total for weight in weights], [0.0] * len(weights)
+        self._sum, self._pool, self._report, self._lock = 0.0, pool, report, threading.Lock()
+
+    def advance(self, index: int, fraction: float) -> None:
+        """Record that this fraction of a part is done."""
+        self._pool.check()
+        with self._lock:
+            self._sum += (fraction - self._done[index]) * self._shares[index]
+            self._done[index] = fraction
+            self._report(min(self._sum, 1))
+
+    def callback(self, index: int) -> Progress | None:
+        """Return what the task of a part may call, or None if it runs in another process."""
+        return partial(self.advance, index) if self._pool.in_process else None
+
+
+def run_tiles(tasks: Sequence[TileTask], pool: Pool, progress: Progress) -> Iterator[np.ndarray]:
+    """Yield the result of each task in order. A window is copied only when its turn is near."""
+    meter = Meter([task.window.box.size for task in tasks], pool, progress)
+    ready = (
+        replace(task, window=task.window.contiguous(), progress=meter.callback(index))
+        for index, task in enumerate(tasks)
+    )
+    for index, part in enumerate(pool.map(operator.call, ready)):
+        meter.advance(index, 1)
+        yield part
+
+
+def assemble(page: Page, region: Box, cut: Sequence[tiles.Tile], parts: Iterator[np.ndarray]) -> Page:
+    """Make the restored page from the kept parts of its tiles."""
+    pixels = np.empty((*region.shape, page.pixels.shape[-1]), page.pixels.dtype)
+    for box, part in tiles.join(cut, parts):
+        pixels[box.relative_to(region).slices] = np.moveaxis(quantise(part, page), 0, -1)
+    return replace(cropped(page, region), pixels=pixels)

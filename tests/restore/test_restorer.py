@@ -1,0 +1,81 @@
+"""The restorer object, one blur for both halves of the package, and the levels of notes."""
+
+import warnings
+from unittest import mock
+
+import numpy as np
+import pytest
+import torch
+from pictures import blurred, to_bytes
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import deblur
+from deblur._base.boxes import Box
+from deblur._io.picture import page_from_array
+from deblur._restoration import report
+from deblur._restoration.options import RestoreOptions
+from deblur._restoration.restorer import Restorer
+from deblur._tasks import open_pool
+
+PICTURE = to_bytes(blurred(data.camera()[60:220, 150:310] / 255, np.ones((1, 11)) / 11, noise=0.005))
+
+
+def test_a_restorer_repeats_only_the_work_that_a_change_outdates():
+    box = Box((20, 30), (40, 50))
+    with (
+        open_pool(workers=1) as pool,
+        mock.patch.object(report, "judge", wraps=report.judge) as judge,
+        mock.patch.object(report, "make_plan", wraps=report.make_plan) as make_plan,
+    ):
+        restorer = Restorer([page_from_array(PICTURE[..., None])], RestoreOptions(), pool)
+        first = restorer.preview(box).pixels
+        restorer.change(strength=3)
+        stronger = restorer.preview(box).pixels
+        assert (judge.call_count, make_plan.call_count) == (1, 1)
+        restorer.change(content="graphic", crop=box)
+        (graphic,) = restorer.restore()
+        assert (judge.call_count, make_plan.call_count) == (1, 2)
+        assert restorer.estimate().psf.family == "motion"
+    assert first.shape == graphic.pixels.shape == (40, 50, 1)
+    assert (
+        np.abs(np.diff(stronger.astype(int), axis=0)).mean()
+        > np.abs(np.diff(first.astype(int), axis=0)).mean()
+    )
+
+
+def test_the_operator_takes_the_blurs_of_restore(tmp_path):
+    x = np.random.default_rng(0).random((20, 24))
+    np.save(tmp_path / "psf.npy", np.ones((3, 3)))
+    for psf, expected in (
+        ("gaussian:1.7", ndimage.gaussian_filter(x, 1.7)),
+        (tmp_path / "psf.npy", ndimage.uniform_filter(x, 3)),
+    ):
+        np.testing.assert_allclose(deblur.Blur(psf)(torch.tensor(x)), expected, atol=1e-8)
+    assert 1 / deblur.Blur("disk:5").kernel.max() == pytest.approx(np.pi * 2.5**2)
+    with pytest.raises(deblur.InputError, match="estimate_psf"):
+        deblur.Blur("shake")
+
+
+@pytest.mark.parametrize("sigma", [0.8, 1.3, 2])
+def test_there_is_one_gaussian(sigma):
+    named = deblur.Blur(f"gaussian:{sigma}").kernel
+    np.testing.assert_allclose(deblur.Blur.gaussian(sigma).kernel, named, atol=1e-9)
+
+
+def test_restore_takes_the_operator():
+    by_operator = deblur.restore(PICTURE, deblur.Blur("motion:11,0"))
+    np.testing.assert_array_equal(by_operator, deblur.restore(PICTURE, "motion:11,0"))
+
+
+@pytest.mark.parametrize("psf", ["disk:21", "corner.npy", "motion:11,0"])
+def test_python_warns_whenever_the_command_does(deblur_cli, psf):
+    Image.fromarray(PICTURE).save("in.png")
+    np.save("corner.npy", np.fft.ifftshift(deblur.Blur("gaussian:1").kernel))
+    run = deblur_cli("restore", "in.png", "--psf", psf, "--json")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        deblur.restore(PICTURE, psf)
+    assert len(caught) == run.err.count("Warning: ") == len(run.json["warnings"])
+    assert bool(caught) == (psf != "motion:11,0")
+    assert all(each.filename == __file__ and "--" not in str(each.message) for each in caught)
