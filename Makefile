@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find deblur/csrc -name '*.[ch]')
 
-.PHONY: run test lint docs sanitize
+.PHONY: run test lint docs sanitize cross oldest
 
 run: $(VENV)/.installed
 	$(BIN)/python -m deblur run --noise 0.03
@@ -22,6 +22,17 @@ docs: $(VENV)/.installed-dev
 
 sanitize: $(VENV)/.installed-dev
 	PYTHON=$(BIN)/python scripts/sanitize.sh
+
+cross: | $(BIN)/python
+	$(BIN)/python -m pip install -q ziglang
+	PYTHON=$(BIN)/python scripts/cross_compile.sh
+
+# The oldest versions that pyproject.toml allows, in an environment of their own.
+oldest: | $(BIN)/python
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-oldest
+	$(BIN)/uv pip install --quiet --python $(VENV)-oldest --resolution lowest-direct -e . -r pyproject.toml --extra test
+	$(VENV)-oldest/bin/python -m pytest -q -n 2 tests/files tests/plugins
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -120,6 +120,7 @@ def speed(_: Path | None) -> None:
     rows = []
     path = np.eye(15)[np.rint(7 + 6 * np.sin(np.arange(15) / 2.5)).astype(int)] / 15
     blurs = {
+        "none": np.ones((1, 1)),
         "gaussian": cases.reference_kernel("gaussian", 2),
         "disk": cases.reference_kernel("disk", 9),
         "shake": path,
@@ -128,8 +129,12 @@ def speed(_: Path | None) -> None:
         scene = np.pad(data.camera() / 255, len(psf) // 2, "symmetric")
         small = eight_bits(cases.degrade(name, scene, psf, 0.01).blurred)
         deblur.restore(small[:64, :64], psf)  # imports
-        once = timed(lambda x=small, k=psf: deblur.restore(x, k, workers=1))[1]
-        costs = [timed(lambda x=x: deblur.estimate_psf(x).kernel)[1] for x in (small, np.tile(small, (6, 8)))]
+        given = psf if psf.size > 1 else blurs["gaussian"]
+        once = timed(lambda x=small, k=given: deblur.restore(x, k, workers=1))[1]
+        costs = [
+            timed(lambda x=x: deblur.estimate_psf(x, workers=1).kernel)[1]
+            for x in (small, np.tile(small, (6, 8)))
+        ]
         rows.append([name, once, *(f"{cost:.2f} ({cost / once:.1f}×)" for cost in costs)])
     table(["CPU seconds", "restoring 512×512", "estimating 512×512", "estimating 4096×3072"], rows)
 

@@ -9,12 +9,12 @@ straight streaks are used.
 
 import argparse
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 import restoration_cases as cases
 from numpy.typing import NDArray
+from restoration_cases import table
 from restoration_peers import Result, bm3d_deblur, peer_results, timed
 from skimage import data
 from skimage.metrics import structural_similarity
@@ -32,12 +32,6 @@ def ours(blurred: NDArray, psf: NDArray) -> Result:
 
 def every_method(case: cases.Case, cache: Path | None) -> dict[str, Result]:
     return {"input": (case.blurred, 0.0), **peer_results(case, cache), "deblur": ours(case.blurred, case.psf)}
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row), "|")
-    print(flush=True)
 
 
 def quality(folder: Path | None, cache: Path | None) -> None:

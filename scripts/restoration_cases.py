@@ -6,6 +6,7 @@ brick, motorcycle, rocket, moon, retina, hubble_deep_field, page and horse; and 
 
 import io
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,6 +53,12 @@ def aligned_psnr(truth: NDArray, picture: NDArray, reach: int = 8, border: int =
         for i in fine
         for j in fine
     )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row), "|")
+    print(flush=True)
 
 
 def read(path: Path) -> NDArray:

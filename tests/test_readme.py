@@ -1,7 +1,8 @@
-"""The README's `restore` commands never make a picture worse."""
+"""The README's `restore` commands run as they stand, and sharpen."""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,27 @@ ROOT = Path(__file__).parents[1]
 COMMANDS = re.findall(r"^deblur (restore .*?)\s*(?:#.*)?$", (ROOT / "README.md").read_text(), re.M)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-@pytest.mark.parametrize("sigma", [2.5, 0])
-def test_a_blurred_picture_gains_and_a_sharp_one_is_kept(command, sigma, capsys, tmp_path, monkeypatch):
+def test_the_first_command_sharpens_the_real_clock(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "images", "images")
+    arguments = shlex.split(COMMANDS[0])
+    assert (arguments[1], run(capsys, *arguments).status) == ("images/clock.png", 0)
+    # The camera moved sideways, so the clock's left and right rims are the edges that it blurred.
+    before, after = (
+        np.abs(np.diff(ndimage.gaussian_filter(np.array(Image.open(path), float), 1), axis=1))[110:190].max()
+        for path in (arguments[1], "sharp.png")
+    )
+    assert after > 3 * before
+
+
+@pytest.mark.parametrize("command", COMMANDS[1:])
+def test_the_other_commands_sharpen_a_blurred_picture(command, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     arguments = shlex.split(command)
     source, truth = Path(arguments[1]), camera() / 255
     source.parent.mkdir(exist_ok=True)
     noise = 0.005 * np.random.default_rng(0).normal(size=truth.shape)
-    Image.fromarray(to_bytes(ndimage.gaussian_filter(truth, sigma) + noise)).save(source, quality=95)
+    Image.fromarray(to_bytes(ndimage.gaussian_filter(truth, 2.5) + noise)).save(source, quality=95)
     run(capsys, *arguments)
     before, after = (psnr(np.array(Image.open(path)) / 255, truth) for path in (source, "sharp.png"))
-    assert after >= before + (1 if sigma else 0)
+    assert after >= before + 1

@@ -65,7 +65,8 @@ def check_free(target: Path, *, force: bool) -> None:
 def _named(source: Path, form: str | None, tag: str) -> tuple[str, str]:
     """Return the output's name and format, which is the input's unless one was asked for."""
     claimed = images.format_for(source)
-    form = form or images.identify(images.peek(source)) or claimed or "png"
+    found = images.identify(images.peek(source)) or claimed or "png"
+    form = form or images.FORMATS[found].written_as or found
     suffix = source.suffix if claimed == form else images.FORMATS[form].suffixes[0]
     stem = source.stem if claimed else source.name
     if claimed == "tiff" == form and stem.lower().endswith(".ome"):
@@ -91,7 +92,7 @@ def single_job(source: Path, output: str | None, form: str | None, *, cropping: 
         name, form = _named(source, form, _tag(source, folder, cropping))
         return Job(source, folder / name, form)
     claimed = images.format_for(Path(output))
-    if claimed is None:
+    if claimed is None or images.FORMATS[claimed].written_as:
         raise InputError(f"cannot write {output}: end its name in .png, .jpg, .tif, .webp, .bmp or .npy")
     if form not in (None, claimed):
         raise InputError(f"--format {form} contradicts the name {output}; leave out --format")
@@ -103,53 +104,66 @@ def _is_picture(path: Path) -> bool:
     return bool(images.format_for(path) or images.identify(head) or images.other_picture(head))
 
 
-def _walk(folder: Path, avoided: set[tuple[int, int] | None]) -> Iterator[Path]:
+def _walk(root: Path, avoided: set[tuple[int, int] | None]) -> Iterator[Path]:
     """Yield the pictures under a folder, and any folder that cannot be read, so that it is reported."""
-    avoided.add(_identity(folder))
-    try:
-        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-        kinds = [(entry.is_dir(), entry.is_file() or not entry.exists()) for entry in entries]
-    except OSError:
-        yield folder
-        return
-    for entry, (is_dir, is_file) in zip(entries, kinds, strict=True):
-        if _identity(entry) in avoided:
+    waiting = [(root, True, False)]  # a stack, since folders may nest deeper than Python recurses
+    while waiting:
+        path, is_dir, is_file = waiting.pop()
+        if path is not root and _identity(path) in avoided:
             continue
         if is_dir:
-            yield from _walk(entry, avoided)
-        elif is_file and _is_picture(entry):
-            yield entry
+            avoided.add(_identity(path))
+            try:
+                entries = sorted(
+                    (entry for entry in path.iterdir() if not entry.name.startswith(".")), reverse=True
+                )
+                waiting += [
+                    (entry, entry.is_dir(), entry.is_file() or not entry.exists()) for entry in entries
+                ]
+            except OSError:
+                yield path
+        elif is_file and _is_picture(path):
+            yield path
+
+
+def _by_folder(clash: list[Job]) -> list[Path]:
+    parents = [Path(os.path.realpath(job.source.parent)) for job in clash]
+    common = os.path.commonpath(parents)
+    return [
+        job.target.with_name("_".join((*parent.relative_to(common).parts, job.target.name)))
+        for job, parent in zip(clash, parents, strict=True)
+    ]
+
+
+def _by_suffix(clash: list[Job]) -> list[Path]:
+    """Add the input's suffix. An ordinary picture keeps its plain name beside a raw or HEIC twin."""
+    kinds = (images.FORMATS.get(images.format_for(job.source) or "") for job in clash)
+    is_twin = [bool(kind and kind.written_as) for kind in kinds]
+    ordinary = {job.source.suffix.lower() for job, twin in zip(clash, is_twin, strict=True) if not twin}
+    return [
+        job.target.with_stem(f"{job.target.stem}_{job.source.suffix.lstrip('.')}")
+        if twin or len(ordinary) > 1
+        else job.target
+        for job, twin in zip(clash, is_twin, strict=True)
+    ]
 
 
 def _distinct(jobs: list[Job]) -> list[Job]:
     """Rename the outputs that would collide, by their input's folders, then its suffix, then a number."""
-
-    def by_suffix(job: Job, clash: list[Job]) -> Path:
-        if len({other.source.suffix.lower() for other in clash}) == 1:
-            return job.target
-        return job.target.with_stem(f"{job.target.stem}_{job.source.suffix.lstrip('.')}")
-
-    def by_folder(job: Job, clash: list[Job]) -> Path:
-        parents = [Path(os.path.realpath(other.source.parent)) for other in (job, *clash)]
-        return job.target.with_name(
-            "_".join((*parents[0].relative_to(os.path.commonpath(parents)).parts, job.target.name))
-        )
-
-    for rename in (by_folder, by_suffix):
+    for rename in (_by_folder, _by_suffix):
         groups: dict[str, list[Job]] = {}
         for job in jobs:
             groups.setdefault(_folded(job.target), []).append(job)
-        clashes = (groups[_folded(job.target)] for job in jobs)
-        jobs = [
-            job if len(clash) == 1 else Job(job.source, rename(job, clash), job.format)
-            for job, clash in zip(jobs, clashes, strict=True)
-        ]
+        clashes = (clash for clash in groups.values() if len(clash) > 1)
+        renamed = {job: target for clash in clashes for job, target in zip(clash, rename(clash), strict=True)}
+        jobs = [Job(job.source, renamed.get(job, job.target), job.format) for job in jobs]
+    last_number: Counter[str] = Counter()
     taken, targets = {_folded(job.source) for job in jobs}, {}
     for job in sorted(jobs, key=lambda job: os.path.realpath(job.source)):
-        target, number = job.target, 1
+        target, name = job.target, _folded(job.target)
         while _folded(target) in taken:
-            number += 1
-            target = job.target.with_stem(f"{job.target.stem}_{number}")
+            last_number[name] += 1
+            target = job.target.with_stem(f"{job.target.stem}_{last_number[name] + 1}")
         taken.add(_folded(target))
         targets[job.source] = target
     return [Job(job.source, targets[job.source], job.format) for job in jobs]

@@ -37,7 +37,13 @@ class JobOutcome:
 
 
 def _skip_notes(job: Job, options: RestoreOptions) -> tuple[Note, ...]:
-    """Accept an existing output as finished, unless its stamp shows that it belongs to another job."""
+    """Accept an existing output as finished, unless it is damaged or its stamp is that of another job."""
+    try:
+        images.read_picture(job.target)
+    except InputError as error:
+        raise InputError(
+            f"{job.target} exists but is damaged; delete it, or pass --force to replace it"
+        ) from error
     stamp = stamps.stamp_in(job.target)
     with images.open_input(job.source) as file:
         if stamp is None:
@@ -84,7 +90,8 @@ class _Batch:
 
     def attempt(self, job: Job) -> JobOutcome:
         if not self.force and os.path.isfile(job.target):  # noqa: PTH113
-            return JobOutcome(job, notes=_skip_notes(job, self.options))
+            with self.reading:  # one output is decoded at a time, as the inputs are
+                return JobOutcome(job, notes=_skip_notes(job, self.options))
         check_free(job.target, force=self.force)
         with self.reading:
             with self.room:

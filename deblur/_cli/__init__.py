@@ -4,6 +4,7 @@ A command imports the numerical code inside its function, so that help and usage
 """
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -14,6 +15,7 @@ import click
 from deblur import __version__
 from deblur._base.compiled import NotBuiltError
 from deblur._base.errors import InputError
+from deblur._cli.common import printable
 
 _COMMANDS = ("restore", "estimate", "run", "sweep", "regress")
 
@@ -33,7 +35,7 @@ def _deblur() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    click.echo(f"Error: {' '.join(message.split())}", err=True)
+    click.echo(f"Error: {printable(' '.join(message.split()))}", err=True)
     sys.exit(status)
 
 
@@ -51,6 +53,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(error.format_message(), error.exit_code)
     except (InputError, NotBuiltError) as error:
         _fail(str(error), 1)
+    except OSError as error:
+        # Files are opened and written where their errors can be named, so this is most likely the terminal's.
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would fail again
+        what = error.filename or "standard output"
+        _fail(f"cannot use {what}: {error.strerror or error}; check it, and the free space there", 1)
     except MemoryError:
         _fail("out of memory; use a smaller input or a larger machine", 1)
     except (click.Abort, KeyboardInterrupt):

@@ -31,6 +31,11 @@ json_option = click.option(
 )
 
 
+def printable(text: object) -> str:
+    """Return a user's text with control characters, which a terminal would obey, spelled out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
+
+
 def console(*, stderr: bool = False) -> Console:
     """Return a console that prints users' text as it is, without markup or wrapping."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -47,7 +52,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for name in columns:
         table.add_column(name, justify="left" if name in ("Solver", "Status") else "right")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable, row))
     screen = console()
     screen.width = 200
     screen.print(table)

@@ -11,15 +11,14 @@ from deblur._base.boxes import Box
 from deblur._base.errors import InputError
 from deblur._base.notes import Note
 from deblur._cli import pictures
-from deblur._cli.common import json_option, print_json
-from deblur._cli.pictures import in_background, printable
+from deblur._cli.common import json_option, print_json, printable
+from deblur._cli.pictures import in_background
 
 if TYPE_CHECKING:
     from deblur._io.picture import Page
     from deblur._restoration.restorer import Restorer
 
 _DETAIL = 320  # pixels a side
-_PANELS = 5
 
 
 def _draw(restorer: "Restorer", suffix: str) -> bytes:
@@ -29,10 +28,12 @@ def _draw(restorer: "Restorer", suffix: str) -> bytes:
 
     page, verdict = restorer.pages[0], restorer.estimate()
     detail, trials = figures.busiest(page, _DETAIL), []
-    for psf in [psf for psf, _ in verdict.ranked if psf.family != "none"][:_PANELS]:
-        restorer.change(psf=psf)
-        title = f"--psf {psf.text}" + " (chosen)" * (psf is verdict.psf)
-        trials.append((title, psf.kernel, restorer.preview(detail)))
+    for number, each in enumerate(verdict.ranked, 1):
+        if each.psf.family != "none":
+            restorer.change(psf=each.psf)
+            name = f"--psf {each.psf.text}" if each.psf.parameters else f"shake ({each.proposer})"
+            title = f"{number}. {name}: {each.score:+.1f} dB" + " (chosen)" * (number == 1)
+            trials.append((title, each.psf.kernel, restorer.preview(detail)))
     return figures.candidates(cropped(page, detail), trials, suffix)
 
 
@@ -67,6 +68,13 @@ def _read(path: Path, number: int, crop: Box | None) -> tuple["Page", list[Note]
     help="Draw a detail restored with each candidate: .png, .jpg, .pdf or .svg.",
 )
 @pictures.save_psf_option
+@click.option(
+    "--candidate",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="Which blur of the printed list --save-psf keeps.",
+)
 @click.option("--force", is_flag=True, help="Replace existing outputs. The input is never replaced.")
 @json_option
 def command(
@@ -77,6 +85,7 @@ def command(
     number: int,
     figure: Path | None,
     save_psf: Path | None,
+    candidate: int,
     force: bool,
     as_json: bool,
 ) -> None:
@@ -88,25 +97,31 @@ def command(
         from deblur._tasks import one_library_thread, open_pool
 
         one_library_thread()
+        from deblur._cli.progress import Bar
         from deblur._io.psf_files import encode_psf
         from deblur._psf.psf import PsfRequest
         from deblur._restoration.estimates import public_estimate
         from deblur._restoration.options import RestoreOptions
         from deblur._restoration.restorer import Restorer
 
-        started = time.perf_counter()
+        started, write = time.perf_counter(), partial(pictures.write_file, force=force)
         pictures.check_outputs([figure, save_psf], [picture], force=force)
         page, notes = in_background(partial(_read, picture, number, crop))
         pictures.prepare_outputs([figure, save_psf])
         options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise)
         with open_pool() as pool:
             restorer = Restorer([page], options, pool)
-            verdict = in_background(restorer.estimate)
+            with Bar({picture: 1}, title="Estimating") as bar:
+                verdict = in_background(partial(restorer.estimate, progress=partial(bar.advance, picture)))
             seconds = time.perf_counter() - started
             if save_psf:
-                pictures.write_file(save_psf, encode_psf(verdict.psf.kernel, save_psf.suffix))
+                if candidate > len(verdict.ranked):
+                    raise InputError(
+                        f"the list of blurs ends at {len(verdict.ranked)}; give a smaller --candidate"
+                    )
+                write(save_psf, encode_psf(verdict.ranked[candidate - 1].psf.kernel, save_psf.suffix))
             if figure:
-                pictures.write_file(figure, in_background(partial(_draw, restorer, figure.suffix)))
+                write(figure, in_background(partial(_draw, restorer, figure.suffix)))
 
     estimate = public_estimate(verdict)
     notes += verdict.notes
@@ -121,15 +136,22 @@ def command(
                 "psf": estimate.psf,
                 "noise": estimate.noise,
                 "confident": estimate.confident,
-                "candidates": [{"psf": each.psf, "score": each.score} for each in estimate.candidates],
+                "confidence": estimate.confidence,
+                "candidates": [
+                    {"psf": each.psf, "score": each.score, "proposer": each.proposer}
+                    for each in estimate.candidates
+                ],
                 "seconds": seconds,
                 **pictures.json_notes(notes),
             }
         )
         return
     click.echo(f"Blur:       --psf {estimate.psf}")
+    click.echo(f"Confidence: {min(estimate.confidence, 0.99):.0%}")
     click.echo(f"Noise:      {estimate.noise:.2g} of full scale")
-    others = [each.psf for each in estimate.candidates if each.psf != estimate.psf]
-    click.echo(f"Runners-up: {'  '.join(others) or '(no others)'}")
+    click.echo("Scores, as the gain in dB that each blur is expected to bring:")
+    for number, each in enumerate(estimate.candidates, 1):
+        found_by = f"  ({each.proposer})" if each.psf == "shake" else ""
+        click.echo(f"{number:3}. {each.score:+5.1f}  {each.psf}{found_by}")
     for path in filter(None, [save_psf, figure]):
         click.echo(f"Wrote {printable(path)}")

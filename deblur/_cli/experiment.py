@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from deblur._base.errors import InputError
-from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console
+from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, printable
 from deblur._experiments.settings import DEFAULT_SOLVERS, RECIPES, SOLVERS, Settings
 from deblur._io.atomic import prepare_folder
 
@@ -76,5 +76,5 @@ def begin(image: Path | None, recipe: str, folder: Path, outputs: Iterable[str])
         if image is not None and path.exists() and path.samefile(image):
             raise InputError(f"a result would overwrite the input {image}; choose another --out")
     for line in (*(f"Note: {note}." for note in notes), f"Recipe {recipe}: {RECIPES[recipe]}."):
-        console(stderr=True).print(line)
+        console(stderr=True).print(printable(line))
     return truth

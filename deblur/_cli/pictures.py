@@ -15,7 +15,7 @@ import click
 
 from deblur._base.boxes import Box
 from deblur._base.notes import Level, Note
-from deblur._cli.common import Number
+from deblur._cli.common import Number, printable
 from deblur._io.atomic import atomic_writer, prepare_folder
 
 Result = TypeVar("Result")
@@ -75,11 +75,6 @@ save_psf_option = click.option(
 )
 
 
-def printable(text: object) -> str:
-    """Return a user's text with control characters, which a terminal would obey, spelled out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
-
-
 def print_notes(notes: Iterable[Note]) -> None:
     """Print each note on a line of standard error, after the word for its level."""
     for note in notes:
@@ -108,8 +103,9 @@ def prepare_outputs(targets: Iterable[Path | None]) -> None:
         prepare_folder(target.parent)
 
 
-def write_file(target: Path, data: bytes | memoryview) -> None:
-    with atomic_writer(target) as file:
+def write_file(target: Path, data: bytes | memoryview, *, force: bool) -> None:
+    """Write an output. Without `force` the name must still be free, even if it was when the work began."""
+    with atomic_writer(target, overwrite=force) as file:
         file.write(data)
 
 

@@ -8,15 +8,16 @@ from typing import Any, Self
 import click
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from deblur._cli.common import console
-from deblur._cli.pictures import printable
+from deblur._cli.common import console, printable
 
 
 class Bar:
     """Shows weighted jobs on standard error, if that is a terminal. Any thread may report to it."""
 
-    def __init__(self, weights: Mapping[Any, float], *, noun: str = "pictures") -> None:
-        self._noun = noun
+    def __init__(
+        self, weights: Mapping[Any, float], *, noun: str = "pictures", title: str = "Restoring"
+    ) -> None:
+        self._noun, self._single_title = noun, title
         self._weights, self._done = dict(weights), dict.fromkeys(weights, 0.0)
         self._total, self._ended, self._lock = sum(weights.values()), 0, threading.Lock()
         screen = console(stderr=True)
@@ -36,7 +37,7 @@ class Bar:
 
     def _title(self) -> str:
         count = len(self._weights)
-        return "Restoring" if count == 1 else f"{self._ended} of {count} {self._noun}"
+        return self._single_title if count == 1 else f"{self._ended} of {count} {self._noun}"
 
     def __enter__(self) -> Self:
         if not self._progress.disable:

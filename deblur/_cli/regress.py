@@ -8,7 +8,16 @@ import click
 from click.core import ParameterSource
 
 from deblur._base.measurements import shown
-from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, json_option, print_json, print_table
+from deblur._cli.common import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Number,
+    console,
+    json_option,
+    print_json,
+    print_table,
+    printable,
+)
 
 _SOLVERS = {"pgssn": "PGSSN", "hpgsrn": "HpgSRN+", "basgssn": "BasGSSN"}
 _GAMMAS = {"scad": 3.7, "mcp": 3.0}
@@ -98,7 +107,7 @@ def command(
         data = read_dataset(file, target=target, ignore=ignore, labels=choices["loss"] == "logistic")
         design = make_design(data, degree=degree, scale=scale, copies=2 if choices["intercept"] else 1)
         for note in data.notes + design.notes:
-            screen.print(f"Note: {note}.")
+            screen.print(f"Note: {printable(note)}.")
 
         from deblur._regression.comparison import (  # torch loads only for good input
             RegressionSettings,

@@ -16,8 +16,8 @@ from deblur._base.errors import InputError
 from deblur._base.notes import Note
 from deblur._cli import pictures
 from deblur._cli.cluster import scheduler_option, workers_option
-from deblur._cli.common import Number, json_option, print_json
-from deblur._cli.pictures import in_background, printable
+from deblur._cli.common import Number, json_option, print_json, printable
+from deblur._cli.pictures import in_background
 from deblur._io.atomic import prepare_folder
 
 if TYPE_CHECKING:
@@ -43,6 +43,8 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
         {
             "psf": report.psf.text,
             "confident": report.verdict.confident if report.verdict else None,
+            "confidence": report.verdict.confidence if report.verdict else None,
+            "unchanged": report.plan is None,
             "noise": report.noise,
             "content": report.plan.model.content if report.plan else None,
             "width": page.pixels.shape[1],
@@ -55,6 +57,7 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
         "output": str(job.target),
         "status": "restored",
         **pages[0],
+        "unchanged": all(page["unchanged"] for page in pages),
         "psf_estimated": isinstance(options.psf, PsfRequest),
         "noise_estimated": options.noise is None and pages[0]["noise"] is not None,
         "strength": options.strength,
@@ -91,13 +94,14 @@ def _restore_one(
     connect: Callable[[int], "Pool"],
     figure: Path | None,
     save_psf: Path | None,
+    force: bool,
 ) -> dict[str, Any]:
     from deblur._batch import files
     from deblur._cli.progress import Bar
     from deblur._io.psf_files import encode_psf
     from deblur._restoration import figures, pages
 
-    started = time.perf_counter()
+    started, write = time.perf_counter(), partial(pictures.write_file, force=force)
     source = in_background(partial(files.read_source, job, options))
     with connect(len(source.picture.pages)) as pool, Bar({job: 1}) as bar:
         pictures.prepare_outputs([job.target, figure, save_psf])
@@ -105,15 +109,15 @@ def _restore_one(
         restored = in_background(
             partial(files.restore_source, source, job, options, pool, alone=True, progress=progress)
         )
-    pictures.write_file(job.target, restored.data)
+    write(job.target, restored.data)
     seconds = time.perf_counter() - started
     before, (after, report) = source.picture.pages[0], restored.pages[0]
     if save_psf:
-        pictures.write_file(save_psf, encode_psf(report.psf.kernel, save_psf.suffix))
+        write(save_psf, encode_psf(report.psf.kernel, save_psf.suffix))
     if figure:
         before = pages.cropped(before, pages.region_of(before, options.crop))
         draw = partial(figures.before_after, before, after, job.source.name, report.psf.text, figure.suffix)
-        pictures.write_file(figure, in_background(draw))
+        write(figure, in_background(draw))
     if len(restored.pages) > 1 and (figure or save_psf):
         restored = replace(
             restored, notes=(*restored.notes, Note("--figure and --save-psf show the first page"))
@@ -142,7 +146,7 @@ def _restore_many(
             if outcome.restored:
                 try:
                     pictures.prepare_outputs([job.target])
-                    pictures.write_file(job.target, outcome.restored.data)
+                    pictures.write_file(job.target, outcome.restored.data, force=force)
                     record = _record(job, outcome.restored, options, outcome.seconds)
                 except InputError as failure:
                     error = str(failure)
@@ -174,7 +178,8 @@ def _restore_many(
     metavar="BLUR",
     show_default="estimated",
     help="gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE (degrees anticlockwise from the horizontal), "
-    "box:SIZE, shake (estimate a free-form kernel), none, or a file: a picture, .npy or a text table.",
+    "box:SIZE, none, or a file: a picture, .npy or a text table. shake or shake:SIZE estimates a free-form "
+    "kernel, and soft the mild blur of a nearly sharp picture.",
 )
 @pictures.noise_option
 @click.option(
@@ -223,8 +228,9 @@ def command(
 ) -> int:
     """Sharpen your own blurred pictures, or whole folders of them.
 
-    Reads PNG, JPEG, TIFF, WebP, BMP and .npy. The blur and the noise are estimated unless you give
-    them. Of several pictures, a bad one is reported and passed over, and a rerun skips the finished.
+    Reads PNG, JPEG, TIFF, WebP, BMP, .npy, HEIC, AVIF and raw files. The blur and the noise are
+    estimated unless you give them.
+    Of several pictures, a bad one is reported and passed over, and a rerun skips the finished.
     """
     with pictures.stopping_at_once():
         from deblur._tasks import one_library_thread, open_pool, usable_cores
@@ -252,7 +258,7 @@ def command(
         if len(inputs) == 1 and not os.path.isdir(inputs[0]):  # noqa: PTH112
             job = names.single_job(inputs[0], output, form, cropping=bool(crop))
             pictures.check_outputs([job.target, figure, save_psf], [job.source, psf_file], force=force)
-            record = _restore_one(job, options, connect, figure, save_psf)
+            record = _restore_one(job, options, connect, figure, save_psf, force)
             if as_json:
                 print_json({"format": 1, **record})
             else:
@@ -270,10 +276,14 @@ def command(
             records = _restore_many(todo, options, pool, force=force, quiet=as_json)
         tally = Counter(record["status"] for record in records)
         counts = {status: tally[status] for status in ("restored", "skipped", "failed")}
+        unchanged = sum(record.get("unchanged", False) for record in records)
         seconds = time.perf_counter() - started
         if as_json:
-            print_json({"format": 1, **counts, "seconds": seconds, "files": records})
+            print_json({"format": 1, **counts, "unchanged": unchanged, "seconds": seconds, "files": records})
         else:
-            line = "{restored} restored, {skipped} skipped as finished, {failed} failed".format(**counts)
+            line = f"{counts['restored'] - unchanged} restored, " + f"{unchanged} unchanged, " * bool(
+                unchanged
+            )
+            line += "{skipped} skipped as finished, {failed} failed".format(**counts)
             click.echo(f"{line}, in {seconds:.1f} s")
         return 1 if counts["failed"] else 0

@@ -8,7 +8,7 @@ import click
 from rich.status import Status
 
 from deblur._base.measurements import shown
-from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table
+from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table, printable
 from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
 from deblur._experiments.settings import SOLVERS, Settings
 
@@ -65,7 +65,7 @@ def command(image: Path | None, solvers: tuple[str, ...], out: Path, as_json: bo
     ]
     click.echo()
     print_table(["Solver", *_COLUMNS], rows)
-    click.echo(f"\nWrote {click.format_filename(out / 'comparison.png')} and the other results beside it.")
+    click.echo(f"\nWrote {printable(out / 'comparison.png')} and the other results beside it.")
 
 
 def _show(status: Status, name: str, progress: "Progress") -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from deblur._cli.cluster import scheduler_option, workers_option
-from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table
+from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table, printable
 from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
 from deblur._experiments.settings import NOISE_LEVELS, Settings
 from deblur._io.atomic import prepare_folder
@@ -90,4 +90,4 @@ def command(
         print_json({"format": sweep.FORMAT, "results": [cell.record for cell in results]})
         return
     print_table(sweep_report.COLUMNS, sweep_report.summary(results))
-    click.echo(f"\nWrote {click.format_filename(out / 'sweep.csv')} and the other reports beside it.")
+    click.echo(f"\nWrote {printable(out / 'sweep.csv')} and the other reports beside it.")

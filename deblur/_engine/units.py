@@ -10,7 +10,7 @@ from deblur._engine.canvas import Canvas, lay_out
 from deblur._engine.observation import Observation
 
 GRID = 2.0**14
-"""The solver's values are multiples of 1 / GRID. See `_on_grid`."""
+"""The solver's values are multiples of 1 / GRID. See `on_grid`."""
 GREATEST_WEIGHT = 3.0
 """In linear light the shadows are less noisy than the rest, but no datum weighs more than this."""
 
@@ -80,7 +80,7 @@ class Units:
 
     def bounds(self) -> tuple[float, float]:
         """Return `scene` in the solver's units."""
-        low, high = _on_grid(self.to_solver(np.array(self.scene)))
+        low, high = on_grid(self.to_solver(np.array(self.scene)))
         return float(low), float(high)
 
     def widened(self, factor: float) -> "Units":
@@ -96,10 +96,10 @@ class Units:
                 observation.pixels.astype(np.float64), (1,) + (3,) * len(observation.shape)
             )
             usual = self.slope((self.dark + self.light) / 2)
-            weights = _on_grid(np.minimum((usual / self.slope(nearby)) ** 2, GREATEST_WEIGHT))
-        low, high = _on_grid(self.to_solver(np.array(self.clipped)))
+            weights = on_grid(np.minimum((usual / self.slope(nearby)) ** 2, GREATEST_WEIGHT))
+        low, high = on_grid(self.to_solver(np.array(self.clipped)))
         return lay_out(
-            _on_grid(self.to_solver(observation.pixels)),
+            on_grid(self.to_solver(observation.pixels)),
             kernel,
             clipped=(low, high),
             valid=observation.valid,
@@ -108,7 +108,7 @@ class Units:
         )
 
 
-def _on_grid(values: NDArray) -> NDArray[np.float32]:
+def on_grid(values: NDArray) -> NDArray[np.float32]:
     """Round far below any noise.
 
     A last bit can tip a partition and send the iterates another way. On a grid, one picture gives

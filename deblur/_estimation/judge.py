@@ -1,219 +1,224 @@
-"""Weigh the evidence of the spectrum and of the edges, and name the blur."""
+"""The judge: the only place that decides which blur a picture has, if any.
+
+A blur's score is the gain in dB that the judge expects from undoing it. It is a weighted sum of the
+evidence, so that leaving the picture alone scores 0. ``scripts/tune_judge.py`` fits the weights on
+pictures whose truth is known, and writes them to `judge.toml`.
+"""
 
 import math
-from dataclasses import dataclass, replace
+import threading
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import resources
 
 import numpy as np
+from scipy import ndimage, special
 
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
-from deblur._estimation.detail import WIDEST_SHAKE, Detail
-from deblur._estimation.noise_level import effective_noise, white_noise
-from deblur._estimation.power_spectrum import Spectrum, SpectrumFit, spectrum_of
-from deblur._estimation.proposers.parametric import Scored, best_of_each_family, is_slight, sharp_cost
-from deblur._psf.families import Kernel
-from deblur._psf.psf import NO_BLUR, Psf, PsfRequest, centred
+from deblur._estimation.evidence import Evidence, evidence_for
+from deblur._estimation.noise_level import white_noise
+from deblur._estimation.power_spectrum import Spectrum, spectrum_of
+from deblur._estimation.proposers.parametric import CLEAR_RATIO, best_of_each_family, is_slight, sharp_cost
+from deblur._estimation.pyramid import Layer, Pyramid
+from deblur._estimation.ripples import Ripples
+from deblur._psf.psf import NO_BLUR, Psf
 
-# Leads are differences of the spectrum's cost, a negative log posterior.
-SOME_LEAD, CLEAR_LEAD, SHAKE_LEAD = 5.0, 15.0, 27.0
-EDGE_WEIGHT = 40.0
-"""The lead that cleaner edges are worth, for each unit of the log of their energy."""
-WIDE = 36
-"""A blur of more pixels is measured in a smaller copy of the picture."""
-POINT_LIKE = 0.06
-"""The Σk² above which a free-form kernel is about a point; a Gaussian has it at σ = 1.15."""
+TABLE: dict[str, dict[str, float]] = tomllib.loads(
+    resources.files(__package__).joinpath("judge.toml").read_text("utf-8")
+)
 
-FEWEST_PIXELS = 48 * 48
-"""In fewer, a smooth gradient passes for a wide blur."""
-CONTRADICTION, PLAINLY_BLURRED, BEYOND_DOUBT = 6.0, 12.0, 35.0
+CONFIDENT = 0.75
+"""Under this probability of being right, the user is warned."""
+JUDGED_WINDOW = 512
+"""The side of the window on which finished kernels are measured."""
+LEAST_MATCH = 0.3
+"""Kernels that are fitted to sharp photographs match their ripples by less, and true shake by more."""
+BETTER_FIT = 0.85
+"""A free-form kernel seldom lowers the spectrum's cost under the true named blur to less than this share."""
+BETTER_MATCH = 0.03
+"""Nor does it match the ripples better than the true named blur by more than about this."""
+CARTOON_RATIO = 10.0
+"""What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
+CORE_RADIUS, CORE_SHARE = 2.6, 0.75
+"""A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
 
-NOTHING_FOUND = warning("no blur was found")
-TOO_PLAIN = warning("no blur was found: the picture is too small or too plain to show one")
-TOO_SMALL = warning(
-    "no blur was found: the picture is too small to show one; give it with --psf",
-    "no blur was found: the picture is too small to show one; give it as psf",
-)
-WEAK = warning(
-    "the evidence for this blur is weak; compare the candidates by eye with `deblur estimate --figure`",
-    "the evidence for this blur is weak; try the other candidates that estimate_psf returns",
-)
-TOO_SHARP = warning(
-    "the picture is sharper than this blur could have left it, so it is unchanged; "
-    "give the noise to restore it anyway"
-)
+# A given PSF is checked by log posterior ratios of the power spectrum.
+CONTRADICTION = 6.0
+"""A true blur is never this much less likely than none, however noisy the picture."""
+PLAINLY_BLURRED, BEYOND_DOUBT = 12.0, 35.0
+"""A blur that is likelier than none by the first ratio is there. By the second, it needs no check."""
+
+TOO_SHARP = warning("the picture is sharper than this blur could have left it; try a smaller blur, or none")
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
-    """The blurs that were considered with their scores, the chosen one first, and the noise under it."""
+class Contender:
+    """A blur and what was measured of it.
 
-    ranked: tuple[tuple[Psf, float], ...]
-    noise: float
-    confident: bool
-    notes: tuple[Note, ...]
+    Attributes
+    ----------
+    psf, proposer
+        The blur, and the name of the method that found it.
+    features
+        Its measurements, by the names of the judge's weights.
+    spectrum_cost
+        The negative log posterior of the power spectrum under it.
+    score
+        The gain in dB that the judge expects from undoing it.
+    """
 
-    @property
-    def psf(self) -> Psf:
-        return self.ranked[0][0]
-
-
-@dataclass(frozen=True, eq=False)
-class _Contender:
-    blur: Psf | None
-    kernel: Kernel
-    lead: float
-    edges: float
-
-    @property
-    def score(self) -> float:
-        return self.lead - EDGE_WEIGHT * math.log(min(self.edges, 1.0))
+    psf: Psf
+    proposer: str
+    features: dict[str, float] = field(default_factory=dict)
+    spectrum_cost: float = math.inf
+    score: float = 0.0
 
 
-@dataclass(frozen=True)
-class _Ranking:
-    ranked: list[_Contender]
-    confident: bool
-    cramped: bool
-    shrink: int
+class Judge:
+    """Measures blurs against one picture, and ranks them. Any thread may call it.
+
+    `spectrum` is that of the picture made `spectrum_shrink` times smaller, and `named_cost` is its
+    least cost under a named blur or none.
+    """
+
+    def __init__(self, pyramid: Pyramid, spectrum: Spectrum, spectrum_shrink: int, named_cost: float) -> None:
+        self._pyramid, self._spectrum, self._spectrum_shrink = pyramid, spectrum, spectrum_shrink
+        self.sharp = Contender(NO_BLUR, "no blur", spectrum_cost=sharp_cost(spectrum))
+        self._named_cost = min(named_cost, self.sharp.spectrum_cost)
+        self._baselines: dict[int, tuple[Evidence, Ripples]] = {}
+        self._lock = threading.Lock()
+
+    def rough_score(self, psf: Psf, layer: Layer) -> float:
+        """Score a kernel on a small layer, to compare it with others that are also unfinished."""
+        return score_of(self._features(psf, layer))
+
+    def weigh(self, psf: Psf, proposer: str, *, polished: bool = False) -> Contender:
+        """Measure a blur that is given in the picture's own pixels."""
+        features = self._features(psf.scaled(1 / self._pyramid.shrink), self._pyramid.layer(1, JUDGED_WINDOW))
+        cost = self._spectrum.fit(psf.scaled(1 / self._spectrum_shrink).kernel, steps=8).cost
+        features["spectrum_over_named"] = math.log(cost / self._named_cost)
+        if psf.family == "shake":
+            features["spectrum_over_sharp"] = math.asinh((self.sharp.spectrum_cost - cost) / CLEAR_RATIO)
+            features |= {"polished": float(polished), "width": math.log(psf.width + 1)}
+        return Contender(psf, proposer, features, cost, score_of(features))
+
+    def _features(self, psf: Psf, layer: Layer) -> dict[str, float]:
+        with self._lock:
+            if id(layer) not in self._baselines:
+                self._baselines[id(layer)] = evidence_for(NO_BLUR.kernel, layer), Ripples(layer)
+        baseline, ripples = self._baselines[id(layer)]
+        change = Evidence(*np.subtract(evidence_for(psf.kernel, layer), baseline).tolist())
+        fit, kind = (
+            ripples.fit(psf.kernel),
+            psf.family if psf.family in ("gaussian", "shake") else "disk_or_motion",
+        )
+        # Past a plain improvement, more of it comes from exaggerating, so these two saturate.
+        features = {
+            kind: 1.0,
+            "clutter": math.tanh(5 * change.clutter),
+            "cartoon": math.tanh(4 * change.cartoon),
+        }
+        features |= {"misfit": change.misfit, "ripple_match": float(fit.match)}
+        if kind != "gaussian":  # which has no zeros
+            features["ripple_depth"] = fit.depth
+        if kind == "shake":
+            features |= {"coarse_clutter": change.coarse_clutter, "ripple_explained": fit.explained}
+        return features
+
+    def ranking(self, contenders: Sequence[Contender]) -> list[Contender]:
+        """Return the blur to undo or `sharp`, and then the best of each other proposer by falling score."""
+        chosen = max([self.sharp, *eligible(contenders)], key=lambda each: each.score)
+        best = {chosen.proposer: chosen}
+        for each in sorted([self.sharp, *contenders], key=lambda each: -each.score):
+            best.setdefault(each.proposer, each)
+        return list(best.values())
+
+    def is_plain(self, contenders: Sequence[Contender]) -> bool:
+        """Say whether the picture is sharp or its blur is plain, so that no more search is needed."""
+        leader = self.ranking(contenders)[0]
+        if leader.psf.family == "shake":
+            return False
+        shakes = [each for each in contenders if each.psf.family == "shake"]
+        if leader is self.sharp:
+            return not any(map(_has_ripples, shakes))
+        return not any(_shows_more(each, leader) for each in shakes)
 
 
-def lead_over_sharp(spectrum: Spectrum, fit: SpectrumFit) -> float:
-    return sharp_cost(spectrum) - fit.cost
+def score_of(features: Mapping[str, float]) -> float:
+    """Return the weighted sum of a blur's measurements."""
+    return sum(TABLE["weights"][name] * value for name, value in features.items())
+
+
+def is_too_slight(psf: Psf) -> bool:
+    """Say whether a sharp photograph has as much blur. The default leaves that alone."""
+    if psf.parameters:
+        return is_slight(psf)
+    reach = int(CORE_RADIUS)
+    core = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1]) <= CORE_RADIUS
+    return bool(ndimage.correlate(psf.kernel, core * 1.0, mode="constant").max() > CORE_SHARE)
+
+
+def _has_ripples(contender: Contender) -> bool:
+    return contender.features["ripple_match"] >= LEAST_MATCH and not is_too_slight(contender.psf)
+
+
+def _shows_more(shake: Contender, named: Contender) -> bool:
+    """Say whether a free-form kernel accounts for much in the spectrum that a named blur does not."""
+    matches_better = shake.features["ripple_match"] > named.features["ripple_match"] + BETTER_MATCH
+    return _has_ripples(shake) and matches_better and shake.spectrum_cost < BETTER_FIT * named.spectrum_cost
+
+
+def eligible(contenders: Sequence[Contender]) -> list[Contender]:
+    """Return the blurs that may be chosen: the likeliest named one, and the kernels that left ripples.
+
+    Named blurs have one or two parameters each, so the spectrum's likelihood compares them fairly.
+    One of them improves any blurred picture a little, so it may not stand in for a kernel that shows more.
+    """
+    shakes = [each for each in contenders if each.psf.family == "shake" and _has_ripples(each)]
+    named = [each for each in contenders if each.psf.parameters and not is_too_slight(each.psf)]
+    # Fine texture has more edges once it is sharp, so a costly cartoon is no evidence against a blur.
+    named.sort(key=lambda each: each.spectrum_cost + CARTOON_RATIO * min(each.features["cartoon"], 0))
+    if named and any(_shows_more(each, named[0]) for each in shakes):
+        return shakes
+    return [*named[:1], *shakes]
+
+
+def confidence(ranked: Sequence[Contender]) -> float:
+    """Return the probability that the first of a ranking is right.
+
+    A blur is right if undoing it gains at least 1 dB. No blur is right if the picture is sharp.
+    """
+    curve = TABLE["confidence"]
+    if ranked[0].psf.family != "none":
+        return float(special.expit(curve["blur_slope"] * ranked[0].score + curve["blur_offset"]))
+    return float(special.expit(curve["sharp_offset"] - curve["sharp_slope"] * strongest_match(ranked)))
+
+
+def strongest_match(contenders: Sequence[Contender]) -> float:
+    """Return the best match of any blur's ripples with the picture's. It is low in a sharp picture."""
+    return max([0.0, *(each.features.get("ripple_match", 0.0) for each in contenders)])
 
 
 def objection(observation: Observation, psf: Psf) -> Note | None:
-    """Say so if the picture's spectrum speaks against a PSF."""
+    """Return a warning if the picture's power spectrum speaks against a PSF that the user gave."""
     spectrum, kernel = spectrum_of(observation), psf.kernel
-    weights = np.abs(kernel) / np.abs(kernel).sum()
-    offsets = [axis - np.sum(weights * axis) for axis in np.indices(kernel.shape)]
-    if spectrum is None or np.sqrt(8 * np.sum(weights * np.square(offsets))) >= 0.6 * spectrum.side:
+    # The spectrum's patches cannot hold a wider kernel, and it cannot tell a slight one from none.
+    if spectrum is None or psf.width >= 0.6 * spectrum.side or np.sum(kernel**2) > 0.2:
         return None
     given = spectrum.fit(kernel, steps=8)
-    lead = lead_over_sharp(spectrum, given)
-    if np.sum(kernel**2) > 0.2 or lead > BEYOND_DOUBT:
+    ratio = sharp_cost(spectrum) - given.cost
+    if ratio > BEYOND_DOUBT:
         return None
-    allowance = 2 * observation.jpeg_step
+    allowance = 2 * observation.jpeg_step  # the edges of JPEG's blocks pass for fine detail
     best, fit = best_of_each_family(spectrum)[0]
-    if is_slight(best) or lead + given.cost - fit.cost < PLAINLY_BLURRED:
+    if is_slight(best) or ratio + given.cost - fit.cost < PLAINLY_BLURRED:
+        # Any blur fits a sharp picture, if all the fine detail is taken for noise.
         finest = white_noise(observation, kernel) / observation.channels**0.5
         plausible = np.clip(2.5 * finest / spectrum.scale, 0.025, 0.08) + observation.jpeg_step / 400
-        drowned = lead < -1 and spectrum.noise(kernel, given) > plausible * spectrum.scale
-        return TOO_SHARP if drowned or lead < -CONTRADICTION - allowance else None
+        drowned = ratio < -1 and spectrum.noise(kernel, given) > plausible * spectrum.scale
+        return TOO_SHARP if drowned or ratio < -CONTRADICTION - allowance else None
     if given.cost - fit.cost > BEYOND_DOUBT + allowance:
         return warning(f"the picture does not look blurred by this PSF; {best.rounded().text} fits it better")
     return None
-
-
-def judge(observation: Observation, request: PsfRequest, noise: float | None = None) -> Verdict:
-    """Estimate the blur of a picture. `noise`, if it is known, is a fraction of full scale."""
-    finest, shake, full_scale = spectrum_of(observation), request.kind == "shake", observation.full_scale
-
-    def noise_under(kernel: Kernel) -> float:
-        return effective_noise(observation, kernel, finest) if noise is None else noise * full_scale
-
-    def too_plain(note: Note = TOO_PLAIN) -> Verdict:
-        return Verdict(((NO_BLUR, 0.0),), noise_under(NO_BLUR.kernel) / full_scale, False, (note,))
-
-    if finest is None:
-        return too_plain()
-    shrink, spectrum, found = _at_the_right_scale(observation, finest)
-    grey_noise = noise_under(found[0][0].scaled(shrink).kernel) / math.sqrt(observation.channels)
-    detail = Detail(observation, grey_noise, shrink)
-    verdict = _weigh(detail, spectrum, found, shake)
-    # A gradient, a glow or a set of stripes lacks detail, and takes the widest blur that is on offer.
-    blur = verdict.ranked[0].blur
-    if blur and blur.extent / shrink > (0.9 if blur.family == "gaussian" else 0.98) * (spectrum.side / 2 - 2):
-        return too_plain()
-    if (
-        verdict.cramped
-        and min(observation.shape) >= 3 * shrink * 192
-        and (coarse := spectrum_of(observation, 3 * shrink))
-    ):
-        wider = _weigh(
-            Detail(observation, grey_noise, 3 * shrink), coarse, best_of_each_family(coarse), shake
-        )
-        if wider.ranked[0].blur is None and wider.confident:
-            verdict = wider
-
-    ranked = tuple((_full_size(each, verdict.shrink), each.score) for each in verdict.ranked)
-    psf = ranked[0][0]
-    if not shake and psf is not NO_BLUR and observation.box.size < FEWEST_PIXELS:
-        return too_plain(TOO_SMALL)
-    notes = (NOTHING_FOUND,) * (psf is NO_BLUR) + (WEAK,) * (not verdict.confident)
-    return Verdict(ranked, noise_under(psf.kernel) / full_scale, verdict.confident, notes)
-
-
-def _weigh(detail: Detail, spectrum: Spectrum, found: list[Scored], force_shake: bool) -> _Ranking:
-    """Judge the spectrum's favourites, a free-form kernel and no blur by the edges as well."""
-    least_cost = min(fit.cost for _, fit in found)
-    none_cost = sharp_cost(spectrum)
-    sharp = _Contender(NO_BLUR, np.ones((1, 1)), 0.0, 1.0)
-    sharp_edges = detail.energy(sharp.kernel)
-
-    def judged(blur: Psf | None, kernel: Kernel, cost: float) -> _Contender:
-        return _Contender(blur, kernel, none_cost - cost, detail.energy(kernel) / sharp_edges)
-
-    named, slight_lead = [], 0.0
-    for blur, fit in found:
-        if is_slight(blur.scaled(detail.shrink)):
-            slight_lead = max(slight_lead, none_cost - fit.cost)
-            continue
-        likely_gaussian = blur.family == "gaussian" and fit.cost < least_cost + CLEAR_LEAD
-        measured = detail.gaussian_near(blur.size) if likely_gaussian else blur
-        named.append(judged(measured.scaled(detail.shrink).rounded(), blur.kernel, fit.cost))
-    streaks = [each for each in named if each.blur and each.blur.family == "motion"]
-    if len(streaks) == 2:
-        named.remove(min(streaks, key=lambda each: each.lead - EDGE_WEIGHT * math.log(each.edges)))
-    named.sort(key=lambda each: -each.score)
-    kernel = detail.shake()
-    free = judged(None, kernel, spectrum.fit(kernel, steps=8).cost)
-
-    chosen, confident = (
-        (free, free.lead > CLEAR_LEAD) if force_shake else _decide(named, free, sharp, slight_lead)
-    )
-    cramped = max(kernel.shape) >= WIDEST_SHAKE - 2 and (
-        chosen is free or free.lead > chosen.lead + SOME_LEAD
-    )
-    if chosen is free:
-        chosen = free = replace(free, kernel=detail.polished(kernel))
-    others = sorted(
-        (each for each in (*named, free, sharp) if each is not chosen), key=lambda each: -each.score
-    )
-    return _Ranking([chosen, *others], confident, cramped, detail.shrink)
-
-
-def _at_the_right_scale(observation: Observation, spectrum: Spectrum) -> tuple[int, Spectrum, list[Scored]]:
-    """Shrink the picture by threes for as long as that shows a blur too wide for the finer scale."""
-    shrink, found = 1, best_of_each_family(spectrum)
-    while min(observation.shape) >= 3 * shrink * 128 and (coarse := spectrum_of(observation, 3 * shrink)):
-        coarse_found = best_of_each_family(coarse)
-        (blur, fit), (fine_blur, fine_fit) = coarse_found[0], found[0]
-        to_beat = CLEAR_LEAD
-        if fine_blur.family != "gaussian" and not is_slight(fine_blur) and fine_blur.extent < 1.2 * WIDE:
-            to_beat = max(to_beat, lead_over_sharp(spectrum, fine_fit))
-        if 3 * blur.extent < WIDE or lead_over_sharp(coarse, fit) < to_beat:
-            break
-        shrink, spectrum, found = 3 * shrink, coarse, coarse_found
-    return shrink, spectrum, found
-
-
-def _decide(
-    named: list[_Contender], free: _Contender, sharp: _Contender, slight_lead: float
-) -> tuple[_Contender, bool]:
-    """The choice, and whether it is clear. ``slight_lead`` is that of the best blur too slight to undo."""
-    point_like = np.sum(free.kernel**2) > POINT_LIKE
-    if point_like:
-        # Rows of type, bricks and the modules of a code put dips in a sharp picture's spectrum.
-        named = [each for each in named if each.edges < 1.0]
-    best = named[0] if named and named[0].score > slight_lead + SOME_LEAD else sharp
-    # Hundreds of free values always fit a little better than one or two.
-    ahead = free.lead > max(best.lead, slight_lead) + SHAKE_LEAD
-    if ahead and free.edges < 0.97 * min(best.edges, 1):
-        return free, True
-    if best is sharp:
-        return sharp, bool(point_like)
-    return best, best.lead > CLEAR_LEAD and not ahead
-
-
-def _full_size(candidate: _Contender, shrink: int) -> Psf:
-    return candidate.blur or Psf(centred(candidate.kernel), "shake").scaled(shrink)

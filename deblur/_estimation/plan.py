@@ -89,7 +89,12 @@ def make_plan(
     if noise is None:
         noise = effective_noise(observation, kernel, spectrum_of(observation)) / observation.full_scale
         # Σk² is 1 for no blur, which has no misfit, and near 0 for a wide one.
-        floor = max(floor, MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2)
+        misfit = MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2
+        # A camera's path is known least well, and its error is the same in every channel, which makes
+        # it count as `white_noise` says. Every named blur looks the same upside down.
+        support = kernel[tuple(slice(places.min(), places.max() + 1) for places in np.nonzero(kernel))]
+        is_path = not np.allclose(support, np.flip(support))
+        floor = max(floor, misfit * (min(observation.channels, 3) ** 0.5 if is_path else 1))
     sigma = max(noise * observation.full_scale, floor * (light - dark))
     may_be_srgb = dark >= 0 and light > DIMMEST_SRGB * observation.full_scale and kernel.size > 1
     units = units_of(observation, dark, light, sigma)

@@ -91,6 +91,15 @@ class Spectrum:
     def _log_gain(self, kernel: NDArray) -> NDArray[np.float32]:
         """log |H|² as the window shows it, its zeros partly filled in."""
         side = self.side
+        if max(kernel.shape) > side // 2 + 3:
+            # The lags of a wide kernel's autocorrelation would wrap round, so fold them after the taper.
+            shape = [max(2 * side, n + side) for n in kernel.shape]
+            lags = np.arange(-side, side)
+            taper = np.r_[0, self._overlap]
+            correlation = fft.irfft2(np.abs(fft.rfft2(kernel.astype(np.float32), shape)) ** 2, shape)
+            folded = (correlation[np.ix_(lags, lags)] * np.outer(taper, taper)).reshape(2, side, 2, side)
+            seen = fft.rfft2(folded.sum(axis=(0, 2), dtype=np.float32)).real
+            return np.log(np.maximum(seen[self.used], 1e-7))
         power = np.abs(fft.rfft2(kernel.astype(np.float32), (side, side))) ** 2
         lags = np.abs(np.rint(fft.fftfreq(side) * side).astype(int))
         overlap = self._overlap[side - 1 + lags]

@@ -4,7 +4,8 @@ import os
 import secrets
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,19 +22,54 @@ def _nameless(folder: Path) -> BinaryIO | None:
     return None
 
 
+def _inherit_permissions(partial: Path, path: Path) -> None:
+    """Give a new file the mode and the group of the one that it replaces, so that it is no more public."""
+    try:
+        old = path.stat()
+    except OSError:
+        return
+    mode = old.st_mode & 0o777
+    if hasattr(os, "chown") and partial.stat().st_gid != old.st_gid:
+        try:
+            os.chown(partial, -1, old.st_gid)
+        except OSError:
+            mode &= ~0o070  # those rights were meant for another group
+    with suppress(OSError):  # some file systems have no modes
+        partial.chmod(mode)
+
+
+def _claim(partial: Path, path: Path) -> None:
+    """Give a file its name, or raise `FileExistsError` if another has come to have it."""
+    try:
+        os.link(partial, path)
+    except FileExistsError:
+        raise
+    except OSError:  # there are no hard links here, so an empty file holds the name for a moment
+        path.open("xb").close()
+        partial.replace(path)
+
+
 @contextmanager
-def atomic_writer(path: Path) -> Iterator[BinaryIO]:
+def atomic_writer(path: Path, *, overwrite: bool = True) -> Iterator[BinaryIO]:
     """Yield a hidden file beside `path` that takes its name once the block has succeeded."""
     partial = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
         nameless = _nameless(path.parent)
         with nameless or partial.open("xb") as file:
+            _inherit_permissions(Path(f"/proc/self/fd/{file.fileno()}") if nameless else partial, path)
             yield file
             file.flush()
             os.fsync(file.fileno())
             if nameless:  # any src_dir_fd makes Python call linkat, which follows the link
                 os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
-        partial.replace(path)
+        if overwrite:
+            partial.replace(path)
+        else:
+            _claim(partial, path)
+    except FileExistsError as error:
+        raise InputError(
+            f"{path} was written by something else meanwhile; choose another name, or pass --force"
+        ) from error
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror or error}; free some space or choose another place"
@@ -52,7 +88,9 @@ def write_text(path: Path, text: str) -> None:
 def prepare_folder(folder: Path) -> None:
     """Create `folder` and prove that it takes files, before any long work depends on it."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        # Path.mkdir would recurse once for each missing level.
+        for level in reversed(list(takewhile(lambda each: not each.is_dir(), (folder, *folder.parents)))):
+            level.mkdir(exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(

@@ -1,6 +1,10 @@
-"""Fitting pages to what a format can hold, with a note for everything that it cannot."""
+"""Fitting pages to what a format can hold.
+
+One rule holds for metadata: a record is kept and still true, rewritten to be true, or dropped with a note.
+"""
 
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._io.formats import pillow, png
+from deblur._io import xmp
+from deblur._io.exif import ExifRecord
+from deblur._io.formats import pillow, png, tiff_records
 from deblur._io.images import FORMATS
 from deblur._io.picture import Page
 
-_LONGEST_SIDE = {"jpeg": 65_500, "webp": 16_383}
+_LONGEST_SIDE = {"jpeg": 65_500, "webp": 16_383, "png": png.LONGEST_SIDE}
 _HOLDS = {
     "png": ("icc", "resolution", "exif", "xmp"),
     "jpeg": ("icc", "resolution", "exif", "xmp"),
@@ -38,7 +44,7 @@ def check_fits(pages: Sequence[Page], key: str) -> None:
         if first.colour == "channels":
             raise InputError(f"{title} cannot hold its {first.pixels.shape[2]} channels; write a .tif file")
         if key in _LONGEST_SIDE and max(first.pixels.shape) > _LONGEST_SIDE[key]:
-            raise InputError(f"{title} holds {_LONGEST_SIDE[key]} pixels a side; write a .png or .tif file")
+            raise InputError(f"{title} holds {_LONGEST_SIDE[key]} pixels a side; write a .tif file")
 
 
 def _stretch(samples: np.ndarray, low: float, high: float, bits: int) -> np.ndarray:
@@ -122,7 +128,28 @@ def flatten(page: Page) -> Page:
     return replace(page, pixels=pixels.astype(np.uint8), alpha=None)
 
 
+def _with_true_records(page: Page, key: str, notes: list[str]) -> Page:
+    """Make the EXIF and XMP records hold for the page as it is now, if the format keeps them."""
+    metadata, (height, width) = page.metadata, page.pixels.shape[:2]
+    if metadata.exif and "exif" in _HOLDS[key]:
+        record = ExifRecord(metadata.exif)
+        record.set_size(width, height)
+        if record.drop_thumbnail():
+            notes.append("the EXIF thumbnail showed the blurred picture, and was left out")
+        if metadata.moved and record.drop_places():
+            notes.append(
+                "the subject's place in the EXIF record does not follow a crop or a turn, and was left out"
+            )
+        metadata = replace(metadata, exif=bytes(record))
+    if metadata.xmp and "xmp" in _HOLDS[key]:
+        metadata = replace(
+            metadata, xmp=xmp.revised(metadata.xmp, width, height, moved=metadata.moved, notes=notes)
+        )
+    return replace(page, metadata=metadata)
+
+
 def _fit_metadata(page: Page, key: str, notes: list[str]) -> Page:
+    page = _with_true_records(page, key, notes)
     metadata, dropped = page.metadata, [name for name in _RECORDS if name not in _HOLDS[key]]
     if key == "jpeg":
         dropped += [
@@ -135,11 +162,14 @@ def _fit_metadata(page: Page, key: str, notes: list[str]) -> Page:
     if key == "webp" and page.colour == "grey":
         dropped.append("icc")
     lost = [_RECORDS[name] for name in dropped if getattr(metadata, name)]
-    if key != "png" and any(name in png.COLOUR_CHUNKS for name, _ in metadata.native.get("png", ())):
-        lost.append("gamma and primaries")
-    if layout := metadata.native.get("tiff"):
-        lost += ["EXIF record"] * layout.has_exif
-        lost += ["TIFF description and tags"] * (key != "tiff" and bool(layout.tags or layout.calibrated))
+    for name, _ in metadata.native.get("png", ()) if key != "png" else ():
+        lost.append("gamma and primaries" if name in png.COLOUR_CHUNKS else "PNG text and calibration")
+    if key != "jpeg" and "jpeg" in metadata.native:
+        lost.append("JPEG comment")
+    if key != "tiff" and (layout := metadata.native.get("tiff")):
+        states_only_its_shape = re.fullmatch(r'(\{"shape": \[[\d, ]*\]\})?', layout.description)
+        lost += ["TIFF description and tags"] * bool(layout.tags or not states_only_its_shape)
+    lost = list(dict.fromkeys([*lost, *metadata.lost]))
     if lost:
         notes.append(f"the {FORMATS[key].title} file does not keep the input's {', '.join(lost)}")
     blanks: dict[str, Any] = dict.fromkeys(dropped)
@@ -169,4 +199,9 @@ def fit(pages: Sequence[Page], key: str) -> tuple[list[Page], list[str]]:
     """Return pages that the format can write, and notes on what they lost."""
     check_fits(pages, key)
     notes: list[str] = []
-    return [_fit_page(page, key, notes) for page in pages], list(dict.fromkeys(notes))
+    fitted = [_fit_page(page, key, notes) for page in pages]
+    if key == "tiff":
+        fitted = tiff_records.revised(fitted, notes)
+    elif key == "png":
+        fitted = [png.revised(page, notes) for page in fitted]
+    return fitted, list(dict.fromkeys(notes))

@@ -1,60 +1,104 @@
-"""Turning a page upright, as viewers show it, and keeping its EXIF record true."""
+"""EXIF records, edited in place.
 
-import re
-import warnings
-from dataclasses import replace
+A record is a TIFF structure full of offsets, and a maker's note has more in a format of its own. So
+nothing in it is ever moved: an entry is changed where it lies, or closed up within its directory.
+"""
 
-import numpy as np
-from PIL import ExifTags, Image
-
-from deblur._io.picture import Page
+import struct
+from collections.abc import Iterator
 
 PREFIX = b"Exif\0\0"
-_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))[2-8]""")
+_ORIENTATION, _EXIF_DIRECTORY, _THUMBNAIL, _THUMBNAIL_LENGTH = 274, 34665, 513, 514
+_WIDTHS, _HEIGHTS = (256, 40962), (257, 40963)
+_PAIRED = ((282, 283), (41486, 41487))  # the resolution across and down, of the file and of the sensor
+_PLACES = (37396, 41492)  # the subject's area and location, in pixels
+_SHORT, _LONG, _ENTRY = 3, 4, 12
 
 
-def turn(samples: np.ndarray, orientation: int) -> np.ndarray:
-    """Return a view of stored samples as a viewer shows them under this EXIF orientation."""
-    if orientation in (5, 6, 7, 8):
-        samples = samples.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        samples = samples[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        samples = samples[::-1]
-    return samples
+class ExifRecord:
+    """A record without its prefix. Any method raises `ValueError` or `struct.error` if it is damaged."""
 
+    def __init__(self, data: bytes) -> None:
+        if data[:4] not in (b"II*\0", b"MM\0*"):
+            raise ValueError("not a TIFF structure")
+        self._data, self._order = bytearray(data), "<" if data[:2] == b"II" else ">"
+        self._directories = [self._read("I", 4)]
+        for entry in self._entries(_EXIF_DIRECTORY):
+            self._directories.append(self._value(entry))
+            self._next_pointer(self._directories[-1])
+            break
 
-def upright(page: Page, orientation: int) -> Page:
-    """Apply an orientation to the samples and to all that depends on their axes."""
-    if orientation not in range(2, 9):
-        return page
-    metadata = page.metadata
-    if metadata.xmp:
-        metadata = replace(metadata, xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp))
-    if orientation >= 5 and metadata.resolution:
-        metadata = replace(metadata, resolution=metadata.resolution[::-1])
-    if orientation >= 5 and metadata.jpeg_table is not None:
-        metadata = replace(metadata, jpeg_table=metadata.jpeg_table.T)
-    alpha = None if page.alpha is None else turn(page.alpha, orientation)
-    return replace(page, pixels=turn(page.pixels, orientation), alpha=alpha, metadata=metadata)
+    def __bytes__(self) -> bytes:
+        return bytes(self._data)
 
+    @property
+    def orientation(self) -> int:
+        """How a viewer turns the stored samples, from 1 (not at all) to 8."""
+        return next(map(self._value, self._entries(_ORIENTATION)), 1)
 
-def apply_exif(page: Page, notes: list[str]) -> Page:
-    """Turn a page as its EXIF record says, and drop from the record the orientation and the thumbnail."""
-    if not page.metadata.exif:
-        return page
-    orientation, cleaned = 1, None
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            record = Image.Exif()
-            record.load(page.metadata.exif)
-            orientation = int(record.pop(ExifTags.Base.Orientation, 1))
-            if ExifTags.IFD.Exif in record:
-                # They would be wrong after a turn or a crop, and the header has the size anyway.
-                for tag in (ExifTags.Base.ExifImageWidth, ExifTags.Base.ExifImageHeight):
-                    record.get_ifd(ExifTags.IFD.Exif).pop(tag, None)
-            if len(record):
-                cleaned = record.tobytes().removeprefix(PREFIX)
-    except Exception:  # Pillow raises errors of many kinds on the records that cameras write.
-        notes.append("the EXIF record is damaged and was left out")
-    return upright(replace(page, metadata=replace(page.metadata, exif=cleaned)), orientation)
+    def make_upright(self) -> None:
+        """Record that the samples were turned as the orientation asked."""
+        if self.orientation in (5, 6, 7, 8):
+            for across, down in _PAIRED:
+                for first, second in zip(self._entries(across), self._entries(down), strict=False):
+                    a, b = slice(first + 2, first + _ENTRY), slice(second + 2, second + _ENTRY)
+                    self._data[a], self._data[b] = self._data[b], self._data[a]
+        for entry in self._entries(_ORIENTATION):
+            self._set(entry, 1)
+
+    def set_size(self, width: int, height: int) -> None:
+        """Correct every entry that gives the size of the picture."""
+        for tags, value in ((_WIDTHS, width), (_HEIGHTS, height)):
+            for entry in self._entries(*tags):
+                self._set(entry, value)
+
+    def drop_places(self) -> bool:
+        """Remove the entries that point at pixels, and say whether there were any."""
+        found = sorted(self._entries(*_PLACES), reverse=True)
+        for entry in found:
+            directory = max(start for start in self._directories if start < entry)
+            end = self._next_pointer(directory) + 4
+            self._data[entry:end] = self._data[entry + _ENTRY : end] + bytes(_ENTRY)
+            struct.pack_into(self._order + "H", self._data, directory, self._read("H", directory) - 1)
+        return bool(found)
+
+    def drop_thumbnail(self) -> bool:
+        """Erase the small copy of the blurred picture, and say whether there was one."""
+        pointer = self._next_pointer(self._directories[0])
+        directory = self._read("I", pointer)
+        struct.pack_into("I", self._data, pointer, 0)
+        if not 0 < directory <= len(self._data) - 2:
+            return False
+        count = min(self._read("H", directory), (len(self._data) - directory - 2) // _ENTRY)
+        entries = range(directory + 2, directory + 2 + count * _ENTRY, _ENTRY)
+        values = {self._read("H", entry): self._value(entry) for entry in entries}
+        start = values.get(_THUMBNAIL, 0)
+        end = start + values.get(_THUMBNAIL_LENGTH, 0)
+        if self._data[start : start + 2] == b"\xff\xd8":
+            self._data[start:end] = bytes(end - start if end < len(self._data) else 0)
+        return True
+
+    def _read(self, form: str, offset: int) -> int:
+        return struct.unpack_from(self._order + form, self._data, offset)[0]
+
+    def _next_pointer(self, directory: int) -> int:
+        """Return where a directory's entries end, after making sure that they lie in the record."""
+        end = directory + 2 + _ENTRY * self._read("H", directory)
+        if end > len(self._data):
+            raise ValueError("a directory runs past the end")
+        self._data += bytes(max(0, end + 4 - len(self._data)))  # some writers leave out the last pointer
+        return end
+
+    def _entries(self, *tags: int) -> Iterator[int]:
+        for directory in self._directories:
+            for entry in range(directory + 2, self._next_pointer(directory), _ENTRY):
+                if self._read("H", entry) in tags:
+                    yield entry
+
+    def _value(self, entry: int) -> int:
+        return self._read("H" if self._read("H", entry + 2) == _SHORT else "I", entry + 8)
+
+    def _set(self, entry: int, value: int) -> None:
+        short = self._read("H", entry + 2) == _SHORT and value < 1 << 16
+        form = self._order + ("HIH2x" if short else "HII")
+        struct.pack_into(form, self._data, entry + 2, _SHORT if short else _LONG, 1, value)

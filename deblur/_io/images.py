@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from deblur._base.errors import InputError
-from deblur._io.formats import npy, pillow, png, tiff
+from deblur._io.formats import heif, npy, pillow, png, raw, tiff
 from deblur._io.picture import Page, Picture, check_finite
 
 
@@ -21,7 +21,8 @@ class Format:
     suffixes: tuple[str, ...]  # the first is the usual one
     signature: bytes  # a regular expression
     read: Callable[[BinaryIO, list[str]], list[Page]]
-    write: Callable[[BinaryIO, Sequence[Page], str], None]
+    write: Callable[[BinaryIO, Sequence[Page], str], None] | None = None
+    written_as: str | None = None  # the format of its restoration, if it is only read
 
 
 FORMATS = {
@@ -33,11 +34,26 @@ FORMATS = {
     "webp": Format("WebP", (".webp",), rb"RIFF....WEBP", pillow.read_webp, pillow.write_webp),
     "bmp": Format("BMP", (".bmp",), rb"BM.{13}\0\0\0", pillow.read_bmp, pillow.write_bmp),
     "npy": Format("NumPy", (".npy",), rb"\x93NUMPY", npy.read, npy.write),
+    "avif": Format(
+        "AVIF", (".avif",), rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])", heif.read_avif, written_as="png"
+    ),
+    "heic": Format(
+        "HEIC",
+        (".heic", ".heif", ".hif"),
+        rb"....ftyp(he[iv][cxms]|m[is]f1)",
+        heif.read_heic,
+        written_as="png",
+    ),
+    "raw": Format(
+        "raw",
+        raw.SUFFIXES,
+        rb"II\*\0....CR\x02|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD|....ftypcrx ",
+        raw.read,
+        written_as="tiff",
+    ),
 }
 _OTHER_PICTURES = {
     "a GIF": rb"GIF8[79]a",
-    "an AVIF picture": rb"....ftypavi[fs]",
-    "a HEIC picture": rb"....ftyp(he[iv][cxms]|m[is]f1)",
     "a JPEG 2000 picture": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
     "a JPEG XL picture": rb"\0\0\0\x0cJXL |\xff\x0a",
     "a Netpbm picture": rb"P[1-7]\s+[#\dW]",
@@ -45,7 +61,6 @@ _OTHER_PICTURES = {
     "an OpenEXR picture": rb"v/1\x01",
     "a FITS file": rb"SIMPLE  =",
     "a DICOM file": rb".{128}DICM",
-    "a camera's raw file": rb"II\*\0....CR\x02|IIR[OS]|IIU\0|FUJIFILMCCD|....ftypcrx ",
 }
 _HEAD = 132
 
@@ -119,7 +134,9 @@ def decode_picture(file: BinaryIO) -> Picture:
             raise InputError("the file is empty; copy or export it again")
         if kind := other_picture(head):
             raise InputError(f"it is {kind}, which is not read; convert it to PNG or TIFF")
-        raise InputError("it is not a picture; give a PNG, JPEG, TIFF, WebP, BMP or .npy file")
+        raise InputError(
+            "it is not a picture; give a PNG, JPEG, TIFF, WebP, BMP, HEIC, AVIF, raw or .npy file"
+        )
     notes: list[str] = []
     with decoding(FORMATS[key].title):
         pages = FORMATS[key].read(file, notes)
@@ -140,5 +157,7 @@ def read_picture(path: Path) -> Picture:
 def encode_picture(pages: Sequence[Page], key: str, software: str = "deblur") -> memoryview:
     """Return the bytes of a file of pages that `deblur._io.convert.fit` has made ready for this format."""
     buffer = io.BytesIO()
-    FORMATS[key].write(buffer, pages, software)
+    write = FORMATS[key].write
+    assert write is not None, f"{key} is only read"
+    write(buffer, pages, software)
     return buffer.getbuffer()

@@ -1,6 +1,6 @@
 """A picture in memory: its samples in the file's own units, and all that a copy of it must keep."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -25,6 +25,15 @@ class Metadata:
     xmp: bytes | None = None
     jpeg_table: np.ndarray | None = None  # the 8×8 luma quantisation table of a lossy file
     native: Mapping[str, Any] = field(default_factory=dict)  # by format: what only that format can hold
+    lost: tuple[str, ...] = ()  # the names of records in the file that no output keeps
+    orientation: int = 1  # the EXIF orientation by which the stored samples were turned upright
+    offset: tuple[int, ...] = (0, 0)  # the row and column at which a crop starts in the upright page
+    full_shape: tuple[int, ...] = ()  # the rows and columns of the upright page, if this is a crop of it
+
+    @property
+    def moved(self) -> bool:
+        """Whether the pixels lie elsewhere than in the file, because the page was turned or cropped."""
+        return self.orientation != 1 or bool(self.full_shape)
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class Page:
     bits: int  # may be fewer than the dtype has
     alpha: np.ndarray | None = None  # (H, W), in the units of `pixels`
     metadata: Metadata = field(default_factory=Metadata)
+    missing: np.ndarray | None = None  # (H, W), true where the file declares that it has no data
 
     @property
     def limits(self) -> tuple[int, int] | None:
@@ -58,6 +68,11 @@ class Page:
             return float(self.limits[1])
         peak = max(abs(float(self.pixels.min())), abs(float(self.pixels.max())))
         return 1.0 if peak == 0 or 1 / 64 <= peak <= 2 else peak
+
+    def transformed(self, move: Callable[[np.ndarray], np.ndarray]) -> "Page":
+        """Return the page with a crop or a turn applied to each of its arrays."""
+        alpha, missing = (None if each is None else move(each) for each in (self.alpha, self.missing))
+        return replace(self, pixels=move(self.pixels), alpha=alpha, missing=missing)
 
     def samples(self) -> np.ndarray:
         """Return the pixels with alpha, if there is one, as the last channel."""
@@ -133,15 +148,25 @@ def check_size(pages: Iterable[tuple[int, int, int]]) -> None:
 
 
 def check_finite(page: Page) -> None:
-    """Refuse NaN, infinity and the ends of float32, which stand for missing pixels, naming the first."""
+    """Refuse NaN, infinity, and floats too large or too small to compute with, naming the first."""
     for samples in (page.pixels, page.alpha):
         if samples is None or samples.dtype.kind != "f":
             continue
-        bound = np.float32(3.4e38) if samples.dtype == np.float32 else np.inf
-        if not (-bound < samples.min() and samples.max() < bound):
-            y, x = np.unravel_index(np.argmin(np.abs(samples) < bound), samples.shape)[:2]
+        # The ends of float32 stand for missing pixels, and sums of larger float64 values overflow.
+        bound: Any = {2: np.inf, 4: np.float32(3.4e38)}.get(samples.dtype.itemsize, 1e300)
+        low, high = samples.min(), samples.max()
+        if not (-bound < low and high < bound):
+            place = np.unravel_index(np.argmin(np.abs(samples) < bound), samples.shape)
+            where, value = f"the first at x={place[1]}, y={place[0]}", samples[place]
+            if np.isfinite(value):
+                raise InputError(
+                    f"the picture has pixels as large as {value:.3g}, {where}; "
+                    "if they mark missing data give them values, and otherwise scale the picture down"
+                )
+            raise InputError(f"the picture has NaN or infinite pixels, {where}; give them values")
+        if samples is page.pixels and 0 < float(high) - float(low) < 1e-290:
             raise InputError(
-                f"the picture has NaN or infinite pixels, the first at x={x}, y={y}; give them values"
+                f"the picture's values span only {high - low:.3g}, too little to compute with; scale it up"
             )
 
 

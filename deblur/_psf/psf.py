@@ -72,6 +72,13 @@ class Psf:
         return 0.0 if self.family == "none" else float(max(self._support()))
 
     @property
+    def width(self) -> float:
+        """The diameter of the disc that has this kernel's variance."""
+        weights = np.abs(self.kernel) / np.abs(self.kernel).sum()
+        offsets = [axis - np.sum(weights * axis) for axis in np.indices(weights.shape)]
+        return float(np.sqrt(8 * np.sum(weights * np.square(offsets))))
+
+    @property
     def reach(self) -> int:
         """The farthest that the blur carries light along an axis, in pixels."""
         return max(self.kernel.shape) // 2
@@ -120,14 +127,23 @@ NO_BLUR = Psf(np.ones((1, 1)), "none")
 
 @dataclass(frozen=True)
 class PsfRequest:
-    """A request to estimate the PSF: of any kind ("auto"), or as a free-form kernel ("shake")."""
+    """A request to estimate the PSF.
+
+    Attributes
+    ----------
+    kind
+        "auto" for any blur or none, "shake" for a free-form kernel, or "soft" for the mild blur of the edges.
+    size
+        For "shake", about how many pixels across it is, if the user knows.
+    """
 
     kind: str = "auto"
+    size: int | None = None
 
     @property
     def text(self) -> str:
         """What the user would write after ``--psf`` to make this request."""
-        return self.kind
+        return f"{self.kind}:{self.size}" if self.size else self.kind
 
 
 def centred(array: NDArray) -> Kernel:

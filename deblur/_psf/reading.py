@@ -17,8 +17,10 @@ from deblur._base.notes import warning
 from deblur._io.psf_files import read_psf_file
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest, centred
 
-LONGEST_SIDE = 1025
-FORMS = "gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, shake, none or a file"
+NARROWEST_SHAKE, LONGEST_SIDE = 3, 1025
+FORMS = (
+    "gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, shake, shake:SIZE, soft, none or a file"
+)
 
 # For each family: how many numbers it takes, and how it is written.
 _SYNTAX = {
@@ -42,8 +44,16 @@ def read_psf(psf: Any) -> Psf | PsfRequest:
     word = psf.strip().lower()
     if word == "none":
         return NO_BLUR
-    if word in ("auto", "shake"):
-        return PsfRequest(word)
+    if word in ("auto", "shake", "soft"):
+        # "soft" was once only a file's name, and a file of that name keeps its meaning.
+        return _from_file(Path(psf)) if word == "soft" and Path(psf).is_file() else PsfRequest(word)
+    if shake := re.fullmatch(r"shake\s*:\s*(.*)", word):
+        if not (re.fullmatch("[0-9]{1,4}", shake[1]) and NARROWEST_SHAKE <= int(shake[1]) <= LONGEST_SIDE):
+            raise InputError(
+                f"cannot read the PSF {psf!r}; write shake:SIZE with {NARROWEST_SHAKE} to {LONGEST_SIDE} "
+                "whole pixels, such as shake:45"
+            )
+        return PsfRequest("shake", int(shake[1]))
     named = re.fullmatch(r"(gaussian|dis[kc]|motion|box)\s*(?::(.*))?", word)
     if named:
         return _from_text(named[1].replace("disc", "disk"), named[2] or "", psf)

@@ -3,24 +3,33 @@
 import math
 import os
 import re
-import resource
 from contextlib import suppress
 from pathlib import Path
 
 from deblur._base.errors import InputError
 
 
+def _machine_bytes() -> float:
+    """Return the free memory on Linux, all of it on other Unixes, and infinity elsewhere."""
+    with suppress(OSError):
+        if free := re.search(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text()):
+            return 1024 * int(free[1])
+    with suppress(AttributeError, ValueError, OSError):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return math.inf
+
+
 def available_bytes() -> float:
     """Return the least of the machine's free memory, the container's limit and the process's."""
-    limits: list[float] = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError):
-        free = re.search(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text())
-        limits.append(1024 * int(free[1]) if free else math.inf)
+    limits: list[float] = [_machine_bytes()]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(address_space)
+    with suppress(ImportError):  # Windows has no such limit, and no such module
+        import resource
+
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(address_space)
     return min(limits)
 
 

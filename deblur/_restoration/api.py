@@ -1,5 +1,6 @@
 """`deblur.restore` and `deblur.estimate_psf`."""
 
+import numbers
 import warnings
 from collections.abc import Iterable
 from typing import Any, TypeVar
@@ -41,9 +42,11 @@ def restore(
         other than `channel_axis`, make a stack of pictures that are restored one by one.
     psf : str, path, array, Blur or estimate, optional
         ``"gaussian:SIGMA"``, ``"disk:DIAMETER"``, ``"motion:LENGTH,ANGLE"`` (degrees anticlockwise
-        from the horizontal), ``"box:SIZE"``, ``"shake"``, ``"none"``, a file, an array with its
-        origin at ``n // 2`` as in `scipy.ndimage.convolve`, a `Blur` (whose boundary plays no
+        from the horizontal), ``"box:SIZE"``, ``"none"``, a file, an array with its origin at
+        ``n // 2`` as in `scipy.ndimage.convolve`, a `Blur` (whose boundary plays no
         part), or what `estimate_psf` returned. It is normalised to sum 1. By default it is estimated.
+        ``"shake"`` or ``"shake:SIZE"`` estimates a free-form kernel, and ``"soft"`` the mild blur of
+        a picture that is nearly sharp.
     noise : float, optional
         The noise's standard deviation as a fraction of full scale. By default it is estimated.
         Full scale is the top of an integer type of up to 16 bits, 1 for floats whose largest
@@ -105,24 +108,26 @@ def estimate_psf(
     *,
     noise: float | None = None,
     channel_axis: int | None = None,
-    shake: bool = False,
+    shake: bool | int = False,
     alpha: bool | None = None,
+    workers: int | None = None,
 ) -> PsfEstimate:
     """Estimate the blur and the noise of one picture, without restoring it.
 
     Parameters
     ----------
-    image, noise, channel_axis, alpha
+    image, noise, channel_axis, alpha, workers
         As for `restore`.
-    shake : bool
+    shake : bool or int
         Return a free-form kernel, even if a Gaussian, a disc or a straight streak fits as well.
+        A number from 3 up also says about how many pixels across the shake is.
 
     Returns
     -------
     PsfEstimate
-        With ``psf`` (the text that names the blur), ``kernel``, ``noise``, ``confident``, ``notes``
-        and ``candidates``, each of which has ``psf``, ``kernel`` and ``score``. `restore` takes the
-        estimate or any candidate as its ``psf``.
+        With ``psf`` (the text that names the blur), ``kernel``, ``noise``, ``confident``,
+        ``confidence``, ``notes`` and ``candidates``, each of which has ``psf``, ``kernel``, ``score``
+        and ``proposer``. `restore` takes the estimate or any candidate as its ``psf``.
 
     Examples
     --------
@@ -131,11 +136,12 @@ def estimate_psf(
     >>> deblur.estimate_psf(blurred).psf.split(":")[0]
     'gaussian'
     """
-    options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise)
+    sized = isinstance(shake, numbers.Real) and shake not in (0, 1)
+    options = RestoreOptions(read_psf(f"shake:{shake}" if sized else "shake" if shake else None), noise)
     pages, _ = unpack(image, channel_axis, alpha)
     if len(pages) > 1:
         raise InputError(f"the image is a stack of {len(pages)} pictures; give one of them")
-    with open_pool() as pool:
+    with open_pool(workers=workers) as pool:
         return public_estimate(Restorer(pages, options, pool).estimate())
 
 

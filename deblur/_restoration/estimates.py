@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from deblur._estimation.judge import Verdict
+from deblur._estimation.verdict import Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +18,15 @@ class Candidate:
     kernel : numpy.ndarray
         Its weights, of sum 1, with the origin at the centre; ``[[1.0]]`` for ``"none"``.
     score : float
-        How much better it explains the picture than no blur does; for comparing within one estimate.
+        The gain in dB that undoing it is expected to bring, which is 0 for ``"none"``.
+    proposer : str
+        The method that found it, such as ``"disk"`` or ``"strong edges"``.
     """
 
     psf: str
     kernel: np.ndarray = field(repr=False)
     score: float
+    proposer: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +44,12 @@ class PsfEstimate:
     confident : bool
         False when the evidence is weak.
     candidates : tuple of Candidate
-        The chosen blur, then the runners-up.
+        The chosen blur, then the best of each other proposer.
     notes : tuple of str
         Remarks for a person.
+    confidence : float
+        The probability that the choice is right: that undoing the blur gains at least 1 dB, or for
+        ``"none"`` that the picture is sharp.
     """
 
     psf: str
@@ -52,6 +58,7 @@ class PsfEstimate:
     confident: bool
     candidates: tuple[Candidate, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    confidence: float = field(default=1.0, repr=False)
 
     def __str__(self) -> str:
         return self.psf
@@ -59,8 +66,17 @@ class PsfEstimate:
 
 def public_estimate(verdict: Verdict) -> PsfEstimate:
     """Return a verdict as `deblur.estimate_psf` gives it."""
-    candidates = tuple(Candidate(psf.text, psf.kernel.copy(), float(score)) for psf, score in verdict.ranked)
+    candidates = tuple(
+        Candidate(each.psf.text, each.psf.kernel.copy(), float(each.score), each.proposer)
+        for each in verdict.ranked
+    )
     chosen, notes = candidates[0], tuple(note.in_python for note in verdict.notes)
     return PsfEstimate(
-        chosen.psf, chosen.kernel, float(verdict.noise), bool(verdict.confident), candidates, notes
+        chosen.psf,
+        chosen.kernel,
+        float(verdict.noise),
+        verdict.confident,
+        candidates,
+        notes,
+        verdict.confidence,
     )

@@ -4,7 +4,6 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,8 +39,7 @@ def _rgb(page: Page, span: tuple[float, float]) -> np.ndarray:
 def _shrunk(page: Page, longest: int) -> Page:
     """Skip pixels until the page is under twice `longest`; the figure's own filter does the rest."""
     step = max(1, max(page.pixels.shape[:2]) // (2 * longest))
-    alpha = None if page.alpha is None else page.alpha[::step, ::step]
-    return replace(page, pixels=page.pixels[::step, ::step], alpha=alpha)
+    return page.transformed(lambda samples: samples[::step, ::step])
 
 
 def busiest(page: Page, side: int) -> Box:
@@ -109,7 +107,7 @@ def candidates(before: Page, trials: Sequence[tuple[str, np.ndarray, Page]], suf
     """Draw a detail as it is, then restored with each (title, kernel, result), the kernel inset."""
     span = _display_range(before)
     height, width = before.pixels.shape[:2]
-    columns = len(trials) + 1 if len(trials) < 4 else 3
+    columns = len(trials) + 1 if len(trials) < 4 else 3 if len(trials) < 6 else 4
     rows = math.ceil((len(trials) + 1) / columns)
     scale = min(max(1.0, 400 / max(height, width)), _OVERVIEW / max(height, width))
     figure, grid = _grid(rows, columns, max(width * scale, 300), [max(height * scale, 40)] * rows)

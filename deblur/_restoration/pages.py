@@ -12,7 +12,7 @@ from deblur._io.picture import Page
 
 
 def observations_of(pages: Sequence[Page]) -> list[Observation]:
-    """Return a view of each page. What lies under full transparency is not data.
+    """Return a view of each page. Wholly transparent pixels are not data, nor are those declared missing.
 
     Pages of one sample type share their full scale, or a given noise would mean something else on each.
     """
@@ -25,7 +25,7 @@ def observations_of(pages: Sequence[Page]) -> list[Observation]:
             np.moveaxis(page.pixels, -1, 0),
             scales[page.pixels.dtype, page.bits],
             page.limits,
-            None if page.alpha is None or page.alpha.min() > 0 else page.alpha > 0,
+            _valid(page),
             page.metadata.jpeg_table,
         )
         for page in pages
@@ -50,5 +50,16 @@ def region_of(page: Page, crop: Box | None) -> Box:
 
 def cropped(page: Page, box: Box) -> Page:
     """Return a view of a part of a page."""
-    alpha = None if page.alpha is None else page.alpha[box.slices]
-    return replace(page, pixels=page.pixels[box.slices], alpha=alpha)
+    if box == frame_of(page):
+        return page
+    metadata = page.metadata
+    offset = tuple(a + b for a, b in zip(metadata.offset, box.start, strict=True))
+    metadata = replace(metadata, offset=offset, full_shape=metadata.full_shape or frame_of(page).shape)
+    return replace(page.transformed(lambda samples: samples[box.slices]), metadata=metadata)
+
+
+def _valid(page: Page) -> np.ndarray | None:
+    hidden = [
+        mask for mask in (page.missing, None if page.alpha is None else page.alpha <= 0) if mask is not None
+    ]
+    return ~np.logical_or.reduce(hidden) if any(mask.any() for mask in hidden) else None

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
-from deblur._estimation.judge import TOO_SHARP, Verdict, judge, objection
-from deblur._estimation.noise_level import white_noise
+from deblur._engine.stages import Progress
+from deblur._estimation.judge import objection
 from deblur._estimation.plan import Plan, make_plan
+from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
 from deblur._restoration.options import RestoreOptions
 
@@ -39,7 +40,14 @@ class PageReport:
     notes: tuple[Note, ...] = ()
 
 
-def study(observation: Observation, options: RestoreOptions, verdict: Verdict | None = None) -> PageReport:
+def study(
+    observation: Observation,
+    options: RestoreOptions,
+    verdict: Verdict | None = None,
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> PageReport:
     """Estimate what the options leave open, from the whole page. A `verdict` saves estimating the blur."""
     psf, noise = options.psf, None if options.noise is None else float(options.noise)
     if isinstance(psf, Psf) and psf.family == "none":
@@ -48,16 +56,14 @@ def study(observation: Observation, options: RestoreOptions, verdict: Verdict | 
         return PageReport(NO_BLUR, noise, notes=(TRANSPARENT,))
     notes: tuple[Note, ...] = ()
     if isinstance(psf, PsfRequest):
-        verdict = verdict or judge(observation, psf, noise)
+        verdict = verdict or estimate_blur(observation, psf, noise, threads=threads, progress=progress)
         psf, notes = verdict.psf, verdict.notes
         if psf.family == "none":
             return PageReport(psf, verdict.noise, None, verdict, notes)
     psf = psf.for_picture(observation.shape)
-    if noise is None and (against := objection(observation, psf)):
+    # The judge does not second-guess an estimate, whether it is new or was handed back.
+    if verdict is None and psf.family != "shake" and (against := objection(observation, psf)):
         notes += (against,)
-        if against is TOO_SHARP:
-            level = white_noise(observation, psf.kernel) / observation.full_scale
-            return PageReport(psf, level, None, verdict, notes)
     plan = make_plan(observation, psf, noise=noise, content=options.content)
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes)

@@ -1,5 +1,6 @@
 """The object through which the functions and the commands estimate, preview and restore."""
 
+import itertools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
 from deblur._engine.stages import Progress
-from deblur._estimation.judge import Verdict, judge
+from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._io.picture import Page
 from deblur._psf.psf import PsfRequest
 from deblur._restoration import tiles
@@ -21,7 +22,7 @@ from deblur._tasks import Pool
 
 _LARGEST_SENT = 16 << 20
 """A page of more bytes is studied where it is, which is quicker than sending it to a worker."""
-_STUDIED_PIXELS, _ESTIMATING_COST, _PLANNING_COST = 512**2, 2, 0.1
+_STUDIED_PIXELS, _ESTIMATING_COST, _PLANNING_COST = 512**2, 8, 0.3
 """Studying a page takes about as long as restoring this many pixels, times one of the costs."""
 
 
@@ -58,14 +59,21 @@ class Restorer:
         if replace(before, strength=self.options.strength, crop=self.options.crop) != self.options:
             self._reports.clear()
 
-    def estimate(self, page: int = 0) -> Verdict:
+    def estimate(self, page: int = 0, progress: Progress = _ignore) -> Verdict:
         """Return the judge's verdict on the blur of a page, whether or not the options give one."""
         request = self.options.psf if isinstance(self.options.psf, PsfRequest) else PsfRequest()
         key, observation = (page, request, self.options.noise), self._observations[page]
         if observation.valid is not None and not observation.valid.any():
             raise InputError("the picture is wholly transparent; give one that shows something")
         if key not in self._verdicts:
-            self._verdicts[key] = judge(observation, request, self.options.noise)
+            report = Meter([1], self._pool, progress).callback(0)
+            self._verdicts[key] = estimate_blur(
+                observation.contiguous() if self._is_small(page) else observation,
+                request,
+                self.options.noise,
+                threads=self._threads(1),
+                progress=report,
+            )
         return self._verdicts[key]
 
     def report(self, page: int = 0) -> PageReport:
@@ -82,6 +90,9 @@ class Restorer:
         regions = {number: region_of(page, self.options.crop) for number, page in enumerate(self.pages)}
         return self._restore(regions, progress)
 
+    def _is_small(self, page: int) -> bool:
+        return self._observations[page].pixels.nbytes <= _LARGEST_SENT
+
     def _threads(self, tasks: int) -> int:
         return max(1, self._pool.slots // max(1, tasks)) if self._alone and self._pool.in_process else 1
 
@@ -92,16 +103,19 @@ class Restorer:
         def key(number: int) -> Any:
             return number, options.psf, options.noise
 
-        def is_small(number: int) -> bool:
-            return self._observations[number].pixels.nbytes <= _LARGEST_SENT
-
-        def task(number: int) -> Callable[[], PageReport]:
+        def task(index: int, number: int) -> Callable[[], PageReport]:
             observation = self._observations[number]
-            observation = observation.contiguous() if is_small(number) else observation
-            return partial(study, observation, options, self._verdicts.get(key(number)))
+            return partial(
+                study,
+                observation.contiguous() if self._is_small(number) else observation,
+                options,
+                self._verdicts.get(key(number)),
+                threads=self._threads(len(numbers)),
+                progress=meter.callback(index),
+            )
 
-        run = self._pool.map if self._pool.in_process or all(map(is_small, numbers)) else map
-        reports: Iterator[PageReport] = run(operator.call, map(task, numbers))
+        run = self._pool.map if self._pool.in_process or all(map(self._is_small, numbers)) else map
+        reports: Iterator[PageReport] = run(operator.call, itertools.starmap(task, enumerate(numbers)))
         for index, (number, report) in enumerate(zip(numbers, reports, strict=True)):
             self._reports[number] = report
             if report.verdict:

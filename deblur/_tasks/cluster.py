@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import threading
 import time
 import uuid
@@ -36,14 +37,18 @@ class _Opaque:
         return self.task()
 
 
-async def _greet(address: str) -> None:
-    """Make sure that a scheduler answers. A Dask client waits for ever on a port that is open but silent."""
+async def _greet(address: str) -> str | None:
+    """Make sure that a scheduler answers, and return its version of Dask.
+
+    A Dask client would wait for ever on a port that is open but silent.
+    """
     import distributed
 
     arguments = distributed.Security().get_connection_args("client")
     async with asyncio.timeout(CONNECT_SECONDS), distributed.rpc(address, connection_args=arguments) as peer:
         if (await peer.identity())["type"] != "Scheduler":
             raise ConnectionError(address)
+        return (await peer.versions(packages=[])).get("packages", {}).get("distributed")
 
 
 class Cluster(Pool):
@@ -56,14 +61,19 @@ class Cluster(Pool):
             raise InputError(
                 '--scheduler needs Dask; run pip install ".[cluster]" in the checkout'
             ) from error
-        warnings.filterwarnings("ignore", message="Sending large graph")
         self._address = address
         self._lock = threading.Lock()
+        theirs = None
         try:
             with ThreadPoolExecutor(1) as thread:  # a notebook's own thread runs an event loop already
-                thread.submit(asyncio.run, _greet(address)).result()
+                theirs = thread.submit(asyncio.run, _greet(address)).result()
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
+            if theirs not in (None, distributed.__version__):
+                raise PoolError(
+                    f"the scheduler at {address} runs Dask {theirs} and cannot work with this client; "
+                    f"install Dask {distributed.__version__} there"
+                ) from error
             raise PoolError(
                 f"no Dask scheduler answers at {address}; start one with 'dask scheduler' and give "
                 "the address that it prints, such as tcp://HOST:8786"
@@ -71,6 +81,9 @@ class Cluster(Pool):
         # Every fault comes back as one PoolError, which Dask's own tracebacks would bury.
         self._quiet = lambda _: False
         logging.getLogger("distributed.client").addFilter(self._quiet)
+        # A tile rides in its task, which Dask warns of. `_close` takes the filter out again.
+        self._large_graphs: Any = ("ignore", re.compile("Sending large graph"), UserWarning, None, 0)
+        warnings.filters.insert(0, self._large_graphs)  # type: ignore[attr-defined]
         try:
             self._await_workers()
         except BaseException:
@@ -84,7 +97,7 @@ class Cluster(Pool):
                 raise PoolError(f"the cluster has no workers; start some with 'dask worker {self._address}'")
             time.sleep(0.2)
 
-        # Local, so that it travels by value and runs on a worker that lacks this package.
+        # Local, so that it travels by value and runs on a machine that lacks this package.
         def version() -> str | None:
             try:
                 return __import__("deblur").__version__
@@ -92,13 +105,17 @@ class Cluster(Pool):
                 return None
 
         try:
-            versions = self._client.run(version, on_error="ignore")
+            versions = {f"the scheduler at {self._address}": self._client.run_on_scheduler(version)}
+            workers = self._client.run(version, on_error="ignore")
+            versions |= {f"the worker {address}": theirs for address, theirs in workers.items()}
         except Exception as error:
             raise self._lost() from error
-        for worker, theirs in versions.items():
+        for machine, theirs in versions.items():
             if theirs != __version__:
                 has = f"has deblur {theirs}" if theirs else "cannot import deblur"
-                raise PoolError(f"the worker {worker} {has}; install version {__version__} on every worker")
+                raise PoolError(
+                    f"{machine} {has}; install version {__version__} on the scheduler and every worker"
+                )
 
     def _count_slots(self) -> int:
         try:
@@ -152,3 +169,5 @@ class Cluster(Pool):
         with suppress(Exception):
             self._client.close(timeout=0.5)
         logging.getLogger("distributed.client").removeFilter(self._quiet)
+        with suppress(ValueError):
+            warnings.filters.remove(self._large_graphs)  # type: ignore[attr-defined]

@@ -6,8 +6,10 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -115,8 +117,26 @@ def test_a_cluster_that_cannot_work_is_an_error_and_no_hang(cluster, monkeypatch
         _tasks.open_pool(scheduler=cluster.address)
 
     cluster.start_workers("only")
-    with monkeypatch.context() as patch, pytest.raises(deblur.InputError, match="install version 99"):
-        patch.setattr(_tasks.cluster, "__version__", "99")
+    filters = list(warnings.filters)
+    for machine, run_there in (
+        ("scheduler", cluster.client.run_on_scheduler),
+        ("worker", cluster.client.run),
+    ):
+        run_there(exec, "import deblur; deblur.__version__ = '99'", {})
+        with pytest.raises(deblur.InputError, match=rf"the {machine} .* has deblur 99; install version"):
+            _tasks.open_pool(scheduler=cluster.address)
+        run_there(exec, f"import deblur; deblur.__version__ = {deblur.__version__!r}", {})
+    cluster.client.run_on_scheduler(
+        exec, "import sys; sys.kept, sys.modules['deblur'] = sys.modules['deblur'], None", {}
+    )
+    with pytest.raises(deblur.InputError, match=r"the scheduler .* cannot import deblur"):
+        _tasks.open_pool(scheduler=cluster.address)
+    cluster.client.run_on_scheduler(exec, "import sys; sys.modules['deblur'] = sys.kept", {})
+    assert warnings.filters == filters
+
+    with monkeypatch.context() as patch, pytest.raises(deblur.InputError, match="install Dask 1999"):
+        patch.setattr(distributed, "__version__", "1999.1")
+        patch.setattr(distributed, "Client", mock.Mock(side_effect=TypeError))
         _tasks.open_pool(scheduler=cluster.address)
 
     with _tasks.open_pool(scheduler=cluster.address) as pool:

@@ -132,11 +132,11 @@ def test_what_lies_under_transparency_is_ignored(photograph, capture):
     np.testing.assert_array_equal(*results)
 
 
-def test_a_picture_sharper_than_the_psf_allows_is_left_alone(photograph):
-    picture, wide = np.rint(255 * photograph)[:, :, None], families.gaussian(2)
+@pytest.mark.parametrize("noise", [None, 0.02])
+def test_a_psf_that_is_too_wide_is_applied_with_a_warning(photograph, noise):
+    picture = np.rint(255 * photograph)
     with pytest.warns(UserWarning, match="sharper"):
-        np.testing.assert_array_equal(deblur.restore(picture[..., 0], wide), picture[..., 0])
-    assert not np.array_equal(deblur.restore(picture[..., 0], wide, noise=0.02), picture[..., 0])
+        assert not np.array_equal(deblur.restore(picture, "gaussian:2", noise), picture)
 
 
 def test_threads_do_not_change_a_bit():

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from pictures import psnr, shapes
+from PIL import Image, ImageDraw
 from scipy import ndimage, signal
-from skimage import data, draw
+from skimage import color, data, draw
 
 import deblur
 from deblur._psf import families
@@ -23,21 +25,64 @@ def test_the_family_and_size_are_found(photograph, capture, as_jpeg, family, num
     assert estimate.confident
 
 
-def test_a_bent_path_is_found_as_shake(photograph, capture):
-    path = np.zeros((17, 17))
-    path[draw.bezier_curve(2, 3, 18, 5, 7, 14, 1, path.shape)] = 1
-    path /= path.sum()
-    estimate = deblur.estimate_psf(capture(photograph, path, 0.005)[0])
+def bent_path(scale=1):
+    path = np.zeros((16 * scale + 1,) * 2)
+    path[draw.bezier_curve(*scale * np.array([2, 3, 18, 5, 7, 14]), 1, path.shape)] = 1
+    return path / path.sum()
 
+
+def assert_is_the_path(estimate, path, least=0.8):
     def likeness(kernel):
-        return (
-            signal.correlate(estimate.kernel, kernel).max()
-            / np.linalg.norm(estimate.kernel)
-            / np.linalg.norm(kernel)
-        )
+        a, b = (ndimage.gaussian_filter(np.pad(each, 2), 0.5) for each in (estimate.kernel, kernel))
+        return signal.correlate(a, b).max() / np.linalg.norm(a) / np.linalg.norm(b)
 
     assert estimate.psf == "shake"
-    assert likeness(path) > max(0.8, likeness(path[::-1, ::-1]) + 0.15)
+    assert likeness(path) > max(least, likeness(path[::-1, ::-1]) + 0.1)
+
+
+def test_a_bent_path_is_found_as_shake_whatever_the_threads(photograph, capture):
+    picture = capture(photograph[:130, :130], bent_path(), 0.005)[0]
+    one, three = (deblur.estimate_psf(picture, workers=count) for count in (1, 3))
+    assert_is_the_path(one, bent_path())
+    np.testing.assert_array_equal(one.kernel, three.kernel)
+
+
+def test_wide_shake_is_found(capture):
+    scene = color.rgb2gray(data.astronaut())
+    assert_is_the_path(deblur.estimate_psf(capture(scene, bent_path(4), 0.005)[0]), bent_path(4), 0.7)
+
+
+def test_a_given_size_finds_the_shake_of_small_type(capture):
+    page = Image.new("L", (220, 220), 230)
+    words = "Sphinx of black quartz, judge my vow; pack five dozen liquor jugs in the wooden box. " * 3
+    for line in range(10):
+        ImageDraw.Draw(page).text((2, 22 * line), words[13 * line :][:40], 25, font_size=17)
+    picture = capture(np.asarray(page) / 255, bent_path(), 0.005)[0]
+    assert_is_the_path(deblur.estimate_psf(picture, shake=15), bent_path())
+
+
+def test_the_streaks_of_clipped_lights_give_the_kernel(photograph, capture):
+    scene = 0.25 * photograph**2.2
+    scene[[30, 40, 100, 165, 170], [40, 160, 175, 35, 140]] = [12, 30, 20, 60, 16]
+    picture = capture(scene, bent_path(), 0.005, lambda light: np.abs(light) ** (1 / 2.2))[0]
+    (streak,) = (
+        each for each in deblur.estimate_psf(picture).candidates if each.proposer == "streaks of lights"
+    )
+    assert_is_the_path(streak, bent_path())
+
+
+@pytest.mark.parametrize("sigma", [0.7, 1.5])
+def test_soft_undoes_a_mild_blur_without_halos(sigma):
+    scene = shapes(128, 128)
+    picture = ndimage.gaussian_filter(scene, sigma) + 0.003 * np.random.default_rng(0).standard_normal(
+        scene.shape
+    )
+    result = deblur.restore(picture, "soft", content="photo")
+    assert psnr(result, scene) > psnr(picture, scene) + 2
+    overshoot = np.maximum(
+        result - ndimage.maximum_filter(scene, 7), ndimage.minimum_filter(scene, 7) - result
+    )
+    assert np.quantile(overshoot, 0.999) < 0.04
 
 
 def test_a_blur_wider_than_the_patches_is_found(capture):

@@ -70,6 +70,37 @@ def test_a_sharp_picture_comes_back_with_a_line_that_says_so(deblur_cli):
         deblur.restore(SHARP)
 
 
+def test_the_command_prints_every_score_and_saves_any_candidate(deblur_cli, estimate):
+    Image.fromarray(PICTURE).save("in.png")
+    out = deblur_cli("estimate", "in.png", "--candidate", 2, "--save-psf", "second.npy").out
+    assert all(f"{each.score:+5.1f}  {each.psf}" in out for each in estimate.candidates)
+    assert len({each.proposer for each in estimate.candidates}) == len(estimate.candidates)
+    np.testing.assert_array_equal(np.load("second.npy"), estimate.candidates[1].kernel)
+    assert estimate.confident == (estimate.confidence >= 0.75)
+
+
+def test_a_batch_counts_unchanged_pictures_apart(deblur_cli):
+    Path("in").mkdir()
+    Image.fromarray(SHARP).save("in/sharp.png")
+    Image.fromarray(PICTURE).save("in/blurred.png")
+    run = deblur_cli("restore", "in", "--json")
+    assert (run.json["restored"], run.json["unchanged"]) == (2, 1)
+    assert [(each["status"], each["unchanged"]) for each in run.json["files"]] == [
+        ("restored", False),
+        ("restored", True),
+    ]
+    (line,) = (line for line in run.err.splitlines() if "sharp.png" in line)
+    assert "try --psf soft" in line
+
+
+@pytest.mark.parametrize(
+    ("psf", "words"), [("shake:2", "3 to 1025"), ("shake:wide", "shake:45"), ("shake:97", "at most half")]
+)
+def test_a_bad_size_of_shake_gets_one_line(deblur_cli, psf, words):
+    Image.fromarray(PICTURE).save("in.png")
+    assert deblur_cli("restore", "in.png", "--psf", psf).failed_with(words)
+
+
 def test_a_tiny_gradient_is_not_taken_for_a_blur():
     ramp = np.add.outer(np.arange(32), np.arange(32)).astype(np.uint8) * 4
     with pytest.warns(UserWarning, match="too small"):

@@ -1,116 +1,181 @@
-"""A free-form kernel: coarse to fine, alternating between a cartoon and a non-negative kernel."""
+"""Free-form kernels, found from coarse to fine by alternating between a cartoon and a kernel.
+
+This is the scheme of Cho and Lee (2009), Xu et al. (2013) and Pan et al. (2014). It finds a local
+minimum, and which one depends on the size that it starts from and on the edges that it trusts. So
+there are several strategies, and the judge chooses among their kernels.
+"""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from deblur._engine.canvas import Canvas
-from deblur._estimation.cartoon import POLISHING, QUICK, Effort, cartoon
+from deblur._engine.canvas import Canvas, transfer_function
+from deblur._estimation.kernel_fit import about_its_centroid, cleaned, fitted_kernel
+from deblur._estimation.latent import Plane, gradient, l0_cartoon, potts_cartoon
+from deblur._estimation.pyramid import Layer, Pyramid
 from deblur._psf.families import Kernel
+from deblur._psf.psf import Psf, centred, zoomed
 
 COARSEST_SIDE = 7
-ROUNDS = 5
-"""At each level of the pyramid."""
-FIRST_PENALTY = 1e-2
-"""Of a jump: at first only the strongest edges survive, and they alone shape the kernel."""
-RIDGE = 0.003
-FAINT = 0.03
+"""The kernel's side at the first level, where a point is near enough to start from."""
+SEARCH_WINDOW, FINE_WINDOW, WINDOW_IN_KERNELS = 360, 480, 4
+"""The side of the window while strategies compete and afterwards. It also spans so many kernels."""
+LAST_WEIGHT = 0.001
+"""The cartoon's ℓ0 weight at full size. It keeps edges of about 3% of the contrast."""
+NOISE_WEIGHT = 1.5
+"""The ℓ0 weight is at least this many variances of the noise, so that the noise buys no edges."""
+POLISH_WEIGHT, POLISH_ROUNDS, POLISH_RIDGE = 3e-4, 10, 0.001
+"""The last rounds keep fainter edges and cut nothing off the kernel, which would bias its weights."""
 
 
-def estimate_shake(grey: NDArray, valid: NDArray | None, side: int, penalty: float) -> Kernel:
-    """The kernel, at most ``side`` pixels square, that blurred ``grey``, whose contrast is about 1."""
-    levels = max(0, round(2 * math.log2(side / COARSEST_SIDE)))
-    kernel = np.zeros((3, 3))
-    kernel[1, 1] = 1
-    penaltys = iter(np.geomspace(FIRST_PENALTY, penalty, (levels + 1) * ROUNDS).tolist())
-    for level in range(levels, -1, -1):
-        zoom = 2 ** (-level / 2)
-        small = _resampled(grey, zoom)
-        seen = None if valid is None else _resampled(valid.astype(np.float32), zoom) > 0.9
-        kernel = enlarged(kernel, math.sqrt(2) if level < levels else 1, int(side * zoom) | 1)
-        for _ in range(ROUNDS):
-            kernel = improve(small, seen, kernel, next(penaltys), QUICK)
-    return kernel
+@dataclass(frozen=True)
+class Strategy:
+    """One way to descend the pyramid.
+
+    Attributes
+    ----------
+    name
+        What the user is told.
+    first_weight
+        The cartoon's ℓ0 weight at the coarsest level. It falls to `LAST_WEIGHT`.
+    strongest
+        Whether the kernel is fitted to the strongest edges of each direction alone. That finds wide
+        shake in photographs, but on type it learns the shapes of letters.
+    on_paper
+        Whether the cartoon is a Potts solution that stays on one side of the ground's level.
+    avoids_lights
+        Whether edges near clipped pixels are left out. Clipping makes the rim of a light look sharp.
+    ridge
+        The penalty on ‖k‖². A large one keeps the kernel from collapsing into a point.
+    faint
+        The share of the kernel's peak under which its values are taken for noise.
+    """
+
+    name: str
+    first_weight: float = 0.02
+    strongest: bool = False
+    on_paper: bool = False
+    avoids_lights: bool = False
+    ridge: float = 0.003
+    faint: float = 0.04
 
 
-def polished(grey: NDArray, valid: NDArray | None, kernel: Kernel, penalty: float) -> Kernel:
-    """More rounds at full size, which thin the path and bring out its faint parts."""
-    side = max(kernel.shape) + 4
-    kernel = squared(kernel, side)
-    for _ in range(2 * ROUNDS):
-        kernel = improve(grey, valid, kernel, penalty, POLISHING)
-    return kernel
+STRONG_EDGES = Strategy("strong edges", strongest=True)
+OUTLINES = Strategy("outlines", first_weight=0.06, strongest=True, ridge=0.03, faint=0.025)
+ALL_EDGES = Strategy("all edges", ridge=0.1)
+ON_PAPER = Strategy("marks on paper", on_paper=True)
+FINE_MARKS = Strategy("fine marks on paper", first_weight=0.005, on_paper=True)
+AWAY_FROM_LIGHTS = Strategy("away from lights", strongest=True, avoids_lights=True)
 
 
-def squared(kernel: Kernel, side: int) -> Kernel:
-    return np.pad(kernel, [((side - n) // 2,) * 2 for n in kernel.shape])
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """A strategy on its way down the pyramid. Level n is the region at the zoom 2^(−n/2).
+
+    `side` bounds the kernel at full size, and `kernel` is the one found at `level`.
+    """
+
+    strategy: Strategy
+    side: int
+    level: int
+    kernel: Kernel
+
+    @classmethod
+    def start(cls, strategy: Strategy, side: int) -> "Descent":
+        """Begin with no blur, one level above the coarsest."""
+        return cls(strategy, side, _levels(side), np.ones((1, 1)))
+
+    def psf(self, level: int = 0) -> Psf:
+        """Return the kernel as it is at another level, by default at full size."""
+        kernel = Psf(centred(self.kernel), "shake").scaled(2 ** ((self.level - level) / 2)).kernel
+        return Psf(centred(about_its_centroid(kernel)), "shake")
+
+    def turned(self) -> "Descent":
+        """Return the descent with its kernel turned by 180 degrees, one level up so that it is refitted.
+
+        The turned kernel has the same power spectrum, and on type it is often the other local minimum.
+        """
+        kernel = zoomed(self.kernel[::-1, ::-1], math.sqrt(0.5), len(self.kernel))
+        return replace(self, level=self.level + 1, kernel=kernel)
+
+    def down_to(self, last: int, pyramid: Pyramid, window: int, check: Callable[[], None]) -> "Descent":
+        """Improve the kernel at each finer level as far as `last`. `check` is called often and may raise."""
+        levels, kernel = _levels(self.side), self.kernel
+        weights = np.geomspace(LAST_WEIGHT, self.strategy.first_weight, levels + 1)
+        for level in range(self.level - 1, last - 1, -1):
+            zoom = 2 ** (-level / 2)
+            side = int(self.side * zoom) | 1
+            kernel = zoomed(kernel, math.sqrt(2) if kernel.size > 1 else 1, side)
+            layer = pyramid.layer(zoom, max(window, WINDOW_IN_KERNELS * side))
+            canvas = layer.canvas(kernel)
+            trusted = _trusted(layer, canvas, side if self.strategy.avoids_lights else 0)
+            data = [fft.rfft2(trusted * each) for each in gradient(canvas.data[0])]
+            # Rounds are cheap where the picture is small, and that is where the path is found.
+            rounds = int(np.clip(4 * (3e5 / layer.grey.size) ** 0.4, 3, 11))
+            for number, weight in enumerate(
+                np.geomspace(weights[level + 1], weights[level], rounds).tolist()
+            ):
+                check()
+                weight = max(weight, NOISE_WEIGHT * layer.noise**2)
+                canvas = replace(canvas, transfer=transfer_function(kernel, canvas.shape))
+                if self.strategy.on_paper and window == SEARCH_WINDOW:  # later the cheaper cartoon will do
+                    edges = gradient(potts_cartoon(canvas, weight / 2, pyramid.paper_bounds))
+                else:
+                    edges = gradient(l0_cartoon(canvas, weight)[0])
+                kept: NDArray = trusted
+                if self.strategy.strongest:
+                    kept = _strongest(*edges, trusted, weight, int(10 * side * 1.5 ** (number / rounds)))
+                down, across = (fft.rfft2(kept * each) for each in edges)
+                cross, power = (
+                    down.conj() * data[0] + across.conj() * data[1],
+                    np.abs(down) ** 2 + np.abs(across) ** 2,
+                )
+                kernel = fitted_kernel(cross, power, canvas.shape, kernel, self.strategy.ridge)
+                kernel = cleaned(kernel, self.strategy.faint)
+        return replace(self, level=min(last, self.level), kernel=kernel)
 
 
-def improve(grey: NDArray, valid: NDArray | None, kernel: Kernel, penalty: float, effort: Effort) -> Kernel:
-    """One round: the cartoon under this kernel, then the kernel that best blurs it into the picture."""
-    return _centred(_cleaned(_least_squares(*cartoon(grey, valid, kernel, penalty, effort), kernel)))
+def polished(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
+    """Refit the weights of a kernel at full size. It may grow by a pixel a round beside its main part."""
+    kernel = centred(cleaned(zoomed(psf.kernel, 1, max(psf.kernel.shape)), 0))
+    kernel = zoomed(kernel, 1, max(kernel.shape) + 8)
+    layer = pyramid.layer(1, max(FINE_WINDOW, WINDOW_IN_KERNELS * len(kernel)))
+    canvas = layer.canvas(kernel, without_lights=True)
+    emphasis = canvas.laplacian / (1 + canvas.laplacian)  # derivatives, but not of the finest noise
+    for _ in range(POLISH_ROUNDS):
+        check()
+        canvas = replace(canvas, transfer=transfer_function(kernel, canvas.shape))
+        x, canvas = l0_cartoon(canvas, max(POLISH_WEIGHT, NOISE_WEIGHT * layer.noise**2), refill=True)
+        latent = fft.rfft2(x)
+        cross, power = emphasis * latent.conj() * fft.rfft2(canvas.data[0]), emphasis * np.abs(latent) ** 2
+        support = ndimage.maximum_filter(kernel > STRONG_EDGES.faint * kernel.max(), 3)
+        kernel = fitted_kernel(cross, power, canvas.shape, kernel, POLISH_RIDGE, support)
+    return Psf(centred(about_its_centroid(kernel)), "shake")
 
 
-def _resampled(plane: NDArray, zoom: float) -> NDArray:
-    if zoom == 1:
-        return plane
-    smooth = ndimage.gaussian_filter(plane, 0.35 * math.sqrt(zoom**-2 - 1))
-    shape = tuple(max(1, int(n * zoom)) for n in plane.shape)
-    return ndimage.affine_transform(smooth, [1 / zoom] * 2, output_shape=shape, order=1, mode="nearest")
+def _levels(side: int) -> int:
+    return 1 + max(0, round(2 * math.log2(side / COARSEST_SIDE)))
 
 
-def enlarged(kernel: Kernel, zoom: float, side: int) -> Kernel:
-    places = (np.indices((side, side)) - side // 2) / zoom + len(kernel) // 2
-    larger = ndimage.map_coordinates(kernel, places, order=1, mode="grid-constant")
-    return larger / larger.sum()
+def _trusted(layer: Layer, canvas: Canvas, clearance: int) -> NDArray[np.float32]:
+    """Return 1 where both differences lie between data, and 0 within a part of `clearance` of a light."""
+    seen = canvas.weights[0] > 0
+    trusted = seen & np.roll(seen, -1, axis=0) & np.roll(seen, -1, axis=1)
+    if clearance:
+        rows, columns = layer.grey.shape
+        trusted[:rows, :columns] &= ~ndimage.maximum_filter(layer.lights, clearance // 3 | 1)
+    return trusted.astype(np.float32)
 
 
-def _least_squares(canvas: Canvas, x: NDArray, start: Kernel) -> Kernel:
-    """Minimise ‖∇(k ∗ x − picture)‖² and a slight ridge over k ≥ 0, by accelerated projected gradients."""
-    side, period = len(start), fft.next_fast_len(2 * len(start) - 1, real=True)
-    scene = fft.rfft2(x[0])
-    # Where nothing was seen, the old kernel's prediction stands in.
-    picture = fft.rfft2(np.where(canvas.weights[0] > 0, canvas.data[0], canvas.blur(x)[0]))
-    slopes = canvas.laplacian * scene.conj()
-
-    def at_lags(spectrum: NDArray, lags: NDArray) -> NDArray:
-        return fft.irfft2(spectrum, canvas.shape)[np.ix_(lags % canvas.shape[0], lags % canvas.shape[1])]
-
-    target = at_lags(slopes * picture, np.arange(side) - side // 2)
-    autocorrelation = at_lags(slopes * scene, np.rint(fft.fftfreq(period) * period).astype(int))
-    if autocorrelation[0, 0] < 1e-6:
-        return start
-    normal = fft.rfft2(autocorrelation).real + RIDGE * autocorrelation[0, 0]
-    step = 1 / normal.max()
-    kernel = ahead = start.astype(np.float32)
-    for count in range(40):
-        product = fft.irfft2(fft.rfft2(ahead, (period, period)) * normal, (period, period))[:side, :side]
-        kernel, previous = np.maximum(ahead - step * (product - target), 0), kernel
-        ahead = kernel + count / (count + 3) * (kernel - previous)
-    return kernel.astype(np.float64) if kernel.any() else start
-
-
-def _cleaned(kernel: Kernel) -> Kernel:
-    """Without faint values and specks, which are noise: a camera moves along one path."""
-    kernel = np.where(kernel >= FAINT * kernel.max(), kernel, 0)
-    labels, _ = ndimage.label(kernel, np.ones((3, 3)))
-    masses = np.bincount(labels.ravel(), kernel.ravel())
-    kernel = np.where(masses[labels] >= 0.08 * masses.max(), kernel, 0)
-    return kernel / kernel.sum()
-
-
-def _centred(kernel: Kernel) -> Kernel:
-    """Moved by whole pixels so that its mass is central, and the picture stays in its place."""
-    shift = np.rint(len(kernel) // 2 - np.array(ndimage.center_of_mass(kernel)))
-    moved = ndimage.shift(kernel, shift, order=0)
-    return moved / moved.sum()
-
-
-def trimmed(kernel: Kernel) -> Kernel:
-    """Without its empty rim, and with the same centre."""
-    top, left = (
-        int(min(np.argmax(used), np.argmax(np.flip(used)))) for used in (kernel.any(1), kernel.any(0))
-    )
-    return kernel[top : kernel.shape[0] - top, left : kernel.shape[1] - left]
+def _strongest(down: Plane, across: Plane, trusted: NDArray, weight: float, count: int) -> NDArray[np.bool_]:
+    """Select true jumps of the cartoon, and no more than leave `count` in each of four directions."""
+    squared = trusted * (down**2 + across**2)
+    jumps = squared > weight
+    direction = np.rint(np.arctan2(down[jumps], across[jumps]) * (4 / np.pi)).astype(int) % 4
+    groups = (squared[jumps][direction == each] for each in range(4))
+    least = min(np.partition(group, -count)[-count] if len(group) > count else 0 for group in groups)
+    return jumps & (squared >= least)

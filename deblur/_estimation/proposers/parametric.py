@@ -1,11 +1,15 @@
-"""The member of each family that explains a spectrum best."""
+"""Gaussians, discs and straight streaks: the member of each family that explains the spectrum best."""
 
 import math
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
-from deblur._estimation.power_spectrum import SIDE, Spectrum, SpectrumFit
+from deblur._engine.observation import Observation
+from deblur._estimation.latent import potts_energy
+from deblur._estimation.power_spectrum import SIDE, Spectrum, SpectrumFit, spectrum_of
+from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import NO_BLUR, Psf
 
 Scored = tuple[Psf, SpectrumFit]
@@ -13,6 +17,12 @@ Scored = tuple[Psf, SpectrumFit]
 SHARP = (NO_BLUR, Psf.named("gaussian", 0.55))
 SLIGHT_SIGMA, SLIGHT_EXTENT = 0.85, 3.2
 """Sharp photographs measure up to this Gaussian, or a disc or a streak of this size."""
+CLEAR_RATIO = 15.0
+"""A log posterior ratio that neither chance nor the scene's own pattern gives."""
+WIDE = 36
+"""A blur of more pixels is measured in a smaller copy of the picture."""
+RUNG = 1.05
+"""The ratio of neighbouring widths in the search for a Gaussian."""
 SIZE_PRIOR = 6.0
 """What a blur as wide as the patch costs, which prefers the smaller of two that fit alike."""
 
@@ -39,6 +49,47 @@ def best_of_each_family(spectrum: Spectrum) -> list[Scored]:
     starts = [first, *(each for each in sorted(rivals, key=_cost)[:1] if _cost(each) < _cost(first) + 12)]
     motions = [_polish(spectrum, each, min(0.2, 1 / each[0].size)) for each in starts]
     return sorted([sharp, gaussian, disk, *motions], key=_cost)
+
+
+def at_the_right_scale(observation: Observation, spectrum: Spectrum) -> tuple[int, Spectrum, list[Scored]]:
+    """Shrink the picture by threes for as long as that shows a blur too wide for the finer scale.
+
+    Return the factor, the spectrum at that scale, and the best blurs in its pixels.
+    """
+    shrink, found = 1, best_of_each_family(spectrum)
+    while min(observation.shape) >= 3 * shrink * 128 and (coarse := spectrum_of(observation, 3 * shrink)):
+        coarse_found = best_of_each_family(coarse)
+        (psf, fit), (fine_psf, fine_fit) = coarse_found[0], found[0]
+        to_beat = CLEAR_RATIO
+        if fine_psf.family != "gaussian" and not is_slight(fine_psf) and fine_psf.extent < 1.2 * WIDE:
+            to_beat = max(to_beat, sharp_cost(spectrum) - fine_fit.cost)
+        if 3 * psf.extent < WIDE or sharp_cost(coarse) - fit.cost < to_beat:
+            break
+        shrink, spectrum, found = 3 * shrink, coarse, coarse_found
+    return shrink, spectrum, found
+
+
+def gaussian_near(sigma: float, pyramid: Pyramid, zoom: float) -> Psf:
+    """Return the Gaussian that leaves the cleanest edges in the pyramid's layer at `zoom`, in its pixels.
+
+    A Gaussian's spectrum has no zeros to measure, and looks much like that of a softer scene.
+    """
+    layer = pyramid.layer(zoom, 176)
+    penalty = float(np.clip(layer.noise**2, 1e-5, 2e-3))
+
+    @cache
+    def cost(rung: int) -> float:
+        canvas = layer.canvas(Psf.named("gaussian", sigma * RUNG**rung).kernel)
+        # Where the edges say little, stay somewhat under the spectrum's value.
+        return float(np.log(potts_energy(canvas, penalty)) + np.log(RUNG ** (rung + 2)) ** 2)
+
+    rung = 0
+    for stride in (2, 1):
+        while (best := min((rung, rung - stride, rung + stride), key=cost)) != rung and abs(best) <= 8:
+            rung = best
+    before, at, after = cost(rung - 1), cost(rung), cost(rung + 1)
+    offset = np.clip((before - after) / (2 * max(before - 2 * at + after, 1e-9)), -1, 1)
+    return Psf.named("gaussian", float(sigma * RUNG ** (rung + offset)))
 
 
 def sharp_cost(spectrum: Spectrum) -> float:

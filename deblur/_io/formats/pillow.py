@@ -1,6 +1,7 @@
 """JPEG, WebP and BMP, which have 8 bits a sample, through Pillow."""
 
 import io
+import re
 import struct
 import warnings
 from collections.abc import Sequence
@@ -12,14 +13,24 @@ import numpy as np
 from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugin
 
 from deblur._base.errors import InputError
-from deblur._io.exif import PREFIX, apply_exif
+from deblur._io.exif import PREFIX
 from deblur._io.formats import vp8
+from deblur._io.orientation import apply_exif
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 
 JPEG_QUALITY = 95
 _USUAL_STEP = 5.5  # just under the mean of that quality's table; a finer input keeps its own
 JPEG_SEGMENT = 65_500
 _INCHES_PER_METRE = 39.3701
+_KEPT_SEGMENTS = (b"JFIF", b"Exif", b"http://ns.adobe.com/xap/", b"ICC_PROFILE", b"Adobe")
+_SEGMENTS = {
+    b"MPF": "other pictures or video (such as an HDR gain map)",
+    b"urn:iso:std:iso:ts:21496": "other pictures or video (such as an HDR gain map)",
+    b"Photoshop": "IPTC and Photoshop records",
+    b"http://ns.adobe.com/xmp/extension": "extended XMP record",
+    b"JP": "content credentials",
+    b"JFXX": "thumbnail",
+}
 
 
 def jpeg_table(image: Image.Image) -> np.ndarray | None:
@@ -83,6 +94,20 @@ def _closed_early(file: BinaryIO, image: Image.Image) -> bool:
     return padded.tobytes() != image.tobytes()
 
 
+def _lost_segments(file: BinaryIO, image: JpegImagePlugin.JpegImageFile) -> tuple[str, ...]:
+    """Name what a JPEG holds besides its picture and the records that are kept."""
+    lost = [
+        next((name for start, name in _SEGMENTS.items() if body.startswith(start)), f"{marker} segment")
+        for marker, body in image.applist
+        if marker != "COM" and not body.startswith(_KEPT_SEGMENTS)
+    ]
+    # A video or a second picture may follow the first one's end marker, which no scan can contain.
+    place = file.tell()
+    trailer = re.search(rb"\xff\xd9.{0,4096}?(?:ftyp|\xff\xd8\xff)", file.read(), re.DOTALL)
+    file.seek(place)
+    return tuple(dict.fromkeys(lost + [_SEGMENTS[b"MPF"]] * bool(trailer)))
+
+
 def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Read a baseline or progressive JPEG in grey, RGB or CMYK."""
     with warnings.catch_warnings(action="ignore"):
@@ -97,7 +122,8 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
     comment = image.info.get("comment", b"")
     native = {} if comment.startswith(b"deblur ") or not comment else {"jpeg": comment}
     resolution = _resolution(image.info.get("dpi")) if stated else None
-    pages = _read(image, notes, resolution=resolution, jpeg_table=jpeg_table(image), native=native)
+    known = {"resolution": resolution, "jpeg_table": jpeg_table(image), "native": native}
+    pages = _read(image, notes, lost=_lost_segments(file, image), **known)
     if _closed_early(file, image):
         raise EOFError("its last rows are missing")
     return pages

@@ -4,24 +4,41 @@ import logging
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._io.exif import PREFIX, apply_exif
+from deblur._io.exif import PREFIX
+from deblur._io.orientation import apply_exif
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
-COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV")
+LONGEST_SIDE = 1_000_000
+"""libpng reads and writes no longer one."""
+_CALIBRATION_CHUNKS = (b"sCAL", b"pCAL", b"oFFs")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _XMP = b"XML:com.adobe.xmp\0"
 _METRES_PER_INCH = 0.0254
 _LARGEST_RECORD = 64 << 20
 
-# libpng gives this advice to imagecodecs for every interlaced file, and then decodes it correctly.
-logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hide the advice that libpng logs for every interlaced file, which it decodes correctly."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return "Interlace handling" not in record.getMessage()
+
+    logging.getLogger("imagecodecs").addFilter(is_news)
+    try:
+        yield
+    finally:
+        logging.getLogger("imagecodecs").removeFilter(is_news)
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
@@ -48,7 +65,7 @@ def _inflate(data: bytes) -> bytes:
 
 def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
     icc = exif = xmp = resolution = None
-    physical, kept = True, []
+    physical, kept, lost = True, [], []
     for name, body in chunks:
         if name == b"iCCP":
             icc = _inflate(body.partition(b"\0")[2][1:])
@@ -61,22 +78,34 @@ def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
         elif name == b"iTXt" and body.startswith(_XMP):
             text = body[len(_XMP) + 2 :].split(b"\0", 2)[2]
             xmp = _inflate(text) if body[len(_XMP)] else text
-        elif name in COLOUR_CHUNKS or (name in _TEXT_CHUNKS and not body.startswith(b"Software\0")):
+        elif name in _TEXT_CHUNKS:
+            kept += [] if body.startswith(b"Software\0") else [(name, body)]
+        elif (
+            name in COLOUR_CHUNKS + _CALIBRATION_CHUNKS or name[3:].islower()
+        ):  # the last says "safe to copy"
             kept.append((name, body))
-    return Metadata(icc, resolution, physical, exif, xmp, native={"png": kept})
+        else:
+            # Such as sBIT, cLLI and hIST, which describe the old samples.
+            lost.append(f"{name.decode('latin-1')} chunk")
+    return Metadata(icc, resolution, physical, exif, xmp, native={"png": kept}, lost=tuple(lost))
 
 
 def read(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Read a PNG of any depth and colour type."""
     width, height, bits, colour_type = struct.unpack(">IIBB", file.read(26)[16:])
     check_size([(width, height, {0: 1, 4: 2, 2: 3}.get(colour_type, 4) * -(-bits // 8))])
+    if max(width, height) > LONGEST_SIDE:
+        raise InputError(
+            f"it is {width}×{height} pixels, past PNG's limit of {LONGEST_SIDE:,} a side; convert it to TIFF"
+        )
     file.seek(0)
     chunks = list(_chunks(file.read()))
     if any(name == b"acTL" and int.from_bytes(chunk[8:12]) > 1 for name, chunk in chunks):
         raise InputError("it is an animation; save its frames as PNG files or as the pages of a TIFF")
     # libpng sees only what makes the samples, or it would warn about, or refuse, harmless metadata.
     needed = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
-    samples = imagecodecs.png_decode(b"".join([SIGNATURE, *(c for name, c in chunks if name in needed)]))
+    with _quietly():
+        samples = imagecodecs.png_decode(b"".join([SIGNATURE, *(c for name, c in chunks if name in needed)]))
     metadata = _metadata([(name, bytes(chunk[8:-4])) for name, chunk in chunks if name not in needed])
     if colour_type == 3:
         notes.append(PALETTE_NOTE)
@@ -88,6 +117,24 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
             notes.append(f"the {bits}-bit greys were widened to 8 bits, which a PNG with alpha needs")
         page = split_alpha(samples, max(bits, 8), metadata)
     return [apply_exif(page, notes)]
+
+
+def revised(page: Page, notes: list[str]) -> Page:
+    """Return the page with its pixels' size and place made true after a turn or a crop."""
+    metadata, chunks = page.metadata, []
+    for name, body in metadata.native.get("png", ()):
+        if name == b"sCAL" and metadata.orientation >= 5:
+            body = body[:1] + b"\0".join(body[1:].split(b"\0")[::-1])
+        if name == b"oFFs" and (any(metadata.offset) or metadata.orientation != 1):
+            if metadata.orientation != 1 or body[8:] != b"\0":  # its unit is not the pixel
+                notes.append(
+                    "the position in the oFFs chunk cannot follow the crop or the turn, and was left out"
+                )
+                continue
+            place = np.add(struct.unpack(">ii", body[:8]), metadata.offset[::-1])
+            body = place.astype(">i4").tobytes() + body[8:]
+        chunks.append((name, body))
+    return replace(page, metadata=replace(metadata, native={"png": chunks}))
 
 
 def _pack(samples: np.ndarray, bits: int) -> np.ndarray:

@@ -5,22 +5,22 @@ import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
+from PIL import Image
 from PIL.JpegImagePlugin import zigzag_index
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNIT
 
 from deblur._base.errors import InputError
-from deblur._io.exif import upright
+from deblur._io.formats import raw
+from deblur._io.formats.tiff_records import KEPT_TAGS, NO_DATA, Layout, lost_tags
+from deblur._io.orientation import upright
 from deblur._io.picture import PALETTE_NOTE, Colour, Metadata, Page, check_size, expand_palette, quantise
 
-_ORIENTATION, _XMP, _EXIF, _NO_DATA, _DNG_VERSION = 274, 700, 34665, 42113, 50706
-# Document, make, model, page name, page number, date, artist, copyright, GDAL's records, ImageJ's records.
-_DESCRIPTIVE_TAGS = (269, 271, 272, 285, 297, 306, 315, 33432, 42112, 42113, 50838, 50839)
-_GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
+_ORIENTATION, _XMP, _DNG_VERSION = 274, 700, 50706
 _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.MINISWHITE: ("grey", 1),
     PHOTOMETRIC.MINISBLACK: ("grey", 1),
@@ -29,28 +29,6 @@ _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.SEPARATED: ("cmyk", 4),
 }
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How a TIFF stored a page, so that its copy means the same to the programs that read the original."""
-
-    size: tuple[int, ...] = ()  # the description and the map position hold for this size alone
-    white_is_zero: bool = False
-    premultiplied: bool = False
-    planar: bool = False
-    centimetres: bool = False
-    base: Colour = "grey"  # of a page with extra channels
-    lookup_table: np.ndarray | None = None
-    description: str = ""
-    tags: tuple[tuple[Any, ...], ...] = ()
-    has_exif: bool = False
-    byte_order: Any = None  # ImageJ's records are copied as bytes, so the order must stay
-
-    @property
-    def calibrated(self) -> bool:
-        """Whether the description may give the units of the samples and the axes."""
-        return self.description.startswith(("ImageJ", "<?xml"))
 
 
 @contextmanager
@@ -104,17 +82,20 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
     physical = source.resolutionunit != RESUNIT.NONE
     imagej = source.parent.is_imagej
     layout = Layout(
-        size=(source.imagelength, source.imagewidth),
+        directory=source.index if isinstance(source.index, int) else 0,
+        file_name=source.parent.filename,
         white_is_zero=source.photometric == PHOTOMETRIC.MINISWHITE,
-        premultiplied=source.extrasamples[-1:] == (EXTRASAMPLE.ASSOCALPHA,),
+        premultiplied=EXTRASAMPLE.ASSOCALPHA in source.extrasamples,
+        alpha_index=_alpha_index(source),
+        compression=int(source.compression),
         planar=source.planarconfig == PLANARCONFIG.SEPARATE,
         centimetres=source.resolutionunit == RESUNIT.CENTIMETER,
         base=base,
         # ImageJ saves measurements shown in false colour as a palette; the indices are the data.
         lookup_table=source.colormap if imagej and source.photometric == PHOTOMETRIC.PALETTE else None,
         description=source.description,
-        tags=tuple(tags[code].astuple() for code in (*_DESCRIPTIVE_TAGS, *_GEOTIFF_TAGS) if code in tags),
-        has_exif=_EXIF in tags,
+        tags=tuple(tags[code].astuple() for code in KEPT_TAGS if code in tags),
+        no_data=source.nodata if NO_DATA in tags else None,
         byte_order=source.parent.byteorder,
     )
     xmp = tags.valueof(_XMP)
@@ -125,7 +106,17 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
         jpeg_table=_jpeg_table(source),
         native={"tiff": layout},
+        lost=lost_tags(source),
     )
+
+
+def _alpha_index(source: tifffile.TiffPage) -> int:
+    """Return which of a pixel's samples is alpha, or -1 if none is."""
+    kinds = source.extrasamples
+    if not kinds:
+        return 3 if source.photometric == PHOTOMETRIC.RGB and source.samplesperpixel == 4 else -1
+    first_extra = source.samplesperpixel - len(kinds)
+    return next((first_extra + place for place, kind in enumerate(kinds) if kind in _ALPHAS), -1)
 
 
 def _colour(source: tifffile.TiffPage) -> tuple[Colour, int]:
@@ -133,6 +124,8 @@ def _colour(source: tifffile.TiffPage) -> tuple[Colour, int]:
         COMPRESSION.JPEG,
         COMPRESSION.OJPEG,
     ):
+        if source.planarconfig == PLANARCONFIG.SEPARATE and source.is_subsampled:
+            raise InputError("its colours are subsampled YCbCr in separate planes; convert it to RGB")
         return "rgb", 3
     if source.photometric not in _COLOURS or source.samplesperpixel < _COLOURS[source.photometric][1]:
         name = getattr(source.photometric, "name", source.photometric)
@@ -148,9 +141,14 @@ def _page(source: tifffile.TiffPage, samples: np.ndarray, notes: list[str]) -> P
     whole = samples.dtype.kind == "f" or not isinstance(source.bitspersample, int)
     bits = 8 * samples.dtype.itemsize if whole else source.bitspersample
     alpha = None
-    declared = source.extrasamples[-1] in _ALPHAS if source.extrasamples else colour == "rgb"
-    if samples.shape[2] == count + 1 and declared:
+    if (
+        source.photometric == PHOTOMETRIC.YCBCR and layout.planar
+    ):  # tifffile converts only interleaved samples
+        samples = np.asarray(Image.frombytes("YCbCr", samples.shape[1::-1], samples.tobytes()).convert("RGB"))
+    if layout.alpha_index == samples.shape[2] - 1 >= count:
         samples, alpha = samples[..., :-1], samples[..., -1]
+    elif layout.alpha_index >= count:
+        samples, alpha = np.delete(samples, layout.alpha_index, axis=2), samples[..., layout.alpha_index]
     page = Page(samples, colour if samples.shape[2] == count else "channels", bits, alpha, metadata)
     if alpha is not None and layout.premultiplied:
         gain = np.divide(page.opaque, alpha, out=np.ones(alpha.shape), where=alpha > 0)
@@ -164,11 +162,23 @@ def _page(source: tifffile.TiffPage, samples: np.ndarray, notes: list[str]) -> P
             alpha = np.rint(alpha * (255 / page.opaque)).astype(np.uint8)
         page = expand_palette(Page(table[samples[..., 0]], "rgb", 8, alpha, metadata))
         notes.append(PALETTE_NOTE)
-    if _NO_DATA in source.tags and (samples == source.nodata).any():
-        notes.append(
-            f"pixels marked as no data ({source.nodata:g}) were treated as measurements; crop them away"
-        )
+    if layout.no_data is not None and (missing := (samples == layout.no_data).any(axis=2)).any():
+        page = replace(page, missing=missing)
+        notes.append(f"the pixels marked as no data ({layout.no_data:g}) were neither used nor changed")
     return upright(page, source.tags.valueof(_ORIENTATION, 1))
+
+
+def _is_raw(pages: Sequence[tifffile.TiffPage]) -> bool:
+    """Say whether this is a DNG, or one of the makers' raw formats that are built on TIFF."""
+    first = pages[0]
+    mosaic = any(page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW) for page in pages)
+    return mosaic or _DNG_VERSION in first.tags or bool(first.subifds and first.is_reduced)
+
+
+def _check_whole(source: tifffile.TiffPage) -> None:
+    ends = (start + size for start, size in zip(source.dataoffsets, source.databytecounts, strict=True))
+    if max(ends, default=0) > source.parent.filehandle.size:
+        raise EOFError("it ends early")
 
 
 def read(file: BinaryIO, notes: list[str]) -> list[Page]:
@@ -177,8 +187,11 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
         every = [page.aspage() for page in tiff.pages]
         if not every:
             raise EOFError("it has no pages")
-        if _DNG_VERSION in every[0].tags or (every[0].subifds and every[0].is_reduced):
-            raise InputError("it is a camera's raw file; develop it and export a 16-bit TIFF")
+        if _is_raw(every):
+            for source in (*every, *(page.aspage() for each in every for page in each.pages or ())):
+                check_size([(source.imagewidth or 1, source.imagelength or 1, 6)])
+                _check_whole(source)
+            return raw.read(file, notes)
         sources = [page for page in every if not (page.is_reduced or page.is_mask)] or every
         if len(sources) < len(every) or any(page.subifds for page in every):
             notes.append("the thumbnails, masks or pyramid levels in the file were left out")
@@ -200,11 +213,7 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
             raise EOFError("some of its pages are missing")
         pages = []
         for source in sources:
-            ends = (
-                start + size for start, size in zip(source.dataoffsets, source.databytecounts, strict=True)
-            )
-            if max(ends) > tiff.filehandle.size:
-                raise EOFError("it ends early")
+            _check_whole(source)
             stored = tiff.series[0].asarray() if copies > 1 else source.asarray()
             planes, _, height, width, count = source.shaped
             for block in stored.reshape(-1, *source.shaped):
@@ -213,18 +222,48 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
     return pages
 
 
-def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, *, first: bool) -> None:
+def _off_no_data(page: Page, no_data: float) -> np.ndarray:
+    """Move the measurements that came to equal the no-data value by one step, or they would be holes."""
+    landed = page.pixels == no_data
+    if page.missing is not None:
+        landed &= ~page.missing[..., None]
+    if not landed.any():
+        return page.pixels
+    pixels, upwards = page.pixels.copy(), no_data < (page.limits[1] if page.limits else page.pixels.max())
+    if page.limits:
+        pixels[landed] = int(no_data) + (1 if upwards else -1)
+    else:
+        pixels[landed] = np.nextafter(*np.array([no_data, np.inf if upwards else -np.inf], pixels.dtype))
+    return pixels
+
+
+def _compression(layout: Layout) -> dict[str, Any]:
+    """Compress without loss, in a way that whatever read the input can read. Old programs lack deflate."""
+    if layout.compression in (COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE):
+        return {"compression": "zlib", "compressionargs": {"level": 4}}
+    return {} if layout.compression == COMPRESSION.NONE else {"compression": "lzw"}
+
+
+def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Layout) -> None:
     metadata = page.metadata
     layout: Layout = metadata.native.get("tiff", Layout())
     pixels = _invert(page.pixels, page.bits) if layout.white_is_zero else page.pixels
     if page.alpha is not None and layout.premultiplied:
         pixels = quantise(pixels * (page.alpha / page.opaque)[..., None], page)
-    samples = replace(page, pixels=pixels).samples()
+    if layout.no_data is not None:
+        pixels = _off_no_data(replace(page, pixels=pixels), layout.no_data)
+    alpha_index = (
+        layout.alpha_index
+        if 0 < layout.alpha_index < pixels.shape[2] and page.colour == "channels"
+        else pixels.shape[2]
+    )
+    samples = pixels if page.alpha is None else np.insert(pixels, alpha_index, page.alpha, axis=2)
     base = layout.base if page.colour == "channels" else page.colour
     photometric = {"rgb": PHOTOMETRIC.RGB, "cmyk": PHOTOMETRIC.SEPARATED}.get(base, PHOTOMETRIC.MINISBLACK)
     extras = [EXTRASAMPLE.UNSPECIFIED] * (pixels.shape[2] - _COLOURS[photometric][1])
     if page.alpha is not None:
-        extras.append(EXTRASAMPLE.ASSOCALPHA if layout.premultiplied else EXTRASAMPLE.UNASSALPHA)
+        kind = EXTRASAMPLE.ASSOCALPHA if layout.premultiplied else EXTRASAMPLE.UNASSALPHA
+        extras.insert(alpha_index - _COLOURS[photometric][1], kind)
     options: dict[str, Any] = {"photometric": PHOTOMETRIC.MINISWHITE if layout.white_is_zero else photometric}
     if layout.lookup_table is not None:
         options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": layout.lookup_table}
@@ -235,31 +274,30 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, *, first: 
         samples = np.moveaxis(samples, 2, 0) if layout.planar else samples
     if page.bits == 1 and samples.ndim == 2:
         samples = samples.astype(bool)
-        options["compression"] = "zlib"
     elif page.bits != 8 * samples.dtype.itemsize:
         options["bitspersample"] = page.bits  # tifffile packs odd depths only without compression
-    else:
-        predictor = samples.dtype.kind != "f" and page.bits <= 16
-        options |= {"compression": "zlib", "compressionargs": {"level": 4}, "predictor": predictor}
+    elif not (layout.planar and page.bits > 8 and samples.ndim == 3):
+        # ImageJ misreads a predictor, compressed bits, and compressed planes of more than 8 bits.
+        options |= _compression(first)
     if metadata.resolution:
         scale, unit = (2.54, RESUNIT.CENTIMETER) if layout.centimetres else (1, RESUNIT.INCH)
         options["resolution"] = tuple(value / scale for value in metadata.resolution)
         options["resolutionunit"] = unit if metadata.physical else RESUNIT.NONE
-    same_size = layout.size == page.pixels.shape[:2]
-    tags = [tag for tag in layout.tags if same_size or tag[0] not in _GEOTIFF_TAGS]
+    tags = list(layout.tags)
     if metadata.xmp:
         tags.append((_XMP, "B", len(metadata.xmp), metadata.xmp, False))
-    states_size = layout.description.startswith(("{", "<?xml", "shape="))
-    states_stack = states_size or layout.description.startswith("ImageJ")
-    if layout.description and (same_size or not states_size) and (first or not states_stack):
+    if layout.description:
         options["description"] = layout.description.encode()
+    elif first.description.startswith(("ImageJ", "{")):
+        # ImageJ and tifffile take the samples of an uncompressed stack to follow each other without a gap.
+        options["contiguous"] = not options.keys() & {"compression", "bitspersample"}
     tiff.write(samples, iccprofile=metadata.icc, software=software, metadata=None, extratags=tags, **options)
 
 
 def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
-    """Write pages without loss."""
+    """Write pages without loss. Their records must have been `revised`."""
     large = sum(page.pixels.nbytes for page in pages) > 3 << 30
-    order = pages[0].metadata.native.get("tiff", Layout()).byte_order
-    with tifffile.TiffWriter(file, bigtiff=large, byteorder=order, ome=False) as tiff:
-        for index, page in enumerate(pages):
-            _write_page(tiff, page, software, first=index == 0)
+    first: Layout = pages[0].metadata.native.get("tiff", Layout())
+    with tifffile.TiffWriter(file, bigtiff=large, byteorder=first.byte_order, ome=False) as tiff:
+        for page in pages:
+            _write_page(tiff, page, software, first)

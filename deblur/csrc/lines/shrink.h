@@ -1,6 +1,8 @@
 /* Shrinkage of the cosine transforms of sliding patches, one patch to a lane. See shrink_t. */
 #include <stdlib.h>
 
+#include "aligned.h"
+
 /* cos(k pi / 16) / 2 */
 static const float C1 = 0.49039264f, C2 = 0.46193977f, C3 = 0.41573481f, C4 = 0.35355339f, C5 = 0.27778512f,
                    C6 = 0.19134172f, C7 = 0.09754516f;
@@ -73,7 +75,8 @@ TARGET static int shrink(const shrink_t *shared, ptrdiff_t first, ptrdiff_t last
     const shrink_t job = *shared;
     const ptrdiff_t height = job.shape.height, width = job.shape.width, pitch = width + LINES_BLOCK;
     enum { PARTS = LINES_PATCH * LINES_PATCH };
-    float *scratch = aligned_alloc(64, (size_t)((2 * LINES_PATCH + PARTS + 1) * pitch) * sizeof(float));
+    void *block;
+    float *scratch = aligned_within(&block, (size_t)((2 * LINES_PATCH + PARTS + 1) * pitch) * sizeof(float));
     if (!scratch) return -1;
     float *band = scratch, *guide = band + LINES_PATCH * pitch;
     /* Each row of parts, and the row of weights after them, has room before it for its own end. */
@@ -101,6 +104,6 @@ TARGET static int shrink(const shrink_t *shared, ptrdiff_t first, ptrdiff_t last
                 }
             }
         }
-    free(scratch);
+    free(block);
     return 0;
 }

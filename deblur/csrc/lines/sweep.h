@@ -2,6 +2,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "aligned.h"
+
 enum { REBASE_EVERY = 32, PRUNE_EVERY = 4, PREFETCH_ROWS = 12 };
 
 /* Scratch for one strip of lines. Arrays with channels are indexed [position * channels + channel]. */
@@ -178,7 +180,8 @@ TARGET static int sweep(const sweep_t *shared, ptrdiff_t first, ptrdiff_t last) 
     const ptrdiff_t channels = job.shape.channels;
     strip_t strip = {.length = job.direction == ALONG_ROWS ? job.shape.width : job.shape.height};
     const ptrdiff_t slots = strip.length + 1;
-    vec *scratch = aligned_alloc(sizeof(vec), (size_t)(slots * (2 * channels + 2)) * sizeof(vec));
+    void *block;
+    vec *scratch = aligned_within(&block, (size_t)(slots * (2 * channels + 2)) * sizeof(vec));
     if (!scratch) return -1;
     strip.z = scratch;
     strip.prefix = strip.z + slots * channels;
@@ -197,6 +200,6 @@ TARGET static int sweep(const sweep_t *shared, ptrdiff_t first, ptrdiff_t last) 
         else
             sweep_strip(&job, channels, line, &strip);
     }
-    free(scratch);
+    free(block);
     return 0;
 }

@@ -1,0 +1,199 @@
+"""The search for an unknown blur: which proposers run, in which order, and when that is enough."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from deblur._engine.observation import Observation
+from deblur._engine.stages import Progress
+from deblur._estimation.judge import Contender, Judge, is_too_slight
+from deblur._estimation.kernel_fit import likeness
+from deblur._estimation.power_spectrum import Spectrum
+from deblur._estimation.proposers import free_form
+from deblur._estimation.proposers.edge_width import has_edges
+from deblur._estimation.proposers.free_form import FINE_WINDOW, SEARCH_WINDOW, Descent, Strategy
+from deblur._estimation.proposers.lights import light_streaks
+from deblur._estimation.proposers.parametric import CLEAR_RATIO, at_the_right_scale, gaussian_near, is_slight
+from deblur._estimation.pyramid import Pyramid
+from deblur._psf.psf import Psf
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+WIDEST_SHAKE, WIDEST_SHARE = 151, 0.4
+"""Shake is looked for up to this many pixels, and up to this share of the picture's shorter side."""
+NARROWEST_SIDE = 9
+"""A smaller square leaves a free-form kernel no room."""
+
+# Each start is a strategy and the side of its kernel, as a share of the widest.
+FIRST_STARTS = [(free_form.STRONG_EDGES, 0.75)]
+FURTHER_STARTS = [
+    (free_form.ON_PAPER, 0.75),
+    (free_form.ON_PAPER, 0.45),
+    (free_form.FINE_MARKS, 0.3),
+    (free_form.OUTLINES, 1.0),
+    (free_form.OUTLINES, 0.5),
+    (free_form.STRONG_EDGES, 1.0),
+    (free_form.STRONG_EDGES, 0.4),
+    (free_form.STRONG_EDGES, 0.22),
+    (free_form.ALL_EDGES, 0.65),
+    (free_form.ALL_EDGES, 0.33),
+]
+NIGHT_STARTS = [(free_form.AWAY_FROM_LIGHTS, 0.5), (free_form.AWAY_FROM_LIGHTS, 0.25)]
+FINALISTS = 3
+"""So many of the descents go on to full size."""
+ALIKE = 0.9
+"""Two kernels with a greater `likeness` are the same local minimum."""
+WIDEST_POLISHED = 32
+"""Under a wider kernel the edges are so faint that polishing wears the faint parts of the path away."""
+STREAKS = 3
+"""So many streaks of lights are tried as kernels."""
+
+
+class BlurSearch:
+    """The proposers at work on one picture. `contenders` grows with each step that is called.
+
+    Parameters
+    ----------
+    observation, spectrum
+        The picture and its power spectrum at full size.
+    noise_under
+        Gives the picture's noise, in its units, under a trial blur.
+    size
+        The side of the shake if the user gave it.
+    pool, progress
+        Where independent proposers run, and what is told the share of the whole search that is done.
+    """
+
+    def __init__(
+        self,
+        observation: Observation,
+        spectrum: Spectrum,
+        noise_under: Callable[[Psf], float],
+        size: int | None,
+        pool: ThreadPoolExecutor,
+        progress: Progress,
+    ) -> None:
+        self._pool, self._progress, self._done, self._lock = pool, progress, 0.0, threading.Lock()
+        self._scale, self._spectrum, self._named = at_the_right_scale(observation, spectrum)
+        likeliest = self._named[0][0].scaled(self._scale)
+        # A very wide blur is studied in a smaller copy of the picture, so that the cost stays bounded.
+        shrink = max(1, math.ceil((size or likeliest.extent) / WIDEST_SHAKE))
+        self.pyramid = Pyramid(observation, noise_under(likeliest) / math.sqrt(observation.channels), shrink)
+        self.judge = Judge(self.pyramid, self._spectrum, self._scale, min(fit.cost for _, fit in self._named))
+        self._size = size and max(math.ceil(size / shrink), NARROWEST_SIDE)
+        self._widest = self._size or min(WIDEST_SHAKE, int(WIDEST_SHARE * min(self.pyramid.shape)))
+        # The strategies compete at half size, unless the picture or the shake is small.
+        small = math.prod(self.pyramid.shape) <= 1.3 * SEARCH_WINDOW**2 or self._widest < 4 * NARROWEST_SIDE
+        self._heat_level = 0 if small else 2
+        self._descents: list[tuple[float, Descent]] = []
+        self._finished: list[Descent] = []
+        self.contenders: list[Contender] = []
+        self._advance(0.08)
+
+    def is_featureless(self) -> bool:
+        """Say whether the picture has no edge at all, and its spectrum asks for the widest blur on offer."""
+        return self.fills_the_patches(self._named[0][0].scaled(self._scale)) and not has_edges(self.pyramid)
+
+    def fills_the_patches(self, psf: Psf) -> bool:
+        """Say whether a named blur is the widest on offer, as it is for a gradient, a glow or stripes."""
+        widest = self._scale * (self._spectrum.side / 2 - 2)
+        return bool(psf.parameters) and psf.extent > (0.9 if psf.family == "gaussian" else 0.98) * widest
+
+    def propose_named(self) -> None:
+        """Add the Gaussian, the disc and the streaks that the spectrum favours."""
+        least_cost, zoom = min(fit.cost for _, fit in self._named), self.pyramid.shrink / self._scale
+
+        def propose(psf: Psf, cost: float) -> Contender:
+            if psf.family == "gaussian" and cost < least_cost + CLEAR_RATIO:
+                psf = gaussian_near(psf.size, self.pyramid, zoom)
+            return self.judge.weigh(psf.scaled(self._scale).rounded(), psf.family)
+
+        named = [(psf, fit.cost) for psf, fit in self._named if not is_slight(psf.scaled(self._scale))]
+        self.contenders += self._map(lambda each: propose(*each), named, 0.06)
+
+    def propose_first_shake(self) -> None:
+        """Add the kernel of the one strategy that succeeds most often, and any streaks of lights."""
+        self._descend(FIRST_STARTS, 0.04)
+        self._finish(1, 0.04)
+        streaks = light_streaks(self.pyramid, self._widest, STREAKS) if self.pyramid.dark_ground else []
+        self.contenders += self._map(lambda psf: self._weigh(psf, "streaks of lights"), streaks, 0.03)
+
+    def propose_further_shake(self) -> None:
+        """Let all the strategies compete, finish the best, and polish the winners."""
+        at_night = self.pyramid.layer(1, max(self.pyramid.shape)).lights.any()
+        self._descend(FURTHER_STARTS + NIGHT_STARTS * int(at_night), 0.45)
+        self._finish(FINALISTS, 0.18)
+        ranked = sorted(self.contenders, key=lambda each: -each.score)
+        shakes = [each for each in ranked if each.psf.family == "shake" and not is_too_slight(each.psf)]
+        # A real lens leaves neither a flat disc nor a Gaussian, so the best of those is refitted too.
+        rounds = [each for each in ranked[:2] if each.psf.family in ("disk", "gaussian")]
+        best = [
+            each for each in (*shakes[:1], *(rounds or shakes[1:])[:1]) if each.psf.width <= WIDEST_POLISHED
+        ]
+        self.contenders += self._map(self._polish, best, 0.12)
+
+    def _descend(self, starts: Sequence[tuple[Strategy, float]], share: float) -> None:
+        level = self._heat_level
+        layer = self.pyramid.layer(2 ** (-level / 2), SEARCH_WINDOW)
+
+        def descend(start: tuple[Strategy, int]) -> tuple[float, Descent]:
+            descent = Descent.start(*start).down_to(level, self.pyramid, SEARCH_WINDOW, self._check)
+            return self.judge.rough_score(descent.psf(level), layer), descent
+
+        # A size that the user gave is the shake's own, so every strategy gets all of it and some room.
+        sides = (
+            (strategy, int(self._widest * (1.1 + 1.5 * part if self._size else part)) | 1)
+            for strategy, part in starts
+        )
+        tried = {(descent.strategy, descent.side) for _, descent in self._descents}
+        wanted = [each for each in dict.fromkeys(sides) if each[1] >= NARROWEST_SIDE and each not in tried]
+        self._descents += self._map(descend, wanted, share)
+
+    def _finish(self, count: int, share: float) -> None:
+        def finish(descent: Descent) -> Contender:
+            descent = descent.down_to(0, self.pyramid, FINE_WINDOW, self._check)
+            return self._weigh(descent.psf(), descent.strategy.name)
+
+        ranked = [descent for _, descent in sorted(self._descents, key=lambda each: -each[0])]
+        chosen: list[Descent] = []
+        for descent in ranked:
+            # The best always goes on. The others must differ from all that went before.
+            rivals = [] if descent is ranked[0] else self._finished
+            is_new = all(likeness(descent.kernel, other.kernel) < ALIKE for other in rivals)
+            if len(chosen) < count and is_new and descent not in self._finished:
+                chosen.append(descent)
+                self._finished.append(descent)
+        if count > 1:
+            chosen += [descent.turned() for descent in ranked if not is_too_slight(descent.psf())][:1]
+        self.contenders += self._map(finish, chosen, share)
+
+    def _polish(self, contender: Contender) -> Contender:
+        psf = free_form.polished(contender.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check)
+        name = contender.proposer if contender.psf.family == "shake" else f"refitted {contender.proposer}"
+        return self._weigh(psf, name, polished=True)
+
+    def _weigh(self, psf: Psf, proposer: str, *, polished: bool = False) -> Contender:
+        return self.judge.weigh(psf.scaled(self.pyramid.shrink), proposer, polished=polished)
+
+    def _map(self, function: Callable[[Item], Result], items: Iterable[Item], share: float) -> list[Result]:
+        """Run tasks side by side. Together they are the part `share` of the whole search."""
+        items = list(items)
+
+        def run(item: Item) -> Result:
+            self._check()
+            result = function(item)
+            self._advance(share / len(items))
+            return result
+
+        return list(self._pool.map(run, items))
+
+    def _advance(self, share: float) -> None:
+        with self._lock:
+            self._done += share
+            self._progress(min(self._done, 1))
+
+    def _check(self) -> None:
+        self._advance(0)

@@ -1,0 +1,49 @@
+"""Turning a page upright, as viewers show it."""
+
+import struct
+from dataclasses import replace
+
+import numpy as np
+
+from deblur._io.exif import ExifRecord
+from deblur._io.picture import Page
+
+
+def turn(samples: np.ndarray, orientation: int) -> np.ndarray:
+    """Return a view of stored samples as a viewer shows them under this EXIF orientation."""
+    if orientation in (5, 6, 7, 8):
+        samples = samples.swapaxes(0, 1)
+    if orientation in (2, 3, 6, 7):
+        samples = samples[:, ::-1]
+    if orientation in (3, 4, 7, 8):
+        samples = samples[::-1]
+    return samples
+
+
+def upright(page: Page, orientation: int) -> Page:
+    """Apply an orientation to the samples and to all that depends on their axes."""
+    if orientation not in range(2, 9):
+        return page
+    metadata = replace(page.metadata, orientation=orientation)
+    if orientation >= 5 and metadata.resolution:
+        metadata = replace(metadata, resolution=metadata.resolution[::-1])
+    if orientation >= 5 and metadata.jpeg_table is not None:
+        metadata = replace(metadata, jpeg_table=metadata.jpeg_table.T)
+    return replace(page.transformed(lambda samples: turn(samples, orientation)), metadata=metadata)
+
+
+def apply_exif(page: Page, notes: list[str], *, turned: bool = False) -> Page:
+    """Turn a page as its EXIF record says, unless the decoder has `turned` it, and correct the record."""
+    if not page.metadata.exif:
+        return page
+    try:
+        record = ExifRecord(page.metadata.exif)
+        orientation = record.orientation
+        record.make_upright()
+    except (ValueError, struct.error):
+        notes.append("the EXIF record is damaged and was left out")
+        return replace(page, metadata=replace(page.metadata, exif=None))
+    page = replace(page, metadata=replace(page.metadata, exif=bytes(record)))
+    if turned:
+        return replace(page, metadata=replace(page.metadata, orientation=orientation))
+    return upright(page, orientation)

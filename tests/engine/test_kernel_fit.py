@@ -1,0 +1,52 @@
+"""The parts of the estimator, each against an independent answer."""
+
+import numpy as np
+import pytest
+from scipy import fft, ndimage, optimize, signal
+
+from deblur._engine.observation import Observation
+from deblur._estimation.kernel_fit import about_its_centroid, fitted_kernel
+from deblur._estimation.proposers.edge_width import edge_widths
+from deblur._estimation.pyramid import Pyramid
+from deblur._estimation.ripples import Ripples
+from deblur._psf import families
+
+
+def layer_of(picture):
+    return Pyramid(Observation(picture[None]), noise=0.001).layer(1, max(picture.shape))
+
+
+def test_the_kernel_is_the_non_negative_least_squares_one():
+    rng = np.random.default_rng(0)
+    x, truth = rng.standard_normal((32, 48)), rng.random((5, 5)) * (rng.random((5, 5)) > 0.5)
+    y = ndimage.convolve(x, truth, mode="wrap") + rng.standard_normal(x.shape)
+    columns = [np.roll(x, (i - 2, j - 2), (0, 1)).ravel() for i, j in np.ndindex(5, 5)]
+    matrix = np.vstack([np.transpose(columns), np.sqrt(0.1 * np.sum(x**2)) * np.eye(25)])
+    expected = optimize.nnls(matrix, np.r_[y.ravel(), np.zeros(25)])[0].reshape(5, 5)
+    spectrum = fft.rfft2(x)
+    found = fitted_kernel(
+        spectrum.conj() * fft.rfft2(y), np.abs(spectrum) ** 2, x.shape, np.zeros((5, 5)), 0.1
+    )
+    np.testing.assert_allclose(found, expected / expected.sum(), atol=1e-5)
+
+
+def test_a_centred_kernel_leaves_the_picture_in_place():
+    kernel = about_its_centroid(np.pad(np.ones((3, 1)), ((0, 6), (5, 1))))
+    assert ndimage.center_of_mass(kernel) == tuple(side // 2 for side in kernel.shape)
+
+
+@pytest.mark.parametrize("sigma", [1.0, 2.0])
+def test_the_width_of_edges_is_that_of_their_gaussian(sigma):
+    disc = np.hypot(*np.mgrid[-80:80, -80:80]) < 55
+    np.testing.assert_allclose(
+        edge_widths(layer_of(ndimage.gaussian_filter(disc * 1.0, sigma))), sigma, rtol=0.2
+    )
+
+
+def test_ripples_match_the_true_kernel_and_no_other():
+    scene = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((300, 300)), 0.7)
+    streak = families.motion(41, 30)
+    blurred, sharp = (Ripples(layer_of(each)) for each in (signal.fftconvolve(scene, streak, "valid"), scene))
+    assert blurred.fit(streak).match > 0.7
+    assert blurred.fit(families.motion(41, 100)).match < 0.3
+    assert sharp.fit(streak).match < 0.15

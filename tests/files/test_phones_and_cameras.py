@@ -1,0 +1,156 @@
+"""HEIC, AVIF and raw files."""
+
+import io
+import struct
+import sys
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from pictures import blurred, shapes, to_bytes
+from PIL import Image, ImageCms, ImageOps
+
+SCENE = np.dstack([blurred(shapes(64, 96, seed)) for seed in range(3)])
+PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+
+
+def save_phone_picture(name, orientation=1, **options):
+    exif = Image.Exif()
+    exif.update({271: "Phone", 274: orientation})
+    image = Image.fromarray(to_bytes(SCENE))
+    if name.endswith("heic"):
+        heif = pytest.importorskip("pillow_heif")
+        heif.from_pillow(image).save(name, quality=95, chroma=444, exif=exif.tobytes(), **options)
+    else:
+        image.save(name, quality=95, subsampling="4:4:4", exif=exif.tobytes(), **options)
+    image.getexif()[274] = orientation
+    return np.asarray(ImageOps.exif_transpose(image))
+
+
+def save_dng(name, light, orientation=1):
+    """Record linear sRGB through an RGGB mosaic, in 12 bits above a black level."""
+    pytest.importorskip("rawpy")
+    rows, columns = np.indices(light.shape[:2]) % 2
+    mosaic = np.take_along_axis(light, (rows + columns)[..., None], 2)[..., 0]
+    from_xyz = [3.2406, -1.5372, -0.4986, -0.9689, 1.8758, 0.0415, 0.0557, -0.2040, 1.0570]
+    tags = [
+        (271, "s", 0, "Maker"),
+        (272, "s", 0, "Model"),
+        (274, "H", 1, orientation),
+        (33421, "H", 2, (2, 2)),
+    ]
+    tags += [
+        (33422, "B", 4, (0, 1, 1, 2)),
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (50714, "H", 1, 95),
+        (50717, "H", 1, 4095),
+    ]
+    tags += [(50721, "2i", 9, [n for x in from_xyz for n in (round(10000 * x), 10000)]), (50778, "H", 1, 21)]
+    tags += [(50728, "2I", 3, (1, 1) * 3)]
+    samples = np.rint(95 + 4000 * mosaic).astype(np.uint16)
+    tifffile.imwrite(name, samples, photometric="cfa", extratags=tags, metadata=None)
+
+
+@pytest.mark.parametrize("orientation", [1, 2, 6, 7])
+@pytest.mark.parametrize("name", ["in.heic", "in.avif"])
+def test_a_phones_picture_is_turned_once_and_keeps_its_profile(copy, name, orientation):
+    shown = save_phone_picture(name, orientation, icc_profile=PROFILE)
+    assert copy(name).status == 0
+    result = Image.open("in_sharp.png")
+    assert np.abs(np.asarray(result, int) - shown).mean() < 2
+    assert (result.info["icc_profile"], result.getexif()[271], result.getexif().get(274, 1)) == (
+        PROFILE,
+        "Phone",
+        1,
+    )
+
+
+@pytest.mark.parametrize("bits", [10, 12])
+@pytest.mark.parametrize("name", ["in.heic", "in.avif"])
+def test_deep_samples_and_wide_primaries_are_kept(copy, name, bits):
+    if name == "in.avif":
+        samples = np.rint(SCENE * (2**bits - 1)).astype(np.uint16)
+        Path(name).write_bytes(imagecodecs.avif_encode(samples, 99, bitspersample=bits, pixelformat="yuv444"))
+        Path(name).write_bytes(
+            Path(name).read_bytes().replace(b"nclx\0\2", b"nclx\0\x0c").replace(b"nclx\0\1", b"nclx\0\x0c")
+        )
+    else:
+        heif = pytest.importorskip("pillow_heif")
+        image = heif.from_bytes(
+            f"RGB;{bits}", (96, 64), np.rint(SCENE * (2**bits - 1)).astype("<u2").tobytes()
+        )
+        image.save(name, quality=-1, chroma=444, color_primaries=12, transfer_characteristics=13)
+    copy(name)
+    written = Path("in_sharp.png").read_bytes()
+    assert np.abs(imagecodecs.png_decode(written) / 65535 - SCENE).mean() < 0.003
+    assert b"cICP\x0c" in written
+
+
+def test_a_raw_file_becomes_an_upright_linear_tiff(copy):
+    light = np.kron(np.random.default_rng(0).uniform(0.05, 0.6, (2, 3, 3)), np.ones((32, 32, 1)))
+    save_dng("in.dng", light, orientation=6)
+    assert "linear" in copy("in.dng").err
+    with tifffile.TiffFile("in_sharp.tif") as tiff:
+        developed, profile = tiff.asarray(), tiff.pages[0].iccprofile
+    assert developed.dtype == np.uint16
+    np.testing.assert_allclose(
+        developed[16::32, 16::32] / 65535, np.rot90(light, -1)[16::32, 16::32], atol=0.01
+    )
+    grey = ImageCms.profileToProfile(
+        Image.new("RGB", (1, 1), (46,) * 3), io.BytesIO(profile), io.BytesIO(PROFILE)
+    )
+    np.testing.assert_allclose(np.asarray(grey), 118, atol=1)  # 18% of white
+
+
+@pytest.mark.parametrize("name", ["in.heic", "in.avif", "in.dng"])
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.99])
+def test_a_truncated_file_gets_one_line_and_no_output(copy, name, share):
+    save_dng(name, SCENE) if name == "in.dng" else save_phone_picture(name)
+    data = Path(name).read_bytes()
+    Path(name).write_bytes(data[: int(share * len(data))])
+    assert copy(name).failed_with("truncated")
+    assert [path.name for path in Path().iterdir()] == [name]
+
+
+@pytest.mark.parametrize("name", ["in.heic", "in.avif", "in.dng"])
+def test_the_size_limit_is_checked_on_the_header(copy, name):
+    if name == "in.dng":
+        save_dng(name, SCENE)
+        with tifffile.TiffFile(name, mode="r+b") as tiff:
+            for code in (256, 257, 278):
+                tiff.pages[0].tags[code].overwrite(40000)
+    else:
+        save_phone_picture(name)
+        Path(name).write_bytes(
+            Path(name).read_bytes().replace(struct.pack(">4xII", 96, 64), struct.pack(">4xII", 40000, 40000))
+        )
+    assert copy(name).failed_with("40000×40000", "limit")
+
+
+@pytest.mark.parametrize(
+    ("name", "modules", "extra"), [("in.heic", "pi_heif pillow_heif", "heic"), ("in.dng", "rawpy", "raw")]
+)
+def test_a_missing_extra_is_named(copy, monkeypatch, name, modules, extra):
+    save_dng(name, SCENE) if name == "in.dng" else save_phone_picture(name)
+    for module in modules.split():
+        monkeypatch.setitem(sys.modules, module, None)
+    assert copy(name).failed_with(f'pip install ".[{extra}]"')
+
+
+@pytest.mark.parametrize(
+    ("options", "names"),
+    [([], {"a_sharp.jpg", "a_sharp.tif"}), (["--format", "png"], {"a_sharp.png", "a_sharp_dng.png"})],
+)
+def test_a_raw_file_and_its_jpeg_twin_get_an_output_each(copy, options, names):
+    save_dng("a.dng", SCENE)
+    Image.fromarray(to_bytes(SCENE)).save("a.jpg")
+    assert copy(".", *options, "--json").json["restored"] == 2
+    assert {path.name for path in Path().glob("*sharp*")} == names
+    assert copy(".", *options, "--json").json["skipped"] == 2
+
+
+def test_a_format_that_is_only_read_cannot_be_asked_for(copy):
+    Image.fromarray(to_bytes(SCENE)).save("a.png")
+    assert copy("a.png", "-o", "b.heic").failed_with("end its name in .png")

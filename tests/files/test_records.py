@@ -1,0 +1,116 @@
+"""Each record is kept and still true, rewritten to be true, or dropped with a note."""
+
+import io
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+from other_readers import by_exiftool
+from PIL import Image, PngImagePlugin
+
+PICTURE = Image.fromarray(np.random.default_rng(0).integers(0, 256, (40, 60, 3), np.uint8))
+LENS = b"EF24-70mm f/2.8L II USM\0"
+
+
+def camera_exif(orientation):
+    """A record like Canon's, whose maker's note points at the lens's name from the start of the record."""
+
+    def directory(entries, following=0):
+        return (
+            struct.pack("<H", len(entries))
+            + b"".join(struct.pack("<HHII", *e) for e in entries)
+            + struct.pack("<I", following)
+        )
+
+    PICTURE.resize((8, 8)).save(thumbnail := io.BytesIO(), "JPEG")
+    main = [
+        (271, 2, 6, 100),
+        (274, 3, 1, orientation),
+        (282, 5, 1, 110),
+        (283, 5, 1, 118),
+        (34665, 4, 1, 130),
+    ]
+    parts = {
+        0: b"II*\0\x08\0\0\0" + directory(main, 260),
+        100: b"Canon\0",
+        110: struct.pack("<4I", 300, 1, 150, 1),
+        130: directory(
+            [(37396, 3, 2, 0x00140030), (37500, 7, 42, 200), (40962, 3, 1, 60), (40963, 4, 1, 40)]
+        ),
+        200: directory([(0x95, 2, len(LENS), 218)]) + LENS,
+        260: directory([(513, 4, 1, 300), (514, 4, 1, thumbnail.tell())]),
+        300: thumbnail.getvalue(),
+    }
+    record = b""
+    for offset, part in parts.items():
+        record = record.ljust(offset, b"\0") + part
+    return b"Exif\0\0" + record
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "webp"])
+def test_exif_stays_true_and_its_offsets_stay_valid(copy, suffix):
+    PICTURE.save("in.jpg", exif=camera_exif(6))
+    assert by_exiftool("in.jpg").keys() >= {"ThumbnailImage", "SubjectArea"}
+    run = copy("in.jpg", "-o", f"out.{suffix}", "--crop", "0,5,30,50")
+    tags = by_exiftool(f"out.{suffix}")
+    assert tags["LensModel"] == LENS[:-1].decode()
+    assert (tags["Orientation"], tags["ExifImageWidth"], tags["ExifImageHeight"]) == (1, 30, 50)
+    assert [Image.open(f"out.{suffix}").getexif()[tag] for tag in (282, 283)] == [150, 300]
+    assert not tags.keys() & {"ThumbnailImage", "SubjectArea"}
+    assert b"JFIF" not in Image.open(f"out.{suffix}").info["exif"]
+    assert "thumbnail" in run.err
+    assert "subject" in run.err
+
+
+def test_exiftool_finds_nothing_new_in_a_jpeg(copy):
+    PICTURE.save("in.jpg", exif=camera_exif(1))
+    copy("in.jpg", "-o", "out.jpg")
+    assert by_exiftool("out.jpg")["Warnings"] <= by_exiftool("in.jpg")["Warnings"]
+
+
+@pytest.mark.parametrize("length", [3, 12, 40, 140])
+def test_a_damaged_exif_record_is_left_out_with_a_note(copy, length):
+    PICTURE.save("in.png", exif=camera_exif(1)[: 6 + length])
+    assert "EXIF record is damaged" in copy("in.png", "-o", "out.png").err
+    assert "exif" not in Image.open("out.png").info
+
+
+XMP = b"""<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
+<rdf:Description xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" xmlns:e="http://ns.adobe.com/exif/1.0/"
+ xmlns:C="http://ns.google.com/photos/1.0/container/" xmlns:xmp="http://ns.adobe.com/xap/1.0/"
+ hdrgm:Version="1.0" xmp:Rating="4"><e:PixelXDimension>60</e:PixelXDimension>
+<C:Directory><rdf:Seq><rdf:li>GainMap</rdf:li></rdf:Seq></C:Directory></rdf:Description></rdf:RDF></x:xmpmeta>"""
+
+
+def test_a_second_picture_is_dropped_with_a_note_and_no_longer_announced(copy):
+    PICTURE.save("in.jpg", "MPO", save_all=True, append_images=[PICTURE], xmp=XMP)
+    assert "other pictures" in copy("in.jpg", "-o", "out.jpg", "--crop", "0,0,25,25").err
+    record = Image.open("out.jpg").info["xmp"]
+    assert b"GainMap" not in record
+    assert b"hdrgm:Version" not in record
+    assert by_exiftool("out.jpg").items() >= {"Rating": 4, "ExifImageWidth": 25}.items()
+
+
+def test_a_video_after_a_jpeg_is_noted(copy):
+    PICTURE.save("in.jpg")
+    assert not copy("in.jpg", "-o", "plain.jpg").err
+    Path("in.jpg").write_bytes(Path("in.jpg").read_bytes() + b"\0\0\0\x18ftypmp42" + bytes(40))
+    assert "video" in copy("in.jpg", "-o", "out.jpg").err
+
+
+def test_png_chunks_are_kept_moved_or_named(copy):
+    chunks = {b"sBIT": b"\5\6\5", b"sCAL": b"\x010.5\x000.25", b"oFFs": struct.pack(">iiB", 100, 200, 0)}
+    chunks |= {b"mDCV": bytes(range(24)), b"cLLI": bytes(8), b"prVt": b"safe to copy"}
+    PICTURE.save(file := io.BytesIO(), "PNG")
+    with Path("in.png").open("wb") as png:
+        png.write(file.getvalue()[:33])
+        for name, body in chunks.items():
+            PngImagePlugin.putchunk(png, name, body)
+        png.write(file.getvalue()[33:])
+    run = copy("in.png", "-o", "out.png", "--crop", "7,3,20,20")
+    written = Path("out.png").read_bytes()
+    for name, body in (chunks | {b"oFFs": struct.pack(">iiB", 107, 203, 0)}).items():
+        kept = name not in (b"sBIT", b"cLLI")
+        assert (name + body in written, name.decode() in run.err) == (kept, not kept)
+    assert "PNG text and calibration" in copy("in.png", "-o", "out.tif").err
