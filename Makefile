@@ -31,7 +31,8 @@ cross: | $(BIN)/python
 oldest: | $(BIN)/python
 	$(BIN)/python -m pip install -q uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-oldest
-	$(BIN)/uv pip install --quiet --python $(VENV)-oldest --resolution lowest-direct -e . -r pyproject.toml --extra test
+	$(BIN)/uv pip install --quiet --python $(VENV)-oldest --resolution lowest-direct -r pyproject.toml --extra test
+	$(BIN)/uv pip install --quiet --python $(VENV)-oldest --no-deps -e .
 	$(VENV)-oldest/bin/python -m pytest -q -n 2 tests/files tests/plugins
 
 $(BIN)/python:

@@ -46,7 +46,7 @@ def shake_kernel(extent: int, rng: np.random.Generator) -> NDArray:
 
 
 def photograph(light: NDArray, photons: float, quality: int, rng: np.random.Generator) -> bytes:
-    """Return the JPEG file that records (rows, columns, 3) linear `light`, where white is `photons` photons."""
+    """Return the JPEG that records (rows, columns, 3) linear `light`, where white is `photons` photons."""
     light = ndimage.gaussian_filter(light, LENS_SIGMA, axes=(0, 1))
     counts = np.clip(rng.poisson(photons * np.maximum(light, 0)) + rng.normal(0, 2, light.shape), 0, photons)
     rows, columns = np.indices(light.shape[:2]) % 2

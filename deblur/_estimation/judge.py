@@ -31,6 +31,8 @@ TABLE: dict[str, dict[str, float]] = tomllib.loads(
 
 CONFIDENT = 0.75
 """Under this probability of being right, the user is warned."""
+CONVINCING = 4.0
+"""A blur with a lower score leaves room for a much better one, and the search goes on."""
 JUDGED_WINDOW = 512
 """The side of the window on which finished kernels are measured."""
 LEAST_MATCH = 0.3

@@ -12,6 +12,8 @@ WIDEST_RANGE = 30
 """In contrasts. Beside a value that dwarfs the contrast by more, float32 cannot tell jumps apart."""
 CRUSHED_SHARE, BLOWN_SHARE = 1e-3, 1e-4
 """A picture is clipped if more of it is black, or white. A few lights ring more than a few shadows."""
+DIMMEST_SRGB = 0.2
+"""A picture that stays under this share of white is taken for linear data in a wide format."""
 LOSSY_WHITE = 0.98
 """Compression scatters clipped highlights down to this share of white."""
 
@@ -25,6 +27,11 @@ def value_range(observation: Observation) -> tuple[float, float]:
     least, most = float(everything.min()), float(everything.max())
     short = max((most - least) / WIDEST_RANGE - (light - dark), 0)
     return (dark, light + short) if most - light > dark - least else (dark - short, light)
+
+
+def may_be_srgb(observation: Observation, dark: float, light: float) -> bool:
+    """Say whether values that run from `dark` to `light` may follow the sRGB curve."""
+    return dark >= 0 and light > DIMMEST_SRGB * observation.full_scale
 
 
 def clipping(observation: Observation) -> tuple[float, float]:

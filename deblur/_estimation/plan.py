@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.levels import units_of, value_range
+from deblur._estimation.levels import may_be_srgb, units_of, value_range
 from deblur._estimation.noise_level import effective_noise
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.two_level import lies_between
@@ -23,8 +23,6 @@ GREATEST_PSF_ERROR = 0.4
 """With a greater `Model.psf_error`, edges would lose so much weight that they stay blurred."""
 JPEG_EDGE_ERROR = 6
 """Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
-DIMMEST_SRGB = 0.2
-"""A picture that stays under this share of white is taken for linear data in a wide format."""
 CONTEXT = 24
 """The pixels over which the priors carry information, beyond the width of the kernel."""
 
@@ -91,13 +89,13 @@ def make_plan(
         # Σk² is 1 for no blur, which has no misfit, and near 0 for a wide one.
         misfit = MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2
         # A camera's path is known least well, and its error is the same in every channel, which makes
-        # it count as `white_noise` says. Every named blur looks the same upside down.
-        support = kernel[tuple(slice(places.min(), places.max() + 1) for places in np.nonzero(kernel))]
-        is_path = not np.allclose(support, np.flip(support))
-        floor = max(floor, misfit * (min(observation.channels, 3) ** 0.5 if is_path else 1))
+        # it count as `white_noise` says.
+        floor = max(floor, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1))
     sigma = max(noise * observation.full_scale, floor * (light - dark))
-    may_be_srgb = dark >= 0 and light > DIMMEST_SRGB * observation.full_scale and kernel.size > 1
+    coded = may_be_srgb(observation, dark, light) and kernel.size > 1
     units = units_of(observation, dark, light, sigma)
-    model = choose_model(HoldOut(observation, kernel, sigma), units, content, may_be_srgb=may_be_srgb)
+    model = choose_model(
+        HoldOut(observation, kernel, sigma), units, content, may_be_srgb=coded, is_path=psf.is_path
+    )
     psf_error = model.psf_error / (1 if observation.jpeg_table is None else JPEG_EDGE_ERROR)
     return Plan(psf, float(noise), sigma, replace(model, psf_error=min(psf_error, GREATEST_PSF_ERROR)))

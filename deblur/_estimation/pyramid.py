@@ -11,7 +11,7 @@ from scipy import ndimage
 from deblur._base.boxes import Box
 from deblur._engine.canvas import Canvas, lay_out
 from deblur._engine.observation import Observation, brightness
-from deblur._engine.units import on_grid
+from deblur._engine.units import on_grid, srgb_to_light
 from deblur._estimation.levels import STRAYS
 from deblur._estimation.patches import DETAIL_NORM, by_detail, shrunk
 
@@ -57,15 +57,19 @@ class Layer:
 class Pyramid:
     """The region, `shrink` times smaller than in the picture, and cached copies of it at other scales.
 
-    `noise` is that of the brightness, in the picture's units.
+    `noise` is that of the brightness, in the picture's units. With `linear` the sRGB curve is undone.
     """
 
-    def __init__(self, observation: Observation, noise: float, shrink: int = 1) -> None:
+    def __init__(
+        self, observation: Observation, noise: float, shrink: int = 1, *, linear: bool = False
+    ) -> None:
         self.shrink = shrink
         region = observation.window(by_detail(observation, REGION * shrink)[0])
         rows = range(0, region.shape[0] // shrink * shrink, 64 * shrink)  # in strips, to spare memory
         strips = [region.pixels[:, top : top + 64 * shrink] for top in rows]
-        grey = np.concatenate([shrunk(brightness(strip), shrink) for strip in strips])
+        scale = region.full_scale
+        light_strips = (scale * srgb_to_light(strip / scale) if linear else strip for strip in strips)
+        grey = np.concatenate([shrunk(brightness(strip), shrink) for strip in light_strips])
         white = NEAR_WHITE * region.limits[1] if region.limits else np.inf
         self._lights = np.concatenate([shrunk(strip.max(axis=0) >= white, shrink) for strip in strips]) > 0
         self._valid = None if region.valid is None else shrunk(region.valid, shrink) == 1

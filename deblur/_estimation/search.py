@@ -1,15 +1,18 @@
 """The search for an unknown blur: which proposers run, in which order, and when that is enough."""
 
+import copy
 import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TypeVar
 
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
 from deblur._estimation.judge import Contender, Judge, is_too_slight
 from deblur._estimation.kernel_fit import likeness
+from deblur._estimation.levels import may_be_srgb, value_range
 from deblur._estimation.power_spectrum import Spectrum
 from deblur._estimation.proposers import free_form
 from deblur._estimation.proposers.edge_width import has_edges
@@ -42,6 +45,14 @@ FURTHER_STARTS = [
     (free_form.ALL_EDGES, 0.33),
 ]
 NIGHT_STARTS = [(free_form.AWAY_FROM_LIGHTS, 0.5), (free_form.AWAY_FROM_LIGHTS, 0.25)]
+LINEAR_STARTS = [
+    (free_form.ON_PAPER, 0.5),
+    (free_form.STRONG_EDGES, 0.8),
+    (free_form.STRONG_EDGES, 0.4),
+    (free_form.OUTLINES, 0.6),
+]
+LINEAR_MARGIN = 0.5
+"""The judge's weights are fitted on stored values, so a kernel from linear light must win by so many dB."""
 FINALISTS = 3
 """So many of the descents go on to full size."""
 ALIKE = 0.9
@@ -81,8 +92,9 @@ class BlurSearch:
         likeliest = self._named[0][0].scaled(self._scale)
         # A very wide blur is studied in a smaller copy of the picture, so that the cost stays bounded.
         shrink = max(1, math.ceil((size or likeliest.extent) / WIDEST_SHAKE))
-        self.pyramid = Pyramid(observation, noise_under(likeliest) / math.sqrt(observation.channels), shrink)
-        self.judge = Judge(self.pyramid, self._spectrum, self._scale, min(fit.cost for _, fit in self._named))
+        self._observation, self._noise = observation, noise_under(likeliest) / math.sqrt(observation.channels)
+        self.pyramid = Pyramid(observation, self._noise, shrink)
+        self.judge = self._judge_on(self.pyramid)
         self._size = size and max(math.ceil(size / shrink), NARROWEST_SIDE)
         self._widest = self._size or min(WIDEST_SHAKE, int(WIDEST_SHARE * min(self.pyramid.shape)))
         # The strategies compete at half size, unless the picture or the shake is small.
@@ -117,15 +129,15 @@ class BlurSearch:
     def propose_first_shake(self) -> None:
         """Add the kernel of the one strategy that succeeds most often, and any streaks of lights."""
         self._descend(FIRST_STARTS, 0.04)
-        self._finish(1, 0.04)
+        self._finish(1, 0.04, turned=False)
         streaks = light_streaks(self.pyramid, self._widest, STREAKS) if self.pyramid.dark_ground else []
         self.contenders += self._map(lambda psf: self._weigh(psf, "streaks of lights"), streaks, 0.03)
 
     def propose_further_shake(self) -> None:
         """Let all the strategies compete, finish the best, and polish the winners."""
         at_night = self.pyramid.layer(1, max(self.pyramid.shape)).lights.any()
-        self._descend(FURTHER_STARTS + NIGHT_STARTS * int(at_night), 0.45)
-        self._finish(FINALISTS, 0.18)
+        self._descend(FURTHER_STARTS + NIGHT_STARTS * int(at_night), 0.4)
+        self._finish(FINALISTS, 0.14, turned=True)
         ranked = sorted(self.contenders, key=lambda each: -each.score)
         shakes = [each for each in ranked if each.psf.family == "shake" and not is_too_slight(each.psf)]
         # A real lens leaves neither a flat disc nor a Gaussian, so the best of those is refitted too.
@@ -133,7 +145,29 @@ class BlurSearch:
         best = [
             each for each in (*shakes[:1], *(rounds or shakes[1:])[:1]) if each.psf.width <= WIDEST_POLISHED
         ]
-        self.contenders += self._map(self._polish, best, 0.12)
+        self.contenders += self._map(self._polish, best, 0.07)
+
+    def propose_in_linear_light(self) -> None:
+        """Search again with the sRGB curve undone.
+
+        A camera blurs the light before it applies the curve. In the stored values a bright edge then
+        looks sharper than it is, which draws the kernel towards a point.
+        """
+        if not may_be_srgb(self._observation, *value_range(self._observation)):
+            return
+        linear = copy.copy(self)
+        linear.pyramid = Pyramid(self._observation, self._noise, self.pyramid.shrink, linear=True)
+        linear.judge = self._judge_on(linear.pyramid)
+        linear._descents, linear._finished, linear.contenders = [], [], []
+        linear._descend(LINEAR_STARTS, 0.1)
+        linear._finish(2, 0.04, turned=False)
+        self.contenders += [
+            replace(each, proposer="linear light", score=each.score - LINEAR_MARGIN)
+            for each in linear.contenders
+        ]
+
+    def _judge_on(self, pyramid: Pyramid) -> Judge:
+        return Judge(pyramid, self._spectrum, self._scale, min(fit.cost for _, fit in self._named))
 
     def _descend(self, starts: Sequence[tuple[Strategy, float]], share: float) -> None:
         level = self._heat_level
@@ -152,7 +186,7 @@ class BlurSearch:
         wanted = [each for each in dict.fromkeys(sides) if each[1] >= NARROWEST_SIDE and each not in tried]
         self._descents += self._map(descend, wanted, share)
 
-    def _finish(self, count: int, share: float) -> None:
+    def _finish(self, count: int, share: float, *, turned: bool) -> None:
         def finish(descent: Descent) -> Contender:
             descent = descent.down_to(0, self.pyramid, FINE_WINDOW, self._check)
             return self._weigh(descent.psf(), descent.strategy.name)
@@ -166,7 +200,7 @@ class BlurSearch:
             if len(chosen) < count and is_new and descent not in self._finished:
                 chosen.append(descent)
                 self._finished.append(descent)
-        if count > 1:
+        if turned:
             chosen += [descent.turned() for descent in ranked if not is_too_slight(descent.psf())][:1]
         self.contenders += self._map(finish, chosen, share)
 

@@ -26,6 +26,8 @@ WIDER_RANGE = 1.2
 # of a graphic spoils a photograph, so those need a clear win. Ink and paper are a safe prior when the
 # picture lies between them, so they may predict slightly worse.
 CLEAR_WIN, SLIGHT_WIN, TWO_LEVEL_OVER_SOFT, TWO_LEVEL_OVER_PHOTO = 0.007, 0.003, -0.03, -0.02
+WIN_UNDER_A_PATH = 0.08
+"""A camera's path is mostly fitted to a cartoon of the picture, so under it a graphic has a head start."""
 
 STEEP, FEWEST_STEEP = 10.0, 200
 """An error of the PSF shows only if so many pixels have a squared gradient of this many noise variances."""
@@ -111,7 +113,7 @@ class HoldOut:
         )
 
 
-def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: bool) -> Model:
+def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: bool, is_path: bool) -> Model:
     """Return the best model of the kind `content`, given `units` that span the blurred picture."""
     if hold_out.hidden < FEWEST_HIDDEN:
         return Model(units, "soft" if content == "graphic" else "photo")
@@ -125,11 +127,12 @@ def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: 
         linear = hold_out.run(Model(replace(units, linear=True)))
         if linear.beats(photo, CLEAR_WIN):
             units, photo = linear.model.units, linear
-    best = photo if content == "photo" else _photo_or_graphic(hold_out, photo, units, content)
+    margin = WIN_UNDER_A_PATH if is_path else CLEAR_WIN
+    best = photo if content == "photo" else _photo_or_graphic(hold_out, photo, units, content, margin)
     return replace(best.model, psf_error=min(photo.psf_error(), best.psf_error()))
 
 
-def _photo_or_graphic(hold_out: HoldOut, photo: Trial, units: Units, content: str) -> Trial:
+def _photo_or_graphic(hold_out: HoldOut, photo: Trial, units: Units, content: str, margin: float) -> Trial:
     best = hold_out.run(Model(units, "soft"))
     levels = ink_and_paper(best.values)
     two_level = levels is not None and lies_between(hold_out.observation, levels, hold_out.sigma)
@@ -142,6 +145,6 @@ def _photo_or_graphic(hold_out: HoldOut, photo: Trial, units: Units, content: st
     elif content == "graphic" or best.beats(photo, 0.0):
         hard = hold_out.run(replace(best.model, preset="hard"))
         best = hard if hard.beats(best, SLIGHT_WIN) else best
-    if content == "graphic" or best.beats(photo, TWO_LEVEL_OVER_PHOTO if two_level else CLEAR_WIN):
+    if content == "graphic" or best.beats(photo, TWO_LEVEL_OVER_PHOTO if two_level else margin):
         return best
     return photo

@@ -7,7 +7,7 @@ from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.judge import CONFIDENT, Contender, confidence
+from deblur._estimation.judge import CONFIDENT, CONVINCING, Contender, confidence
 from deblur._estimation.noise_level import effective_noise
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.proposers.edge_width import soft_psf
@@ -113,6 +113,8 @@ def estimate_blur(
         search.propose_first_shake()
         if request.kind == "shake" or not judge.is_plain(search.contenders):
             search.propose_further_shake()
+            if judge.ranking(search.contenders)[0].score < CONVINCING:
+                search.propose_in_linear_light()
 
     ranked = judge.ranking(search.contenders)
     if request.kind == "shake":

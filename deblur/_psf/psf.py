@@ -79,6 +79,12 @@ class Psf:
         return float(np.sqrt(8 * np.sum(weights * np.square(offsets))))
 
     @property
+    def is_path(self) -> bool:
+        """Whether the kernel is lopsided, as a camera's path is. A named blur looks the same upside down."""
+        support = self.kernel[tuple(slice(each.min(), each.max() + 1) for each in np.nonzero(self.kernel))]
+        return not np.allclose(support, np.flip(support))
+
+    @property
     def reach(self) -> int:
         """The farthest that the blur carries light along an axis, in pixels."""
         return max(self.kernel.shape) // 2

@@ -52,6 +52,12 @@ def test_wide_shake_is_found(capture):
     assert_is_the_path(deblur.estimate_psf(capture(scene, bent_path(4), 0.005)[0]), bent_path(4), 0.7)
 
 
+def test_shake_that_blurred_the_light_is_found_behind_the_srgb_curve(capture):
+    light = (data.coffee()[:300, 130:470, 1] / 255) ** 2.2
+    picture = capture(light, bent_path(2), 0.003, lambda light: np.abs(light) ** (1 / 2.2))[0]
+    assert_is_the_path(deblur.estimate_psf(picture), bent_path(2))
+
+
 def test_a_given_size_finds_the_shake_of_small_type(capture):
     page = Image.new("L", (220, 220), 230)
     words = "Sphinx of black quartz, judge my vow; pack five dozen liquor jugs in the wooden box. " * 3

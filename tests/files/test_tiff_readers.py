@@ -117,7 +117,7 @@ def test_a_crop_keeps_its_place_on_the_map_and_on_the_page(copy, order):
         '<GDALMetadata><Item name="STATISTICS_MEAN" sample="0">7</Item><Item name="A">b</Item></GDALMetadata>'
     )
     tags = [(33922, "d", 6, (0, 0, 0, 1000, 5000, 0)), (34264, "d", 16, matrix), (286, "2I", 1, (3, 2))]
-    tags += [(42112, "s", 0, statistics), (65000, "s", 0, "private")]
+    tags += [(42112, "s", 0, statistics), (65000, "s", 0, "private"), (318, "2I", 2, (1, 3, 2, 7))]
     tifffile.imwrite("in.tif", BYTES[0], extratags=tags, resolution=(100, 100), byteorder=order)
     run = copy("in.tif", "-o", "out.tif", "--crop", "10,20,30,40")
     with tifffile.TiffFile("out.tif") as tiff:
@@ -126,6 +126,7 @@ def test_a_crop_keeps_its_place_on_the_map_and_on_the_page(copy, order):
     assert found[34264][3:8:4] == (1000 + 2 * 10 + 0.5 * 20, 5000 - 2 * 20)
     assert found[286][0] / found[286][1] == pytest.approx(1.6)
     assert found[42112] == '<GDALMetadata><Item name="A">b</Item></GDALMetadata>'
+    assert found[318] == (1, 3, 2, 7)
     assert "statistics" in run.err
     assert "65000" in run.err
     assert json.loads(found[270])["shape"] == [40, 30]

@@ -34,7 +34,10 @@ def test_q_1_is_l1_logistic_regression():
     x, y = load_breast_cancer(return_X_y=True)
     x, y = scale(x[:, [0, 1, 4, 8, 9, 11]]), np.array(["malignant", "benign"])[y]
     ours = SparseClassifier(0.02, q=1).fit(x, y)
-    peer = LogisticRegression(C=50 / len(y), l1_ratio=1, solver="saga", tol=1e-10, max_iter=9999).fit(x, y)
+    peer = LogisticRegression(C=50 / len(y), l1_ratio=1, solver="saga", tol=1e-10, max_iter=9999)
+    if getattr(peer, "penalty", None) == "l2":  # before scikit-learn 1.8, l1_ratio alone did nothing
+        peer.set_params(penalty="elasticnet")
+    peer.fit(x, y)
     np.testing.assert_allclose(ours.coef_, peer.coef_, atol=1e-5)
     np.testing.assert_allclose(ours.predict_proba(x), peer.predict_proba(x), atol=1e-5)
 

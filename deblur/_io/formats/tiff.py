@@ -16,7 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNI
 
 from deblur._base.errors import InputError
 from deblur._io.formats import raw
-from deblur._io.formats.tiff_records import KEPT_TAGS, NO_DATA, Layout, lost_tags
+from deblur._io.formats.tiff_records import NO_DATA, Layout, kept_tags, lost_tags
 from deblur._io.orientation import upright
 from deblur._io.picture import PALETTE_NOTE, Colour, Metadata, Page, check_size, expand_palette, quantise
 
@@ -94,7 +94,7 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         # ImageJ saves measurements shown in false colour as a palette; the indices are the data.
         lookup_table=source.colormap if imagej and source.photometric == PHOTOMETRIC.PALETTE else None,
         description=source.description,
-        tags=tuple(tags[code].astuple() for code in KEPT_TAGS if code in tags),
+        tags=kept_tags(source),
         no_data=source.nodata if NO_DATA in tags else None,
         byte_order=source.parent.byteorder,
     )
@@ -290,7 +290,7 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Lay
         options["description"] = layout.description.encode()
     elif first.description.startswith(("ImageJ", "{")):
         # ImageJ and tifffile take the samples of an uncompressed stack to follow each other without a gap.
-        options["contiguous"] = not options.keys() & {"compression", "bitspersample"}
+        options["contiguous"] = "compression" not in options and page.bits == 8 * pixels.itemsize
     tiff.write(samples, iccprofile=metadata.icc, software=software, metadata=None, extratags=tags, **options)
 
 

@@ -21,7 +21,7 @@ _IMAGEJ = (50838, 50839)
 _GEOTIFF = (33550, _TIE_POINTS, _TRANSFORMATION, 34735, 34736, 34737)
 # Document, make, model, page name and number, date, artist, computer, colours, copyright and IPTC.
 _DESCRIPTIVE = (269, 271, 272, 285, 297, 306, 315, 316, 318, 319, 33432, 33723)
-KEPT_TAGS = (*_DESCRIPTIVE, _X_POSITION, _Y_POSITION, _GDAL, NO_DATA, *_IMAGEJ, *_GEOTIFF)
+_KEPT_TAGS = (*_DESCRIPTIVE, _X_POSITION, _Y_POSITION, _GDAL, NO_DATA, *_IMAGEJ, *_GEOTIFF)
 # The tags that say how the samples are stored, or that `Metadata` carries. The writer makes them anew.
 _REWRITTEN_TAGS = {*range(254, 267), 270, 273, 274, *range(277, 285), 292, 293, 296, 305, 317, 320, 330, 332}
 _REWRITTEN_TAGS |= {*range(322, 326), *range(338, 342), 347, *range(512, 522), *range(529, 533), 700}
@@ -48,9 +48,22 @@ class Layout:
     byte_order: Any = None  # ImageJ's records are copied as bytes, so the order must stay
 
 
+def kept_tags(source: tifffile.TiffPage) -> tuple[Tag, ...]:
+    """Return the tags to carry over, as their bytes. tifffile would miscount those of fractions."""
+    tags = (source.tags[code] for code in _KEPT_TAGS if code in source.tags)
+    return tuple(
+        (tag.code, "2I", tag.count, tag.value, False)
+        if tag.dtype == tifffile.DATATYPE.RATIONAL
+        else tag.astuple()
+        for tag in tags
+    )
+
+
 def lost_tags(source: tifffile.TiffPage) -> tuple[str, ...]:
     """Name the tags of a page that are not carried over."""
-    names = [tag.name for tag in source.tags if tag.code not in _REWRITTEN_TAGS and tag.code not in KEPT_TAGS]
+    names = [
+        tag.name for tag in source.tags if tag.code not in _REWRITTEN_TAGS and tag.code not in _KEPT_TAGS
+    ]
     return ("EXIF record",) * (34665 in source.tags) + ((f"TIFF tags {', '.join(names)}",) if names else ())
 
 
@@ -144,8 +157,8 @@ def _tags(page: Page, layout: Layout, notes: list[str]) -> tuple[Tag, ...]:
         matrix[:, 3] += across * matrix[:, 0] + down * matrix[:, 1]
         put(_TRANSFORMATION, "d", matrix)
     for code, offset, axis in ((_X_POSITION, across, 0), (_Y_POSITION, down, 1)):
-        if code in tags and offset and metadata.resolution:
-            top, bottom = np.frombuffer(tags[code][3], layout.byte_order + "u4")[:2].tolist()
+        if code in tags and tags[code][1] == "2I" and offset and metadata.resolution:
+            top, bottom = tags[code][3][:2]
             place = top / (bottom or 1) + offset / metadata.resolution[axis] * (
                 2.54 if layout.centimetres else 1
             )

@@ -1,0 +1,32 @@
+"""Draw the README's first picture: a simulated shaken capture, and what `deblur.restore` makes of it.
+
+python scripts/readme_picture.py images/rescue.png
+"""
+
+import io
+import sys
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageOps
+from simulated_captures import capture, shake_kernel
+from skimage import data
+
+import deblur
+from deblur._engine.units import srgb_to_light
+
+rng = np.random.default_rng(1)
+shaken = capture("coffee", srgb_to_light(data.coffee() / 255), shake_kernel(37, rng), 12000, rng)
+before = Image.open(io.BytesIO(shaken.file))
+estimate = deblur.estimate_psf(before)
+sheet = Image.new("RGB", (2 * before.width + 8, before.height), "white")
+for left, picture, title in (
+    (0, before, "shaken"),
+    (before.width + 8, deblur.restore(before, estimate), "restored, with no options"),
+):
+    sheet.paste(picture, (left, 0))
+    ImageDraw.Draw(sheet).text(
+        (left + 8, 6), title, "white", font_size=18, stroke_width=2, stroke_fill="black"
+    )
+kernel = Image.fromarray(np.uint8(255 * np.sqrt(estimate.kernel / estimate.kernel.max())))
+sheet.paste(ImageOps.pad(kernel, (80, 80)), (sheet.width - 84, sheet.height - 84))
+sheet.save(sys.argv[1], optimize=True)
