@@ -41,6 +41,8 @@ BETTER_FIT = 0.85
 """A free-form kernel seldom lowers the spectrum's cost under the true named blur to less than this share."""
 BETTER_MATCH = 0.03
 """Nor does it match the ripples better than the true named blur by more than about this."""
+PLAIN_DISC = 5.0
+"""A disc with this score has rings of zeros that no shake gives, whatever else a free kernel may fit."""
 CARTOON_RATIO = 10.0
 """What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
 CORE_RADIUS, CORE_SHARE = 2.6, 0.75
@@ -168,6 +170,8 @@ def _has_ripples(contender: Contender) -> bool:
 
 def _shows_more(shake: Contender, named: Contender) -> bool:
     """Say whether a free-form kernel accounts for much in the spectrum that a named blur does not."""
+    if named.psf.family == "disk" and named.score >= PLAIN_DISC:
+        return False
     matches_better = shake.features["ripple_match"] > named.features["ripple_match"] + BETTER_MATCH
     return _has_ripples(shake) and matches_better and shake.spectrum_cost < BETTER_FIT * named.spectrum_cost
 
