@@ -53,7 +53,7 @@ def test_wide_shake_is_found(capture):
 
 
 def test_shake_that_blurred_the_light_is_found_behind_the_srgb_curve(capture):
-    light = (data.coffee()[:300, 130:470, 1] / 255) ** 2.2
+    light = color.rgb2gray((data.astronaut() / 255) ** 2.2)
     picture = capture(light, bent_path(2), 0.003, lambda light: np.abs(light) ** (1 / 2.2))[0]
     assert_is_the_path(deblur.estimate_psf(picture), bent_path(2))
 
