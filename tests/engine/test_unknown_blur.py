@@ -1,5 +1,8 @@
 """The estimate names the blur that was applied, and none where there was none."""
 
+import io
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pictures import psnr, shapes
@@ -52,10 +55,15 @@ def test_wide_shake_is_found(capture):
     assert_is_the_path(deblur.estimate_psf(capture(scene, bent_path(4), 0.005)[0]), bent_path(4), 0.7)
 
 
-def test_shake_that_blurred_the_light_is_found_behind_the_srgb_curve(capture):
-    light = color.rgb2gray((data.astronaut() / 255) ** 2.2)
-    picture = capture(light, bent_path(2), 0.003, lambda light: np.abs(light) ** (1 / 2.2))[0]
-    assert_is_the_path(deblur.estimate_psf(picture), bent_path(2))
+def test_shake_that_blurred_the_light_is_found_behind_the_srgb_curve(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    from simulated_captures import capture, shake_kernel, srgb_to_light
+
+    rng = np.random.default_rng(1)
+    shaken = capture("astronaut", srgb_to_light(data.astronaut() / 255), shake_kernel(37, rng), 12000, rng)
+    estimate = deblur.estimate_psf(Image.open(io.BytesIO(shaken.file)))
+    assert estimate.candidates[0].proposer == "linear light"
+    assert_is_the_path(estimate, shaken.kernel, 0.7)
 
 
 def test_a_given_size_finds_the_shake_of_small_type(capture):
