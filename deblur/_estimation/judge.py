@@ -142,12 +142,9 @@ class Judge:
     def is_plain(self, contenders: Sequence[Contender]) -> bool:
         """Say whether the picture is sharp or its blur is plain, so that no more search is needed."""
         leader = self.ranking(contenders)[0]
-        if leader.psf.family == "shake":
-            return False
-        shakes = [each for each in contenders if each.psf.family == "shake"]
         if leader is self.sharp:
-            return not any(map(_has_ripples, shakes))
-        return not any(_shows_more(each, leader) for each in shakes)
+            return not any(_has_ripples(each) for each in contenders if each.psf.family == "shake")
+        return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more
 
 
 def score_of(features: Mapping[str, float]) -> float:

@@ -194,10 +194,12 @@ class BlurSearch:
         ranked = [descent for _, descent in sorted(self._descents, key=lambda each: -each[0])]
         chosen: list[Descent] = []
         for descent in ranked:
+            if len(chosen) == count:
+                break
             # The best always goes on. The others must differ from all that went before.
             rivals = [] if descent is ranked[0] else self._finished
             is_new = all(likeness(descent.kernel, other.kernel) < ALIKE for other in rivals)
-            if len(chosen) < count and is_new and descent not in self._finished:
+            if is_new and descent not in self._finished:
                 chosen.append(descent)
                 self._finished.append(descent)
         if turned:
