@@ -5,6 +5,7 @@ Needs the bench extra, Linux, and an otherwise idle machine. Every ratio is take
 
 import platform
 import re
+from functools import partial
 from pathlib import Path
 
 import click
@@ -38,13 +39,21 @@ def _hardware() -> str:
 )
 @click.option("--only", type=click.Choice(list(PARTS)), multiple=True, help="Run just these parts.")
 @click.option("--out", type=Path, default="results/speed.md", show_default=True)
-def main(image: Path | None, only: tuple[str, ...], out: Path) -> None:
+@click.option(
+    "--beside",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Only time the default run beside that of another checkout, whose C code is built in place.",
+)
+def main(image: Path | None, only: tuple[str, ...], out: Path, beside: Path | None) -> None:
     torch.set_num_threads(1)
     prepare_folder(out.parent)
-    truth, _ = load_truth(image)
+    truth = load_truth(image).pixels
     lines = [f"Measured on {_hardware()}."]
-    for name in only or PARTS:
-        heading, *rows = PARTS[name](truth)
+    parts = {name: PARTS[name] for name in only or PARTS}
+    for name, part in (
+        {"beside": partial(speed_solvers.against_checkout, beside)} if beside else parts
+    ).items():
+        heading, *rows = part(truth)
         table = ["", f"## {name}", ""]
         table += [f"| {' | '.join(row)} |" for row in (heading, ["---"] * len(heading), *rows)]
         click.echo("\n".join(table))

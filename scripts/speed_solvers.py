@@ -11,8 +11,9 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import numpy as np
 import torch
@@ -101,7 +102,7 @@ def against_first_order(truth: np.ndarray) -> Rows:
 def against_pgipn(truth: np.ndarray) -> Rows:
     """Five noise levels of each recipe."""
     yield ["Recipe", "Solver", "Total seconds", "Converged", "Mean objective", "PSNR at each noise level"]
-    for recipe in ("gaussian", "paper"):
+    for recipe in ("isotropic", "gaussian", "paper"):
         experiments = [
             prepare(truth, replace(Settings(), recipe=recipe, noise=noise)) for noise in NOISE_LEVELS
         ]
@@ -115,6 +116,21 @@ def against_pgipn(truth: np.ndarray) -> Rows:
                 f"{mean(result.objective for result in results):.3f}",
                 ", ".join(f"{psnr(truth, result.x.numpy().T):.2f}" for result in results),
             ]
+
+
+def against_checkout(folder: Path, _truth: np.ndarray) -> Rows:
+    """`deblur run` with no options, in turn here and in another built checkout. The times are medians."""
+    runs: dict[Path, list[list[dict]]] = {Path(__file__).parents[1]: [], folder: []}
+    for _, (place, results) in product(range(7), runs.items()):
+        with tempfile.TemporaryDirectory() as out:
+            command = [sys.executable, "-m", "deblur", "run", "--json", f"--out={out}"]
+            printed = subprocess.run(command, cwd=place, capture_output=True, check=True).stdout
+        results.append(json.loads(printed)["results"])
+    yield ["Solver", "Seconds", "The other's", "Speed-up", "PSNR", "The other's"]
+    for ours, theirs in zip(*(zip(*results, strict=True) for results in runs.values()), strict=True):
+        now, then = (median(row["seconds"] for row in rows) for rows in (ours, theirs))
+        scores = (f"{rows[0]['psnr']:.2f}" for rows in (ours, theirs))
+        yield [SOLVERS[ours[0]["solver"]], f"{now:.2f}", f"{then:.2f}", f"{then / now:.1f}×", *scores]
 
 
 def large_picture(truth: np.ndarray) -> Rows:

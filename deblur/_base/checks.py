@@ -10,7 +10,7 @@ from deblur._base.errors import InputError
 def non_negative(name: str, value: Any) -> float:
     """Return `value` as a float, or refuse it unless it is finite and at least zero."""
     try:
-        number = float(value)
+        number = float(value.detach() if is_tensor(value) else value)
     except (TypeError, ValueError):
         number = math.nan
     if not 0 <= number < math.inf:

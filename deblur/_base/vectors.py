@@ -1,7 +1,9 @@
 """Tensors of any shape, seen as vectors."""
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Protocol
 
 import numpy as np
@@ -33,9 +35,60 @@ def norm(v: Tensor) -> float:
     return math.sqrt(dot(v, v))
 
 
+def largest_entry(v: Tensor) -> float:
+    """Return the maximum norm."""
+    low, high = v.aminmax()
+    return max(-float(low), float(high))
+
+
+def full_precision(like: Tensor) -> AbstractContextManager[Any]:
+    """Switch off a caller's autocast, under which products have too few digits for a descent test."""
+    kind = like.device.type
+    return torch.autocast(kind, enabled=False) if torch.amp.is_autocast_available(kind) else nullcontext()
+
+
+_turn = threading.Lock()
+_saved_threads: list[int] = []  # one entry for each thread that is inside `one_torch_thread`
+
+
+@contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """Make results repeat: sums round differently between threads, which leads to another local minimum."""
+    with _turn:
+        _saved_threads.append(_saved_threads[0] if _saved_threads else torch.get_num_threads())
+        torch.get_num_threads()  # or torch would set up a new thread later, and undo the next line
+        torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        with _turn:
+            torch.set_num_threads(_saved_threads.pop())
+
+
+def plain_array(name: str, values: Any) -> np.ndarray:
+    """Return `values` as an array that torch can take. It may share their memory."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"the rows of {name} differ in length; pass a matrix") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(
+            f"{name} is a {type(values).__name__} that holds no numbers; pass a matrix or an array"
+        )
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries, which would be read as data; drop or fill them")
+    if array.dtype == np.longdouble:
+        return array.astype(np.float64)
+    if min(array.strides, default=0) < 0 or not array.dtype.isnative:
+        return array.astype(array.dtype.newbyteorder("="), order="F")
+    return array
+
+
 def finite_tensor(name: str, values: Any) -> Tensor:
     """Return `values` as a detached float tensor; integers become float64."""
-    tensor = values.detach() if isinstance(values, Tensor) else torch.from_numpy(np.array(values, order="C"))
+    tensor = (
+        values.detach() if isinstance(values, Tensor) else torch.from_numpy(plain_array(name, values).copy())
+    )
     if tensor.is_complex():
         raise InputError(f"{name} is complex; pass real numbers")
     if not tensor.is_floating_point():

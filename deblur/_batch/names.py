@@ -104,6 +104,11 @@ def _is_picture(path: Path) -> bool:
     return bool(images.format_for(path) or images.identify(head) or images.other_picture(head))
 
 
+def pictures_under(folder: Path, avoided: Path) -> list[Path]:
+    """Return the pictures in a folder and in those below it, other than `avoided`."""
+    return list(_walk(folder, {_identity(avoided)} - {_identity(folder)}))
+
+
 def _walk(root: Path, avoided: set[tuple[int, int] | None]) -> Iterator[Path]:
     """Yield the pictures under a folder, and any folder that cannot be read, so that it is reported."""
     waiting = [(root, True, False)]  # a stack, since folders may nest deeper than Python recurses

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -31,6 +32,24 @@ json_option = click.option(
 )
 
 
+class _Expert(click.Option):
+    """An option that most users never need."""
+
+
+expert_option = partial(click.option, cls=_Expert)
+
+
+class GroupedCommand(click.Command):
+    """A command whose help lists the expert options apart."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, expert in (("Options", False), ("Expert options", True)):
+            options = [each for each in self.get_params(ctx) if isinstance(each, _Expert) == expert]
+            if rows := list(filter(None, (each.get_help_record(ctx) for each in options))):
+                with formatter.section(title):
+                    formatter.write_dl(rows)
+
+
 def printable(text: object) -> str:
     """Return a user's text with control characters, which a terminal would obey, spelled out."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
@@ -50,7 +69,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table whose numbers are never cut short, however narrow the terminal."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
     for name in columns:
-        table.add_column(name, justify="left" if name in ("Solver", "Status") else "right")
+        table.add_column(name, justify="left" if name in ("Solver", "Status", "Tuned") else "right")
     for row in rows:
         table.add_row(*map(printable, row))
     screen = console()

@@ -1,80 +1,155 @@
-"""What `run` and `sweep` share: their options, and the start and end of their output."""
+"""What `run` and `sweep` share: their options, and the start of their output."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from deblur._base.errors import InputError
-from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, printable
-from deblur._experiments.settings import DEFAULT_SOLVERS, RECIPES, SOLVERS, Settings
+from deblur._cli.common import NON_NEGATIVE, POSITIVE, Number, console, expert_option, printable
+from deblur._experiments.settings import (
+    BASELINES,
+    DEFAULT_SOLVERS,
+    FIGURE_FORMATS,
+    RECIPES,
+    SOLVERS,
+    Settings,
+    is_users,
+)
 from deblur._io.atomic import prepare_folder
 
 if TYPE_CHECKING:
     import numpy as np
 
+    from deblur._experiments.truth import Truth
+
 NOISE = Number(min=0, max=1e6)
 SEED = click.IntRange(min=0)
 
 
+class _Solver(click.Choice):
+    """One of the named solvers, or the user's ``module:function``."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if is_users(value):
+            return str(value)
+        if value.lower() not in self.choices:
+            self.fail(f"{value!r} is not one of {', '.join(self.choices)} or module:function.", param, ctx)
+        return str(value.lower())
+
+
 def _setting(name: str, kind: Any, text: str, unset: str = "from the recipe") -> Callable[[Any], Any]:
     default = getattr(Settings, name.replace("-", "_"))
-    return click.option(
+    return expert_option(
         f"--{name}", type=kind, default=default, show_default=unset if default is None else True, help=text
     )
 
 
 _OPTIONS = (
     click.option(
-        "--image",
-        type=click.Path(exists=True, dir_okay=False, path_type=Path),
-        show_default="scikit-image's camera",
-        help="The sharp picture. Colour is made grey.",
+        "--colour", "--color", is_flag=True, help="Keep a picture's colours. Otherwise it is made grey."
     ),
-    _setting("recipe", click.Choice(list(RECIPES)), "Which reading of the paper's experiment to run."),
+    click.option(
+        "--psf",
+        metavar="BLUR",
+        show_default="the paper's Gaussian",
+        help="gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, none, or a file.",
+    ),
     click.option(
         "--solver",
         "solvers",
-        type=click.Choice(list(SOLVERS), case_sensitive=False),
+        type=_Solver([*SOLVERS, *BASELINES]),
+        metavar="NAME",
         multiple=True,
         default=DEFAULT_SOLVERS,
         callback=lambda _context, _option, names: tuple(dict.fromkeys(names)),
-        help="Repeat for several.",
+        help=f"{', '.join(SOLVERS)}; the baselines {', '.join(BASELINES)}; or your own module:function. "
+        "Repeat for several.",
+    ),
+    click.option(
+        "--recipe",
+        type=click.Choice(list(RECIPES)),
+        default=Settings.recipe,
+        help="Which reading of the paper's experiment to run.",
+    ),
+    click.option(
+        "--figure-format",
+        type=click.Choice(FIGURE_FORMATS, case_sensitive=False),
+        default=FIGURE_FORMATS[0],
+        help="The format of the figures.",
     ),
     _setting("blur-sigma", Number(min=1e-6), "The Gaussian's standard deviation, in pixels."),
-    _setting("blur-size", click.IntRange(1, 1001), "The kernel's width, in pixels."),
+    _setting("blur-size", click.IntRange(1, 1001), "The Gaussian kernel's width, in pixels."),
     _setting("boundary", click.Choice(["mirrored", "zero", "periodic"]), "What the blur sees past the edge."),
     _setting("jump-penalty", NON_NEGATIVE, "The cost of a jump, λ₀."),
     _setting("sparsity", NON_NEGATIVE, "The weight of the ℓ0 or ℓq term, λ."),
     _setting("q", Number(min=0, max=1, min_open=True), "PGSSNq's exponent."),
-    _setting("coupling", NON_NEGATIVE, "The weight κ of the smooth term across columns."),
+    _setting("coupling", NON_NEGATIVE, "The weight κ of the smooth term."),
     _setting("damping", NON_NEGATIVE, "PGSSN's σ."),
     _setting("radius", POSITIVE, "PGSSN's ς."),
     _setting("tolerance", NON_NEGATIVE, "The residual at which a solver stops."),
     _setting("max-iterations", click.IntRange(min=1), "The most iterations of one solver."),
     _setting("max-seconds", POSITIVE, "The longest time for one solver.", "no limit"),
+    _setting(
+        "device", str, "Solve with torch's own convolutions on this device, such as cuda.", "the C code"
+    ),
 )
 
 
 def experiment_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add `image`, `solvers`, and the fields of `Settings` that a sweep does not vary."""
+    """Add `colour`, `solvers`, `figure_format`, and the fields of `Settings` that a sweep does not vary."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
-def begin(image: Path | None, recipe: str, folder: Path, outputs: Iterable[str]) -> "np.ndarray":
-    """Load the truth, make sure that the outputs can be written, and say what is about to run."""
+def begin(
+    images: Sequence[Path],
+    colour: bool,
+    settings: Settings,
+    solvers: Sequence[str],
+    folder: Path,
+    outputs: Iterable[str],
+) -> tuple[list["Truth"], "np.ndarray | None"]:
+    """Load the truths and the PSF, check the solvers and the outputs, and say what will run."""
+    from deblur._experiments import methods
     from deblur._experiments.truth import load_truth
+    from deblur._psf.psf import PsfRequest
+    from deblur._psf.reading import read_psf
 
-    truth, notes = load_truth(image)
+    truths = [load_truth(image, colour=colour) for image in images] or [load_truth(None, colour=colour)]
+    notes = [f"{truth.name}: " * (len(truths) > 1) + note for truth in truths for note in truth.notes]
+    inputs, kernel = list(images), None
+    if settings.psf is not None:
+        source = click.get_current_context().get_parameter_source
+        if ParameterSource.COMMANDLINE in (source("blur_sigma"), source("blur_size")):
+            raise InputError(
+                "--psf replaces the Gaussian of --blur-sigma and --blur-size; give one or the other"
+            )
+        if isinstance(psf := read_psf(settings.psf), PsfRequest):
+            raise InputError(
+                f"--psf {psf.text} asks for an estimate, and an experiment needs a known blur; "
+                "save one with `deblur estimate --save-psf FILE` and name that file"
+            )
+        for truth in truths:
+            psf.for_picture(truth.pixels.shape[:2])
+        kernel, inputs = psf.kernel, [*inputs, *filter(None, [psf.file])]
+        notes += [note.text for note in psf.notes]
+    for solver in filter(is_users, solvers):
+        methods.baseline(solver)
     prepare_folder(folder)
     for path in (folder / name for name in outputs):
         if path.is_dir():
             raise InputError(f"{path} is a folder, and a result needs its name; choose another --out")
-        if image is not None and path.exists() and path.samefile(image):
-            raise InputError(f"a result would overwrite the input {image}; choose another --out")
-    for line in (*(f"Note: {note}." for note in notes), f"Recipe {recipe}: {RECIPES[recipe]}."):
+        for source_path in filter(path.samefile, inputs) if path.exists() else ():
+            raise InputError(f"a result would overwrite the input {source_path}; choose another --out")
+    if any(solver in BASELINES for solver in solvers):
+        notes.append("each baseline is tuned against the truth, and timed at its best setting")
+    for line in (
+        *(f"Note: {note}." for note in notes),
+        f"Recipe {settings.recipe}: {RECIPES[settings.recipe]}.",
+    ):
         console(stderr=True).print(printable(line))
-    return truth
+    return truths, kernel

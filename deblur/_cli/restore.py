@@ -16,7 +16,7 @@ from deblur._base.errors import InputError
 from deblur._base.notes import Note
 from deblur._cli import pictures
 from deblur._cli.cluster import scheduler_option, workers_option
-from deblur._cli.common import Number, json_option, print_json, printable
+from deblur._cli.common import GroupedCommand, Number, expert_option, json_option, print_json, printable
 from deblur._cli.pictures import in_background
 from deblur._io.atomic import prepare_folder
 
@@ -61,6 +61,7 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
         "psf_estimated": isinstance(options.psf, PsfRequest),
         "noise_estimated": options.noise is None and pages[0]["noise"] is not None,
         "strength": options.strength,
+        "method": options.method,
         "crop": options.crop and options.crop.xywh,
         "pages": pages,
         "seconds": seconds,
@@ -162,7 +163,7 @@ def _restore_many(
     return [records[job] for job in jobs]
 
 
-@click.command("restore", epilog=_EXAMPLES)
+@click.command("restore", cls=GroupedCommand, epilog=_EXAMPLES)
 @click.argument(
     "inputs", nargs=-1, required=True, metavar="PICTURE...", type=click.Path(readable=False, path_type=Path)
 )
@@ -207,6 +208,12 @@ def _restore_many(
 @click.option("--figure", type=pictures.FIGURE, help="Draw before and after: .png, .jpg, .pdf or .svg.")
 @pictures.save_psf_option
 @click.option("--force", is_flag=True, help="Replace existing outputs. An input is never replaced.")
+@expert_option(
+    "--method",
+    type=click.Choice(["admm", "pgssn"]),
+    default="admm",
+    help="pgssn solves the model of `deblur run` by the paper's method: slower, and a little less sharp.",
+)
 @workers_option
 @scheduler_option
 @json_option
@@ -222,6 +229,7 @@ def command(
     figure: Path | None,
     save_psf: Path | None,
     force: bool,
+    method: str,
     workers: int | None,
     scheduler: str | None,
     as_json: bool,
@@ -244,7 +252,7 @@ def command(
         started = time.perf_counter()
         if output == "" or output == "-":
             raise InputError(f"-o {output!r} names no file; give the name of a file or a folder")
-        options = RestoreOptions(read_psf(psf), noise, content, strength, crop)
+        options = RestoreOptions(read_psf(psf), noise, content, strength, crop, method)
         psf_file = options.psf.file if isinstance(options.psf, Psf) else None
 
         def connect(pages: int) -> "Pool":

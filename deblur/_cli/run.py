@@ -1,19 +1,24 @@
 """``deblur run``."""
 
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-from rich.status import Status
 
+from deblur._base.errors import InputError
 from deblur._base.measurements import shown
-from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table, printable
+from deblur._cli.common import (
+    NON_NEGATIVE,
+    GroupedCommand,
+    console,
+    expert_option,
+    json_option,
+    print_json,
+    print_table,
+    printable,
+)
 from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
-from deblur._experiments.settings import SOLVERS, Settings
-
-if TYPE_CHECKING:
-    from deblur._solvers.result import Progress
+from deblur._experiments.settings import Settings, label
 
 _COLUMNS = {
     "PSNR": ("psnr", ".2f"),
@@ -27,7 +32,9 @@ _COLUMNS = {
 }
 
 
-@click.command("run", short_help="Blur a known picture, recover it, and compare the solvers.")
+@click.command(
+    "run", cls=GroupedCommand, short_help="Blur a known picture, recover it, and compare the solvers."
+)
 @click.option(
     "--noise", type=NOISE, default=Settings.noise, help="The noise's standard deviation; white is 1."
 )
@@ -36,38 +43,58 @@ _COLUMNS = {
     "--out", type=click.Path(path_type=Path), metavar="DIR", default="results", help="The output folder."
 )
 @json_option
+@click.option(
+    "--image",
+    "images",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    multiple=True,
+    show_default="scikit-image's camera, or its astronaut with --colour",
+    help="The sharp picture.",
+)
 @experiment_options
-@click.option("--penalty-scale", type=NON_NEGATIVE, default=1.0, help="A factor on both penalties.")
-def command(image: Path | None, solvers: tuple[str, ...], out: Path, as_json: bool, **choices: Any) -> None:
+@expert_option("--penalty-scale", type=NON_NEGATIVE, default=1.0, help="A factor on both penalties.")
+def command(
+    images: tuple[Path, ...],
+    colour: bool,
+    solvers: tuple[str, ...],
+    figure_format: str,
+    out: Path,
+    as_json: bool,
+    **choices: Any,
+) -> None:
     """Blur a known picture, add noise, recover it with each solver, and score the results."""
-    from deblur._experiments.comparison import recover, score
-    from deblur._experiments.recipes import prepare
+    if len(set(images)) > 1:
+        raise InputError("run takes one --image; give several to `deblur sweep`")
+
+    from deblur._experiments.comparison import run_and_score
+    from deblur._experiments.recipes import checked_device, prepare
     from deblur._experiments.run_report import file_names, write_run
 
     settings = Settings(**choices)
-    truth = begin(image, settings.recipe, out, file_names(solvers))
-    experiment = prepare(truth, settings)
+    checked_device(settings.device)
+    (truth,), kernel = begin(images[:1], colour, settings, solvers, out, file_names(solvers, figure_format))
+    experiment = prepare(truth.pixels, settings, kernel)
     screen, outcomes = console(stderr=True), []
     for solver in solvers:
-        with screen.status(SOLVERS[solver]) as status:
-            result = recover(experiment, solver, partial(_show, status, SOLVERS[solver]))
-        screen.print(f"{SOLVERS[solver]}: {result.status} after {result.iterations} iterations")
-        outcomes.append(score(truth, solver, result))
+        with screen.status(label(solver)) as status:
+
+            def say(text: str, name: str = label(solver)) -> None:
+                status.update(f"{name}: {text}")
+
+            outcomes.append(run_and_score(experiment, truth.pixels, solver, say, with_tail=True))
+        ended, count = (outcomes[-1].record[key] for key in ("status", "iterations"))
+        screen.print(f"{label(solver)}: {ended}" + f" after {count} iterations" * (count != 1))
     with screen.status("Writing the figures"):
-        record = write_run(out, image, truth, experiment, outcomes)
+        record = write_run(out, truth, experiment, outcomes, figure_format)
     if as_json:
         print_json(record)
         return
+    columns = _COLUMNS | ({"Tuned": ("tuned", "s")} if any(row["tuned"] for row in record["results"]) else {})
     rows = [["Blurred", shown(record["input_psnr"], ".2f")]]
     rows += [
-        [SOLVERS[row["solver"]], *(shown(row[key], spec) for key, spec in _COLUMNS.values())]
+        [label(row["solver"]), *(shown(row[key], spec) for key, spec in columns.values())]
         for row in record["results"]
     ]
     click.echo()
-    print_table(["Solver", *_COLUMNS], rows)
-    click.echo(f"\nWrote {printable(out / 'comparison.png')} and the other results beside it.")
-
-
-def _show(status: Status, name: str, progress: "Progress") -> None:
-    if progress.iteration % 5 == 1:
-        status.update(f"{name}: iteration {progress.iteration}, residual {progress.residual:.1e}")
+    print_table(["Solver", *columns], rows)
+    click.echo(f"\nWrote {printable(out / f'comparison.{figure_format}')} and the other results beside it.")

@@ -8,10 +8,20 @@ from typing import Any
 import click
 
 from deblur._cli.cluster import scheduler_option, workers_option
-from deblur._cli.common import NON_NEGATIVE, console, json_option, print_json, print_table, printable
+from deblur._cli.common import (
+    NON_NEGATIVE,
+    GroupedCommand,
+    console,
+    json_option,
+    print_json,
+    print_table,
+    printable,
+)
 from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
 from deblur._experiments.settings import NOISE_LEVELS, Settings
 from deblur._io.atomic import prepare_folder
+
+_PICTURES = click.Path(exists=True, path_type=Path)
 
 
 class _Several(click.Option):
@@ -28,7 +38,11 @@ class _Several(click.Option):
         return super().type_cast_value(ctx, parts)
 
 
-@click.command("sweep", short_help="Run the experiment over noise levels, seeds and penalties.")
+@click.command(
+    "sweep",
+    cls=GroupedCommand,
+    short_help="Run the experiment over pictures, noise levels, seeds and penalties.",
+)
 @click.option("--noise", "noises", cls=_Several, type=NOISE, default=NOISE_LEVELS, help="Noise levels.")
 @click.option("--seed", "seeds", cls=_Several, type=SEED, default=(0, 1, 2), help="Seeds of the noise.")
 @click.option(
@@ -47,6 +61,15 @@ class _Several(click.Option):
     help="The output folder.",
 )
 @json_option
+@click.option(
+    "--image",
+    "images",
+    type=_PICTURES,
+    multiple=True,
+    show_default="scikit-image's camera, or its astronaut with --colour",
+    help="Sharp pictures, or folders of them.",
+)
+@click.argument("more_images", nargs=-1, type=_PICTURES, metavar="[PICTURE]...")
 @experiment_options
 @workers_option
 @scheduler_option
@@ -54,40 +77,56 @@ def command(
     noises: tuple[float, ...],
     seeds: tuple[int, ...],
     scales: tuple[float, ...],
-    image: Path | None,
+    images: tuple[Path, ...],
+    more_images: tuple[Path, ...],
+    colour: bool,
     solvers: tuple[str, ...],
+    figure_format: str,
     out: Path,
     as_json: bool,
     workers: int | None,
     scheduler: str | None,
     **choices: Any,
 ) -> None:
-    """Run every combination of noise level, penalty scale, solver and seed.
+    """Run every combination of picture, noise level, penalty scale, solver and seed.
 
     Repeat --noise, --seed or --penalty-scale, or join values with commas. Each finished cell is saved
     at once, and the same command resumes an interrupted sweep.
     """
     from deblur._cli.progress import Bar
-    from deblur._experiments import sweep, sweep_report
+    from deblur._experiments import sweep, sweep_figures, sweep_tables
+    from deblur._experiments.recipes import checked_device
+    from deblur._experiments.truth import picture_files
     from deblur._tasks import open_pool
 
-    settings = Settings(**choices)
-    truth = begin(image, settings.recipe, out, sweep_report.FILE_NAMES)
+    settings, files = Settings(**choices), picture_files(images + more_images, avoiding=out)
+    sweep.check_size(files or [None], noises, scales, solvers, seeds)
+    if scheduler is None:
+        checked_device(settings.device)
+    outputs = (*sweep_tables.FILE_NAMES, *(f"{stem}.{figure_format}" for stem in sweep_figures.STEMS))
+    truths, kernel = begin(files, colour, settings, solvers, out, outputs)
     prepare_folder(out / "cells")
-    cells = sweep.grid(truth, settings, noises, scales, solvers, seeds)
+    cells = sweep.grid(truths, settings, kernel, noises, scales, solvers, seeds)
     pool = partial(open_pool, workers=workers, scheduler=scheduler, processes=True)
-    done, reused = {}, 0
+    done, sheet, versions = {}, sweep_figures.ContactSheet(cells), []
     with Bar(dict.fromkeys(range(len(cells)), 1.0), noun="cells") as bar:
-        for index, finished, saved in sweep.finish(cells, out / "cells", pool):
-            done[index], reused = finished, reused + saved
-            if not saved:
+        for index, finished, version in sweep.finish(cells, out / "cells", pool):
+            done[index] = finished.record
+            sheet.add(finished)
+            versions.append(version)
+            if version is None:
                 bar.advance(index, 1)
             bar.end(index)
-    results = [done[index] for index in range(len(cells))]
-    sweep_report.write_sweep(out, results)
-    console(stderr=True).print(f"{len(cells) - reused} cells computed, {reused} reused.")
+    records = [done[index] for index in range(len(cells))]
+    sweep_tables.write_tables(out, records)
+    sweep_figures.write_figures(out, records, sheet, figure_format)
+    computed, old = versions.count(None), versions.count(sweep.FIRST_VERSION)
+    console(stderr=True).print(
+        f"{computed} cells computed, {len(cells) - computed} reused."
+        + f" {old} of those are from version {sweep.FIRST_VERSION}, whose solvers were slower." * bool(old)
+    )
     if as_json:
-        print_json({"format": sweep.FORMAT, "results": [cell.record for cell in results]})
+        print_json({"format": sweep.FORMAT, "results": records})
         return
-    print_table(sweep_report.COLUMNS, sweep_report.summary(results))
+    print_table(sweep_tables.COLUMNS, sweep_tables.summary(records))
     click.echo(f"\nWrote {printable(out / 'sweep.csv')} and the other reports beside it.")

@@ -29,12 +29,15 @@ class Model:
         Whether the scene lies between ink and paper, which are then the units' dark and light.
     psf_error
         The variance that an inexact PSF adds to a datum, for each unit of the squared gradient there.
+    method
+        "admm" for the presets' priors, or "pgssn" for the model and the solver of the paper's experiment.
     """
 
     units: Units
     preset: str = "photo"
     two_level: bool = False
     psf_error: float = 0.0
+    method: str = "admm"
 
     @property
     def content(self) -> str:
@@ -58,6 +61,10 @@ class Model:
         canvas = self.units.canvas(observation, kernel)
         canvas = canvas.with_edge_variance(self.psf_error / self.units.noise(sigma) ** 2)
         noise = GaussianNoise(self.units.noise(sigma / strength))
+        if self.method == "pgssn":
+            from deblur._engine.pgssn import restore_by_pgssn
+
+            return canvas, restore_by_pgssn(canvas, kernel, noise, self._bounds(), threads, progress)
         preset = PRESETS[self.preset + "_two_level" * self.two_level]
         stages = stages_of(preset, kernel, noise.sigma, observation.channels, self._bounds())
         with Lanes(threads) as lanes:

@@ -74,11 +74,17 @@ class Plan:
 
 
 def make_plan(
-    observation: Observation, psf: Psf, *, noise: float | None = None, content: str = "auto"
+    observation: Observation,
+    psf: Psf,
+    *,
+    noise: float | None = None,
+    content: str = "auto",
+    method: str = "admm",
 ) -> Plan | None:
     """Study samples of a picture that `psf` blurred. A flat picture needs no plan, and gets None.
 
-    `noise` is a fraction of full scale, and `content` is "auto", "photo" or "graphic".
+    `noise` is a fraction of full scale, and `content` is "auto", "photo" or "graphic". The model is
+    chosen by trials of the default method, whichever `method` then restores under it.
     """
     dark, light = value_range(observation)
     if dark == light:
@@ -98,4 +104,5 @@ def make_plan(
         HoldOut(observation, kernel, sigma), units, content, may_be_srgb=coded, is_path=psf.is_path
     )
     psf_error = model.psf_error / (1 if observation.jpeg_table is None else JPEG_EDGE_ERROR)
-    return Plan(psf, float(noise), sigma, replace(model, psf_error=min(psf_error, GREATEST_PSF_ERROR)))
+    model = replace(model, psf_error=min(psf_error, GREATEST_PSF_ERROR), method=method)
+    return Plan(psf, float(noise), sigma, model)

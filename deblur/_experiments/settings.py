@@ -1,8 +1,11 @@
 """What can be chosen about an experiment. The command line reads this, so it stays free of torch."""
 
+import re
 from dataclasses import dataclass
 
 RECIPES = {
+    "isotropic": "the paper's 2-D blur and regularisers; unlike the paper, the loss also has a smoothed "
+    "total variation and the penalties follow the noise",
     "gaussian": "the paper's 2-D blur and regularisers; unlike the paper, the loss also couples neighbouring "
     "columns and the penalties follow the noise",
     "paper": "fits the paper's table; unlike its text, the blur runs only along the stacked columns, the "
@@ -10,15 +13,34 @@ RECIPES = {
     "printed": "the paper's text to the letter, which is expected to make the picture worse",
 }
 SOLVERS = {"pgssn0": "PGSSN0", "pgssnq": "PGSSNq", "pgipn": "PGiPN", "pg": "PG"}
+"""Those that solve the recipe's model."""
+BASELINES = {"tv": "TV", "wiener": "Wiener", "rl": "Richardson-Lucy", "restore": "deblur restore"}
+"""Those that have a model of their own."""
 DEFAULT_SOLVERS = ("pgssn0", "pgssnq", "pgipn")
 NOISE_LEVELS = (0.01, 0.02, 0.03, 0.04, 0.05)
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
+
+def is_users(solver: str) -> bool:
+    """Tell whether a solver's name has the form ``module:function``."""
+    return re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", solver) is not None
+
+
+def label(solver: str) -> str:
+    """Return a solver's name in tables and figures."""
+    return {**SOLVERS, **BASELINES}.get(solver, solver)
+
+
+def file_stem(solver: str) -> str:
+    """Return a solver's name in file names, where Windows allows no colon."""
+    return solver.replace(":", "-")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """One experiment. None leaves the choice to the recipe."""
+    """One experiment. None leaves the choice to the recipe. `psf` replaces the Gaussian."""
 
-    recipe: str = "gaussian"
+    recipe: str = "isotropic"
     noise: float = 0.03
     seed: int = 0
     blur_sigma: float = 4.0
@@ -34,3 +56,5 @@ class Settings:
     tolerance: float = 1e-5
     max_iterations: int = 5000
     max_seconds: float | None = None
+    psf: str | None = None
+    device: str | None = None

@@ -2,41 +2,69 @@
 
 import hashlib
 import json
+import math
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from deblur._experiments.comparison import psnr, recover, score
-from deblur._experiments.recipes import prepare
-from deblur._experiments.settings import Settings
+from deblur._base.errors import InputError
+from deblur._experiments import methods
+from deblur._experiments.comparison import psnr, run_and_score
+from deblur._experiments.recipes import CONSTANTS, prepare
+from deblur._experiments.settings import SOLVERS, Settings, file_stem
 from deblur._experiments.style import eight_bits
+from deblur._experiments.truth import Truth
 from deblur._io.atomic import atomic_writer
 from deblur._tasks import Pool
 
 FORMAT = 1
-SOLVERS_VERSION = "0.1.0"
+SOLVERS_VERSION = "0.2.0"
 """The last release that changed what a cell computes. Cells of releases since then are reused."""
+FIRST_VERSION = "0.1.0"
+"""Its cells solve the same models by a slower path. They are reused too, and the command says so."""
+MOST_CELLS = 100_000
+"""A larger grid would take days, and is most likely a slip."""
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One solver on one experiment."""
+    """One solver on one experiment. `code` is a digest of a user's solver."""
 
-    truth: np.ndarray
+    truth: Truth
     settings: Settings
+    kernel: np.ndarray | None
     solver: str
+    code: str = ""
 
     def file_name(self) -> str:
         """Return a name that changes with anything that could change the result."""
-        described = [SOLVERS_VERSION, self.solver, asdict(self.settings), self.truth.shape]
-        digest = hashlib.sha256(json.dumps(described).encode() + self.truth.tobytes())
-        return f"{self.solver}-{digest.hexdigest()[:24]}.npz"
+        # A baseline has no penalties to scale, so that one cell serves every scale.
+        settings = self.settings if self.solver in SOLVERS else replace(self.settings, penalty_scale=1.0)
+        kernel = None if self.kernel is None else [self.kernel.shape, _digest(self.kernel.tobytes())]
+        rest = asdict(CONSTANTS[settings.recipe]), kernel, self.code
+        return self._named([SOLVERS_VERSION, self.solver, asdict(settings), self.truth.pixels.shape, *rest])
+
+    def first_file_name(self) -> str | None:
+        """Return the name under which `FIRST_VERSION` saved this cell, if it could run it."""
+        settings = asdict(self.settings)
+        if any([settings.pop("psf"), settings.pop("device")]):
+            return None
+        return self._named([FIRST_VERSION, self.solver, settings, self.truth.pixels.shape])
+
+    def _named(self, described: list[Any]) -> str:
+        digest = _digest(json.dumps(described).encode() + self.truth.pixels.tobytes())
+        return f"{file_stem(self.solver)[:100]}-{digest}.npz"
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
 
 
 @dataclass(frozen=True)
@@ -49,47 +77,85 @@ class Finished:
     picture: np.ndarray
 
 
+def check_size(*axes: Sequence[Any]) -> None:
+    """Refuse a grid that could never finish, before it fills the memory."""
+    if (count := math.prod(len(set(axis)) for axis in axes)) > MOST_CELLS:
+        raise InputError(f"the grid has {count:,} cells, and the limit is {MOST_CELLS:,}; give fewer values")
+
+
 def grid(
-    truth: np.ndarray,
+    truths: Sequence[Truth],
     settings: Settings,
+    kernel: np.ndarray | None,
     noises: Sequence[float],
     scales: Sequence[float],
     solvers: Sequence[str],
     seeds: Sequence[int],
 ) -> list[Cell]:
     """Return every combination once."""
-    axes: list[Sequence[Any]] = [noises, scales, solvers, seeds]
+    axes: list[Sequence[Any]] = [truths, noises, scales, solvers, seeds]
+    code = cache(lambda solver: "" if solver in SOLVERS else methods.baseline(solver).code)
     return [
-        Cell(truth, replace(settings, noise=noise, penalty_scale=scale, seed=seed), solver)
-        for noise, scale, solver, seed in product(*map(dict.fromkeys, axes))
+        Cell(
+            truth,
+            replace(settings, noise=noise, penalty_scale=scale, seed=seed),
+            kernel,
+            solver,
+            code(solver),
+        )
+        for truth, noise, scale, solver, seed in product(*map(dict.fromkeys, axes))
     ]
 
 
 def compute(cell: Cell) -> Finished:
     """Solve and score one cell."""
-    experiment = prepare(cell.truth, cell.settings)
-    outcome = score(cell.truth, cell.solver, recover(experiment, cell.solver))
+    truth = cell.truth.pixels
+    experiment = prepare(truth, cell.settings, cell.kernel)
+    outcome = run_and_score(experiment, truth, cell.solver)
     settings = asdict(experiment.settings)
     record = {key: settings[key] for key in ("recipe", "noise", "penalty_scale", "seed")}
-    record |= {"input_psnr": psnr(cell.truth, experiment.observed), **outcome.record}
+    record |= {"input_psnr": psnr(truth, experiment.observed), **outcome.record}
     return Finished(record, settings, eight_bits(experiment.observed), eight_bits(outcome.picture))
 
 
 def finish(
     cells: Sequence[Cell], folder: Path, open_pool: Callable[[], Pool]
-) -> Iterator[tuple[int, Finished, bool]]:
-    """Yield (index, result, whether it was reused) for each cell, computing those that `folder` lacks."""
-    missing = []
+) -> Iterator[tuple[int, Finished, str | None]]:
+    """Yield (index, result, the version that saved it) for each cell, computing those that `folder` lacks.
+
+    The version is None for a cell that was computed now.
+    """
+    missing: dict[str, list[int]] = {}
     for index, cell in enumerate(cells):
-        if (saved := load_cell(folder / cell.file_name())) is None:
-            missing.append(index)
+        if saved := load_cell(folder / (name := cell.file_name())):
+            yield index, _labelled(saved, cell), SOLVERS_VERSION
+        elif saved := _from_first_version(cell, folder):
+            yield index, _labelled(saved, cell), FIRST_VERSION
         else:
-            yield index, saved, True
+            missing.setdefault(name, []).append(index)
     if missing:
+        names = list(missing)
         with open_pool() as pool:
-            for place, finished in pool.as_finished(compute, (cells[index] for index in missing)):
-                _save_cell(folder / cells[missing[place]].file_name(), finished)
-                yield missing[place], finished, False
+            for place, finished in pool.as_finished(compute, (cells[missing[name][0]] for name in names)):
+                _save_cell(folder / names[place], finished)
+                for index in missing[names[place]]:
+                    yield index, _labelled(finished, cells[index]), None
+
+
+def _labelled(finished: Finished, cell: Cell) -> Finished:
+    """Add what a saved cell does not say, since it serves any file of its pixels."""
+    record = {"tuned": None, "penalty_scale": cell.settings.penalty_scale, "image": cell.truth.name}
+    return replace(finished, record=finished.record | record | {"tuned": finished.record.get("tuned")})
+
+
+def _from_first_version(cell: Cell, folder: Path) -> Finished | None:
+    """Those names leave out the recipe's constants, so the weights in the file must be today's."""
+    name = cell.first_file_name()
+    if name is None or (saved := load_cell(folder / name)) is None:
+        return None
+    now = asdict(prepare(cell.truth.pixels, cell.settings).settings)
+    weights = ("jump_penalty", "sparsity", "coupling")
+    return saved if all(math.isclose(saved.settings[key], now[key]) for key in weights) else None
 
 
 def _save_cell(path: Path, cell: Finished) -> None:

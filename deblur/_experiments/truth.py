@@ -1,24 +1,58 @@
-"""The sharp picture that an experiment starts from."""
+"""The sharp pictures that an experiment starts from."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import skimage.data
 import torch
 
+from deblur._base.errors import InputError
+from deblur._batch.names import pictures_under
 from deblur._io.convert import shown_range, to_rgb
 from deblur._io.images import read_picture
 
 
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """A grey or RGB picture from 0 to 1, its file, and a note on each thing that was done to make it so."""
+
+    pixels: np.ndarray
+    path: Path | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """The file as the user wrote it, or the name of the built-in picture."""
+        return str(self.path or ("astronaut" if self.pixels.ndim > 2 else "camera"))
+
+
+def _halved(picture: np.ndarray) -> np.ndarray:
+    return np.rint(picture.reshape(256, 2, 256, 2, *picture.shape[2:]).mean(axis=(1, 3))).astype(np.uint8)
+
+
 def camera() -> np.ndarray:
     """Return scikit-image's CC0 camera, averaged down to 256×256, in 8 bits."""
-    return np.rint(skimage.data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))).astype(np.uint8)
+    return _halved(skimage.data.camera())
 
 
-def load_truth(path: Path | None) -> tuple[np.ndarray, list[str]]:
-    """Return a grey picture from 0 to 1, and a note on each thing that was done to make it so."""
+def picture_files(paths: Sequence[Path], *, avoiding: Path) -> list[Path]:
+    """Return each file once, with a folder replaced by the pictures under it, except those in `avoiding`."""
+    files: dict[Path, Path] = {}
+    for path in paths:
+        found = pictures_under(path, avoiding) if path.is_dir() else [path]
+        if not found:
+            raise InputError(f"the folder {path} holds no pictures; name one that does")
+        for file in found:
+            files.setdefault(file.resolve(), file)
+    return list(files.values())
+
+
+def load_truth(path: Path | None, *, colour: bool = False) -> Truth:
+    """Read a picture. Without a path it is scikit-image's camera, or in colour NASA's astronaut."""
     if path is None:
-        return camera() / 255, []
+        return Truth((_halved(skimage.data.astronaut()) if colour else camera()) / 255)
     picture = read_picture(path)
     page, notes = to_rgb(picture.pages[0]), []
     if len(picture.pages) > 1:
@@ -29,11 +63,15 @@ def load_truth(path: Path | None) -> tuple[np.ndarray, list[str]]:
     if (low, high) != (0, page.opaque):
         notes.append(f"the values from {low:g} to {high:g} were scaled to 0 to 1")
     pixels = (page.pixels.astype(np.float64) - low) / (high - low)
-    if page.colour == "rgb":
+    if page.colour != "rgb":
+        if pixels.shape[2] > 1:
+            notes.append(f"the {pixels.shape[2]} channels were averaged into grey")
+        elif colour:
+            notes.append("the picture is grey, and stays so")
+        pixels = pixels.mean(axis=2)
+    elif not colour:
         from torchvision.transforms.functional import rgb_to_grayscale  # slow to import
 
-        notes.append("the colour picture was made grey")
-        return rgb_to_grayscale(torch.from_numpy(pixels).permute(2, 0, 1))[0].numpy(), notes
-    if pixels.shape[2] > 1:
-        notes.append(f"the {pixels.shape[2]} channels were averaged into grey")
-    return pixels.mean(axis=2), notes
+        notes.append("the colour picture was made grey; --colour keeps it")
+        pixels = rgb_to_grayscale(torch.from_numpy(pixels).permute(2, 0, 1))[0].numpy()
+    return Truth(pixels, path, tuple(notes))

@@ -1,12 +1,14 @@
 """What a solver needs of a loss, with autograd as the default way to get it."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from deblur._base.vectors import LinearMap, Subspace
+from deblur._base.errors import InputError
+from deblur._base.vectors import LinearMap, Subspace, dot
 
 
 class Expansion(ABC):
@@ -20,8 +22,16 @@ class Expansion(ABC):
         """∇f(x). Callers must not alter it."""
         return self._gradient()
 
+    @cached_property
+    def is_finite(self) -> bool:
+        """Whether x lies in the loss's domain, with a value and a gradient that have not overflowed."""
+        return math.isfinite(self.value) and math.isfinite(dot(self.gradient, self.gradient))
+
     @abstractmethod
     def _gradient(self) -> Tensor: ...
+
+    def _gradient_plus(self, other: Tensor) -> Tensor:
+        return other + self.gradient
 
     @abstractmethod
     def hessian_product(self, v: Tensor) -> Tensor:
@@ -39,7 +49,7 @@ class Loss(ABC):
     """A twice differentiable function f whose gradient has the Lipschitz constant `lipschitz`.
 
     A subclass sets `lipschitz` (any upper bound) and writes `value` with torch operations; autograd
-    supplies the rest. Losses add with ``+``.
+    supplies the rest, unless it also writes `gradient` or `hessian_product`. Losses add with ``+``.
 
     Examples
     --------
@@ -60,11 +70,14 @@ class Loss(ABC):
 
     def gradient(self, x: Tensor) -> Tensor:
         """Return ∇f(x)."""
-        return self._expand(x).gradient
+        # If it is overridden, this call comes through super(), and asks for the parent's.
+        return (self._expand(x) if _overrides(self, "gradient") else expand(self, x)).gradient
 
     def hessian_product(self, x: Tensor, v: Tensor) -> Tensor:
         """Return ∇²f(x) v."""
-        return self._expand(x).hessian_product(v)
+        return (self._expand(x) if _overrides(self, "hessian_product") else expand(self, x)).hessian_product(
+            v
+        )
 
     def _expand(self, x: Tensor) -> Expansion:
         return _Autograd(self, x)
@@ -73,12 +86,65 @@ class Loss(ABC):
         return _Sum(self, other) if isinstance(other, Loss) else NotImplemented
 
 
+def expand(loss: Loss, x: Tensor) -> Expansion:
+    """Evaluate a loss at x by its own fast code, except where a subclass has replaced a public method."""
+    replaced = [name for name in ("value", "gradient", "hessian_product") if _overrides(loss, name)]
+    if not replaced:
+        return loss._expand(x)
+    return _Autograd(loss, x) if replaced == ["value"] else _Overridden(loss, x, replaced)
+
+
+def _overrides(loss: Loss, name: str) -> bool:
+    """Tell whether the method was written after the `_expand` that stands in for it."""
+    for owner in (loss, *type(loss).__mro__):
+        if "_expand" in vars(owner):
+            return False
+        if name in vars(owner):
+            return True
+    return False
+
+
+class _Overridden(Expansion):
+    def __init__(self, loss: Loss, x: Tensor, replaced: list[str]) -> None:
+        self._loss, self._replaced = loss, replaced
+        self.x, self.value = x, float(loss.value(x))
+
+    @cached_property
+    def _inherited(self) -> Expansion:
+        return _Autograd(self._loss, self.x) if "value" in self._replaced else self._loss._expand(self.x)
+
+    def _gradient(self) -> Tensor:
+        if "gradient" in self._replaced:
+            return self._checked("gradient", self.x)
+        return self._inherited.gradient
+
+    def hessian_product(self, v: Tensor) -> Tensor:
+        if "hessian_product" in self._replaced:
+            return self._checked("hessian_product", self.x, v)
+        return self._inherited.hessian_product(v)
+
+    def _checked(self, name: str, *arguments: Tensor) -> Tensor:
+        with torch.enable_grad():  # the method may use autograd
+            result = torch.as_tensor(getattr(self._loss, name)(*(each.clone() for each in arguments)))
+        if result.shape != self.x.shape:
+            raise InputError(
+                f"{type(self._loss).__name__}.{name} returned the shape {tuple(result.shape)}; "
+                f"make it that of x, {tuple(self.x.shape)}"
+            )
+        return result.detach().to(self.x, copy=True)
+
+
 class _Autograd(Expansion):
     def __init__(self, loss: Loss, x: Tensor) -> None:
         self.x = x
         self._leaf = x.detach().requires_grad_()
         with torch.enable_grad():
             self._output = loss.value(self._leaf)
+        if not (isinstance(self._output, Tensor) and self._output.requires_grad):
+            raise InputError(
+                f"autograd cannot follow {type(loss).__name__}.value; write it with torch operations on x, "
+                "or give the loss its own gradient and hessian_product"
+            )
         self.value = float(self._output.detach())
 
     @cached_property
@@ -105,7 +171,7 @@ class _Sum(Loss):
         return self._first.value(x) + self._second.value(x)
 
     def _expand(self, x: Tensor) -> Expansion:
-        return _SumExpansion(self._first._expand(x), self._second._expand(x))
+        return _SumExpansion(expand(self._first, x), expand(self._second, x))
 
 
 class _SumExpansion(Expansion):
@@ -114,7 +180,7 @@ class _SumExpansion(Expansion):
         self.x, self.value = first.x, first.value + second.value
 
     def _gradient(self) -> Tensor:
-        return self._first._gradient() + self._second._gradient()
+        return self._second._gradient_plus(self._first._gradient())
 
     def hessian_product(self, v: Tensor) -> Tensor:
         return self._second._add_hessian_product(v, self._first.hessian_product(v))

@@ -11,7 +11,7 @@ from deblur._operators import native
 
 
 class Coupling(Loss):
-    """f(x) = weight · Σ (√((x[i+1] − x[i])² + smoothing²) − smoothing), with i along the first axis."""
+    """f(x) = weight · Σ (√((x[i+1] − x[i])² + smoothing²) − smoothing), with i over each picture's rows."""
 
     def __init__(self, weight: float, smoothing: float) -> None:
         self._weight = non_negative("weight", weight)
@@ -19,7 +19,7 @@ class Coupling(Loss):
         self.lipschitz = 4 * weight / smoothing
 
     def value(self, x: Tensor) -> Tensor:
-        return self._weight * ((x.diff(dim=0).square() + self._smoothing**2).sqrt() - self._smoothing).sum()
+        return self._weight * ((x.diff(dim=-2).square() + self._smoothing**2).sqrt() - self._smoothing).sum()
 
     def _expand(self, x: Tensor) -> Expansion:
         return _Coupled(x, self._weight, self._smoothing)
@@ -28,7 +28,7 @@ class Coupling(Loss):
 class _Coupled(Expansion):
     def __init__(self, x: Tensor, weight: float, smoothing: float) -> None:
         self.x, self._weight, self._smoothing = x, weight, smoothing
-        self._length = (x[1:] - x[:-1]).square_().add_(smoothing**2).sqrt_()
+        self._length = x.diff(dim=-2).square_().add_(smoothing**2).sqrt_()
         self.value = weight * (float(self._length.sum()) - smoothing * self._length.numel())
 
     @cached_property
@@ -47,9 +47,10 @@ class _Coupled(Expansion):
 
 def _add_laplacian(v: Tensor, weights: Tensor, total: Tensor) -> Tensor:
     if native.suits(v):
-        native.add_laplacian(v, weights, total)
+        for parts in zip(v, weights, total, strict=True) if v.ndim > 2 else [(v, weights, total)]:
+            native.add_laplacian(*parts)
     else:
-        flow = weights * torch.diff(v, dim=0)
-        total[:-1] -= flow
-        total[1:] += flow
+        flow = weights * torch.diff(v, dim=-2)
+        total[..., :-1, :] -= flow
+        total[..., 1:, :] += flow
     return total

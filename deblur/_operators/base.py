@@ -23,4 +23,4 @@ class Operator(ABC):
 
     def _normal(self, x: Tensor) -> Tensor:
         """Return AᵀAx as a new tensor."""
-        return self.adjoint(self(x))
+        return self.adjoint(self(x)).clone()  # a user's operator may hand back its argument

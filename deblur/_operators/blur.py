@@ -18,11 +18,11 @@ from deblur._base.errors import InputError
 from deblur._base.vectors import finite_tensor
 from deblur._operators import native
 from deblur._operators.base import Operator
+from deblur._operators.correlation import Correlation
 from deblur._psf.families import gaussian_profile
 from deblur._psf.reading import read_known_psf
 
 _BOUNDARIES = ("mirrored", "zero", "periodic")
-_PATCH_BUDGET = 1 << 21  # conv2d copies every patch; past this many numbers the FFT is faster and smaller
 
 
 class Blur(Operator):
@@ -63,9 +63,12 @@ class Blur(Operator):
         # An even side gains a zero, which puts the origin in the middle.
         self._taps = functional.pad(taps, (1 - taps.shape[1] % 2, 0, 1 - taps.shape[0] % 2, 0))
         self._factors = _separate(self._taps)
+        self._correlation = Correlation(self._taps, self._factors)
         symmetric = all(torch.equal(self._taps, self._taps.flip(axis)) for axis in (0, 1))
         self._flips_to_adjoint = symmetric or boundary != "mirrored"
-        self._squares = self._flips_to_adjoint and boundary != "zero"  # AᵀA is then itself a blur
+        self._squared_factors = None
+        if self._factors is not None and self._flips_to_adjoint and boundary != "zero":  # AᵀA is a blur too
+            self._squared_factors = [np.correlate(taps, taps, "full") for taps in self._factors]
 
     @classmethod
     def gaussian(cls, sigma: float, size: int | None = None, *, boundary: str = "mirrored") -> "Blur":
@@ -82,17 +85,16 @@ class Blur(Operator):
 
     def __call__(self, x: Tensor) -> Tensor:
         x = self._checked(x)
-        if self._factors is not None and self._is_native(x):
+        if self._factors is not None and native.suits(x):
             return self._in_c(x, *self._factors)
         return self._in_torch(x)
 
     def adjoint(self, y: Tensor) -> Tensor:
         y = self._checked(y)
-        if self._factors is not None and self._flips_to_adjoint and self._is_native(y):
+        if self._factors is not None and self._flips_to_adjoint and native.suits(y):
             return self._in_c(y, *(taps[::-1].copy() for taps in self._factors))
         planes = self._planes(y)
-        down, across = (side - 1 for side in self._taps.shape)
-        wide = self._correlate(functional.pad(planes, (across, across, down, down)), flipped=True)
+        wide = self._correlation.adjoint(planes)
         for axis in (2, 3):  # fold the margins back onto the pixels that they were copied from
             size = planes.shape[axis]
             shape = [size + 1 if index == axis else side for index, side in enumerate(wide.shape)]
@@ -102,9 +104,14 @@ class Blur(Operator):
         return wide.reshape(y.shape)
 
     def _normal(self, x: Tensor) -> Tensor:
-        if self._factors is not None and self._squares and self._is_native(x):
-            return self._in_c(x, *(np.correlate(taps, taps, "full") for taps in self._factors))
+        if self._squared_factors is not None and native.suits(x) and not self._is_overridden():
+            return self._in_c(x, *self._squared_factors)
         return super()._normal(x)
+
+    def _is_overridden(self) -> bool:
+        """Tell whether a subclass has made this another operator than the kernel says."""
+        own = type(self)
+        return own.__call__ is not Blur.__call__ or own.adjoint is not Blur.adjoint or "adjoint" in vars(self)
 
     def norm_bound(self, shape: Sequence[int]) -> float:
         """Return √(‖|A|‖₁ ‖|A|‖∞): exact for a symmetric non-negative kernel, unless zeros lie outside."""
@@ -124,9 +131,6 @@ class Blur(Operator):
     def _planes(self, x: Tensor) -> Tensor:
         return x.reshape(-1, 1, x.shape[-2] if x.ndim > 1 else 1, x.shape[-1])
 
-    def _is_native(self, x: Tensor) -> bool:
-        return native.suits(x) and x.ndim <= 2
-
     def _in_c(self, x: Tensor, down: NDArray[np.float64], across: NDArray[np.float64]) -> Tensor:
         axes = [
             (taps, _sources(size, len(taps) // 2, self._boundary), len(taps) // 2)
@@ -139,27 +143,12 @@ class Blur(Operator):
         wide = functional.pad(planes, (0, 1, 0, 1))  # the zero that a zero boundary points at
         for axis in (2, 3):
             wide = wide.index_select(axis, self._index(planes, axis))
-        return self._correlate(wide, flipped=False).reshape(x.shape)
+        return self._correlation(wide).reshape(x.shape)
 
     def _index(self, planes: Tensor, axis: int) -> Tensor:
         size = planes.shape[axis]
         sources = _sources(size, self._taps.shape[axis - 2] // 2, self._boundary)
         return torch.from_numpy(sources % (size + 1)).to(planes.device)
-
-    def _correlate(self, wide: Tensor, *, flipped: bool) -> Tensor:
-        """Return the part of the correlation that needs no boundary."""
-        passes = [self._taps]
-        if self._factors is not None:
-            passes = [torch.from_numpy(self._factors[0])[:, None], torch.from_numpy(self._factors[1])[None]]
-        if wide.numel() * max(taps.numel() for taps in passes) <= _PATCH_BUDGET:
-            for taps in passes:
-                wide = functional.conv2d(wide, (taps.flip(0, 1) if flipped else taps).to(wide)[None, None])
-            return wide
-        size = wide.shape[2:]
-        exact = wide if wide.dtype == torch.float64 else wide.float()
-        kernel = (self._taps if flipped else self._taps.flip(0, 1)).to(exact)
-        full = torch.fft.irfft2(torch.fft.rfft2(exact) * torch.fft.rfft2(kernel, s=size), s=size)
-        return full[:, :, kernel.shape[0] - 1 :, kernel.shape[1] - 1 :].to(wide.dtype)
 
 
 def _separate(taps: Tensor) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:

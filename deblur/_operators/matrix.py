@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from torch import Tensor
 
 from deblur._base.errors import InputError
-from deblur._base.vectors import LinearMap
+from deblur._base.vectors import LinearMap, plain_array
 from deblur._operators.base import Operator
 from deblur._operators.spectrum import norm_from_normal
 
@@ -234,14 +234,7 @@ def as_operator(a: Any) -> Operator:
 
 
 def _shared_tensor(a: Any) -> Tensor:
-    try:
-        array = np.asarray(a)
-    except ValueError:
-        raise InputError("the rows of A differ in length; pass a matrix") from None
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"A is a {type(a).__name__} that holds no numbers; pass a matrix or an Operator")
-    if min(array.strides, default=0) < 0 or not array.dtype.isnative:
-        array = array.astype(array.dtype.newbyteorder("="), order="F")
+    array = plain_array("A", a)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The given NumPy array is not writable")  # it is only read
         return torch.from_numpy(array)

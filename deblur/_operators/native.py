@@ -1,4 +1,8 @@
-"""Tensors through the linear maps that are written in C. Each has a torch equal for other tensors."""
+"""Tensors through the maps that are written in C. Each has a torch equal for other tensors."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 import torch
@@ -11,11 +15,22 @@ with compiled():
     from deblur import _linear_native
 
 FilterAxis = tuple[NDArray[np.float64], NDArray[np.int64], int]  # taps, sources, leading margin
+_ENABLED = ContextVar("enabled", default=True)
 
 
 def suits(x: Tensor) -> bool:
     """Tell whether the C code can take `x`."""
-    return x.dtype == torch.float64 and x.is_cpu and not x.requires_grad
+    return x.dtype == torch.float64 and x.is_cpu and not x.requires_grad and _ENABLED.get()
+
+
+@contextmanager
+def disabled() -> Iterator[None]:
+    """Make this thread take the torch equals, which are the reference."""
+    token = _ENABLED.set(False)
+    try:
+        yield
+    finally:
+        _ENABLED.reset(token)
 
 
 def _array(x: Tensor) -> NDArray[np.float64]:
@@ -23,7 +38,7 @@ def _array(x: Tensor) -> NDArray[np.float64]:
 
 
 def separable_filter(x: Tensor, down: FilterAxis, across: FilterAxis) -> Tensor:
-    """Correlate one picture with the taps of each axis."""
+    """Correlate each picture with the taps of each axis."""
     out = x.new_empty(x.shape)
     _linear_native.filter(_array(x), out.numpy(), down, across)
     return out
@@ -46,3 +61,30 @@ def fill_runs(values: Tensor, ends: Tensor, scales: Tensor, size: int) -> Tensor
     out = values.new_empty(size)
     _linear_native.fill_runs(_array(values), ends.numpy(), scales.numpy(), out.numpy())
     return out
+
+
+def run_ends(samples: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Return where each run of equal samples ends."""
+    ends = np.empty(len(samples), np.int64)
+    return ends[: _linear_native.find_runs(samples, ends)].copy()
+
+
+def measured_move(point: Tensor, x: Tensor, gradient: Tensor) -> tuple[Tensor, float, float]:
+    """Return point − x, its squared norm, and its inner product with `gradient`."""
+    move = x.new_empty(x.shape)
+    return move, *_linear_native.measure_move(_array(point), _array(x), _array(gradient), move.numpy())
+
+
+class Variation:
+    """The smoothed total variation of one contiguous picture, as ``csrc/linear/linear.h`` defines it."""
+
+    def __init__(self, x: Tensor, inverse: Tensor, weight: float, smoothing: float) -> None:
+        self._parts = x.numpy(), inverse.numpy(), x.shape[-1], weight, smoothing
+
+    def measure(self) -> float:
+        """Fill in `inverse`, and return the value."""
+        return _linear_native.measure_variation(self._parts)
+
+    def add(self, v: NDArray[np.float64] | None, out: NDArray[np.float64]) -> None:
+        """Add the Hessian times v to `out`, or the gradient if v is None."""
+        _linear_native.add_variation(self._parts, v, out)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,9 @@ with compiled():
 
 Array = NDArray[np.float64]
 Bound = float | Array
+Report = TypeVar("Report")
+_Part = Callable[[Any], Any]  # takes one piece of an array, and passes anything else through
+_Cancelled = Callable[[], bool] | None
 
 INSTRUCTION_SETS = {
     name: number
@@ -55,43 +59,87 @@ def fit_chains(
         return ChainFit(x, True, 0, 0.0)
     length = z.shape[-1]
 
-    def fit(start: int, stop: int, cancelled: Callable[[], bool] | None = None) -> tuple[bool, int, float]:
-        def part(values: Array) -> Array:
-            return values.reshape(-1)[start:stop]
+    def fit(part: _Part, cancelled: _Cancelled) -> tuple[bool, int, float]:
+        size = min(length, len(part(z)))
+        return _prox_native.solve(part(z), part(x), size, weights, part(lower), part(upper), isa, cancelled)
 
-        low, high = (bound if isinstance(bound, float) else part(bound) for bound in (lower, upper))
-        size = min(length, stop - start)
+    unique, segments, mass = zip(*_each_piece(fit, _cuts(z, weights, lower, upper), threads), strict=True)
+    return ChainFit(x, all(unique), sum(segments), sum(mass))
+
+
+def fit_weighted_chains(
+    z: Array,
+    sample_weights: Array | None,
+    weights: tuple[float, float, float],
+    lower: Bound,
+    upper: Bound,
+    *,
+    threads: int | None = None,
+) -> Array:
+    """Like `fit_chains`, for contiguous arrays of (chains, samples, channels) whose channels share jumps."""
+    x = np.empty_like(z)
+    if z.size == 0:
+        return x
+    _, length, channels = z.shape
+
+    def fit(part: _Part, cancelled: _Cancelled) -> None:
+        _prox_native.solve_weighted(
+            part(z),
+            part(x),
+            part(sample_weights),
+            length,
+            channels,
+            weights,
+            part(lower),
+            part(upper),
+            cancelled,
+        )
+
+    _each_piece(fit, _cuts_between_chains(z.size, length * channels), threads)
+    return x
+
+
+def _each_piece(
+    fit: Callable[[_Part, _Cancelled], Report], cuts: list[int], threads: int | None
+) -> list[Report]:
+    """Call `fit` on what lies between each two cuts."""
+
+    def fit_piece(start: int, stop: int, cancelled: _Cancelled = None) -> Report:
+        def part(values: Any) -> Any:
+            return values.reshape(-1)[start:stop] if isinstance(values, np.ndarray) else values
+
         try:
-            return _prox_native.solve(part(z), part(x), size, weights, low, high, isa, cancelled)
+            return fit(part, cancelled)
         except FloatingPointError:
             raise InputError(
-                "z holds NaN, infinity or a value beyond ±1e100; replace or rescale it"
+                "z holds NaN, infinity or a value beyond ±1e100; replace it, rescale it or give it weight 0"
             ) from None
 
-    pieces = list(pairwise(_cuts(z, weights, lower, upper)))
+    pieces = list(pairwise(cuts))
     workers = 1 if len(pieces) == 1 else min(threads or usable_cores(), len(pieces))
     if workers == 1:
-        reports = [fit(*piece) for piece in pieces]
-    else:
-        cancel = threading.Event()
-        pool = ThreadPoolExecutor(workers)
-        try:
-            futures = [pool.submit(fit, *piece, cancel.is_set) for piece in pieces]
-            while wait(futures, timeout=0.1).not_done:  # an endless wait can miss Ctrl-C
-                pass
-            reports = [future.result() for future in futures]
-        finally:
-            cancel.set()
-            pool.shutdown(cancel_futures=True)
-    unique, segments, mass = zip(*reports, strict=True)
-    return ChainFit(x, all(unique), sum(segments), sum(mass))
+        return [fit_piece(*piece) for piece in pieces]
+    cancel = threading.Event()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        futures = [pool.submit(fit_piece, *piece, cancel.is_set) for piece in pieces]
+        while wait(futures, timeout=0.1).not_done:  # an endless wait can miss Ctrl-C
+            pass
+        return [future.result() for future in futures]
+    finally:
+        cancel.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _cuts_between_chains(size: int, length: int) -> list[int]:
+    return [*range(0, size, max(_PIECE // length, 1) * length), size]
 
 
 def _cuts(z: Array, weights: tuple[float, float, float], lower: Bound, upper: Bound) -> list[int]:
     """Split the samples between chains, and inside a long chain where every minimiser must jump."""
     length = z.shape[-1]
     if length < 2 * _PIECE:
-        return [*range(0, z.size, max(_PIECE // length, 1) * length), z.size]
+        return _cuts_between_chains(z.size, length)
     cuts = []
     for first in range(0, z.size, length):
         cuts.append(first)

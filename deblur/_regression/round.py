@@ -10,7 +10,7 @@ from deblur._operators.matrix import Matrix
 from deblur._regression.scaled_problem import Scaled
 from deblur._regression.stepwise import Stepwise
 from deblur._regularizers.separable import Floats, Indices
-from deblur._solvers.driver import solve
+from deblur._solvers.driver import Solving
 
 _SHORTLIST = 4  # a round considers the support and this many times √n other columns
 _GROWTH = 10  # a round makes this many moves, and one more for each entry of the support
@@ -82,16 +82,16 @@ class Round:
         if self._at.weights is not None:  # give the Hessian an even diagonal
             stretch = (problem.step * columns.gram_diagonal(self._at.weights)).clamp(min=1e-6).rsqrt().numpy()
             columns.scale_(torch.from_numpy(stretch))
-        result = solve(
+        solving = Solving(
             problem.loss(columns, problem.b),
             problem.penalty.at(chosen[working], stretch),
             start[working] / stretch,
             method=method,
-            tolerance=tolerance,
-            max_iterations=limit,
             damping=_DAMPING,
             radius=radius * math.sqrt(self.objective),
+            scaled=True,
         )
+        result = solving.run(tolerance, limit)
         refined = np.zeros_like(self.u)
         refined[chosen[working]] = result.x.numpy() * stretch
         return refined, result.iterations

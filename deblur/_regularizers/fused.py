@@ -11,10 +11,10 @@ from torch import Tensor
 from deblur._base.checks import positive
 from deblur._base.errors import InputError
 from deblur._base.vectors import Subspace
+from deblur._operators.segments import Segments, Stacking
 from deblur._prox.chains import Bound, fit_chains
 from deblur._prox.penalty import FusedPenalty, as_doubles
 from deblur._regularizers.base import FactoredJacobian, Prox
-from deblur._regularizers.segments import Segments, Stacking
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Face:
 
 
 class _Fused:
+    _threads: int | None = None  # the most for a long chain; by default all cores
+
     def __init__(self, penalty: FusedPenalty, stack: str) -> None:
         if stack not in ("columns", "rows"):
             raise InputError(f"unknown stack {stack!r}; choose from columns, rows")
@@ -48,7 +50,8 @@ class _Fused:
         """Minimise ½‖x − z‖² + step_size · g(x) over x, in float64 on the CPU."""
         penalty, stacking = self._penalty, self._stacking(z)
         weights = penalty.weights(positive("step_size", step_size))
-        fit = fit_chains(as_doubles("z", stacking.chain(z)), weights, *self._bounds(stacking))
+        chain = as_doubles("z", stacking.chain(z))
+        fit = fit_chains(chain, weights, *self._bounds(stacking), threads=self._threads)
         point = stacking.unchain(torch.from_numpy(fit.x).to(z))
         value = penalty.jump_penalty * (fit.segments - 1) + penalty.sparsity * fit.mass
         return Prox(point, value, fit.unique, _Jacobian(self, point, step_size))

@@ -26,6 +26,7 @@ def restore(
     channel_axis: int | None = None,
     *,
     strength: float = 1.0,
+    method: str = "admm",
     alpha: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -57,6 +58,9 @@ def restore(
         The axis of an array's colours; None for grey. A PIL image needs none.
     strength : float
         From 0.1 to 10. Above 1 the result is sharper and noisier, below 1 smoother.
+    method : {"admm", "pgssn"}
+        "pgssn" solves the model of ``deblur run`` by the paper's method, with weights that follow the
+        noise. It is slower than the default, and usually a little less sharp.
     alpha : bool, optional
         Whether an array's last channel is alpha, which is kept as it is. By default it is if
         there are exactly four channels.
@@ -92,7 +96,7 @@ def restore(
     >>> sharp.dtype, bool(np.std(sharp - scene) < np.std(blurred - scene) / 2)
     (dtype('uint8'), True)
     """
-    options = RestoreOptions(_read(psf), noise, content, strength)
+    options = RestoreOptions(_read(psf), noise, content, strength, method=method)
     pages, rebuild = unpack(image, channel_axis, alpha)
     if isinstance(options.psf, Psf):
         _warn(options.psf.notes)

@@ -10,6 +10,7 @@ from deblur._base.errors import InputError
 from deblur._psf.psf import Psf, PsfRequest
 
 CONTENTS = ("auto", "photo", "graphic")
+METHODS = ("admm", "pgssn")
 STRENGTHS = (0.1, 10.0)
 _FIRST_FIELDS = 5
 """The fields that release 0.1.0 had. Its stamps digest all of them, default or not."""
@@ -24,6 +25,7 @@ class RestoreOptions:
     content: str = "auto"
     strength: float = 1.0
     crop: Box | None = None
+    method: str = "admm"
 
     def __post_init__(self) -> None:
         if self.noise is not None and not (_is_number(self.noise) and 0 <= self.noise < 1):
@@ -32,6 +34,8 @@ class RestoreOptions:
             )
         if not isinstance(self.content, str) or self.content not in CONTENTS:
             raise InputError(f"the content is {self.content!r}; give auto, photo or graphic")
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise InputError(f"the method is {self.method!r}; give {' or '.join(METHODS)}")
         if not (_is_number(self.strength) and STRENGTHS[0] <= self.strength <= STRENGTHS[1]):
             raise InputError(
                 f"the strength is {self.strength!r}; give a number from {STRENGTHS[0]:g} to {STRENGTHS[1]:g}"

@@ -64,7 +64,7 @@ def study(
     # The judge does not second-guess an estimate, whether it is new or was handed back.
     if verdict is None and psf.family != "shake" and (against := objection(observation, psf)):
         notes += (against,)
-    plan = make_plan(observation, psf, noise=noise, content=options.content)
+    plan = make_plan(observation, psf, noise=noise, content=options.content, method=options.method)
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes)
     return PageReport(psf, plan.noise, plan, verdict, notes + (LINEAR,) * plan.model.units.linear)

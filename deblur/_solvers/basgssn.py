@@ -26,9 +26,7 @@ def basgssn(problem: Problem, start: Tensor, options: Options) -> Iterator[Itera
             f"basgssn needs the subspace on which the regulariser is smooth, which "
             f"{type(problem.regularizer).__name__} does not give; use pgssn"
         )
-    while not _is_short_enough(step):
-        step = ForwardBackward(problem, step.start, step.gamma / 2)
-    radius = 1.0
+    step, radius = _shortened(problem, step), 1.0
     while True:
         yield step.as_iterate()
         s, on_sphere = _direction(problem, step, radius, options)
@@ -67,15 +65,22 @@ def _search(
 ) -> tuple[ForwardBackward, float]:
     """Shorten z + τs until the envelope falls, and γ until the loss lies under its model."""
     target = step.envelope - _BETA * (1 - _ALPHA) * _eta(step) + rounding(step.envelope, s)
-    tau, trial = 1.0, ForwardBackward(problem, problem.expand(step.prox.point + s), step.gamma)
-    while True:
-        if tau > 0 and not trial.envelope <= target:
-            tau = tau / 2 if tau > 0.5**options.halvings else 0.0
-            trial = ForwardBackward(problem, problem.expand(step.prox.point + tau * s), trial.gamma)
-        elif not _is_short_enough(trial):
-            trial = ForwardBackward(problem, trial.start, trial.gamma / 2)
-        else:
-            return trial, tau
+    gamma = step.gamma
+    for halving in range(options.halvings + 1):
+        tau = 0.5**halving
+        y = problem.expand(step.prox.point + tau * s)
+        while y.is_finite and (trial := ForwardBackward(problem, y, gamma)).envelope <= target:
+            if _is_short_enough(trial):
+                return trial, tau
+            gamma /= 2
+    return _shortened(problem, ForwardBackward(problem, step.end, gamma)), 0.0
+
+
+def _shortened(problem: Problem, step: ForwardBackward) -> ForwardBackward:
+    """Halve γ until the loss lies under its model."""
+    while not _is_short_enough(step):
+        step = ForwardBackward(problem, step.start, step.gamma / 2)
+    return step
 
 
 def _lengthened(problem: Problem, step: ForwardBackward, options: Options) -> ForwardBackward:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from deblur._base.checks import non_negative, positive
 from deblur._base.errors import InputError
-from deblur._base.vectors import finite_tensor
+from deblur._base.vectors import finite_tensor, full_precision
 from deblur._losses.base import Loss
 from deblur._regularizers.base import Regularizer
 from deblur._solvers.basgssn import basgssn
@@ -22,6 +23,7 @@ from deblur._solvers.problem import Iterate, Method, Options, Problem
 from deblur._solvers.result import Progress, Result, Status
 
 _METHODS: dict[str, Method] = {"pgssn": pgssn, "pgipn": pgipn, "pg": pg, "hpgsrn": hpgsrn, "basgssn": basgssn}
+_ALPHA, _MAX_STEP = 0.01, 1e3  # α and γ̄ when L = 1
 _PATIENCE = 50  # iterations without a new lowest objective or residual that count as a stall
 
 
@@ -36,7 +38,7 @@ def solve(
     max_seconds: float | None = None,
     damping: float = 0.1,
     radius: float = 3.0,
-    max_step: float = 1e3,
+    max_step: float | None = None,
     cg_steps: int = 100,
     callback: Callable[[Progress], object] | None = None,
 ) -> Result:
@@ -56,9 +58,11 @@ def solve(
     max_iterations, max_seconds
         Limits, checked after each iteration.
     damping, radius
-        σ and ς of PGSSN's step (2b). If F is not convex, they also choose which stationary point is found.
+        σ and ς of PGSSN's step (2b), relative to L and to the largest entry of x. If F is not
+        convex, they also choose which stationary point is found.
     max_step
-        The cap γ̄ on the size of a proximal gradient step.
+        The cap γ̄ on the size of a proximal gradient step. It must allow 1/(L + α), where α = L/100.
+        By default it is 1000, or 1000/L if that is more.
     cg_steps
         The most conjugate gradient steps for one Newton direction.
     callback
@@ -74,60 +78,103 @@ def solve(
     >>> print(result.status, torch.allclose(result.x, truth, atol=1e-4))
     converged True
     """
-    if method not in _METHODS:
-        raise InputError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
-    _check_parts(loss, regularizer)
-    non_negative("tolerance", tolerance)
-    positive("max_iterations", max_iterations)
-    time_limit = math.inf if max_seconds is None else positive("max_seconds", max_seconds)
-    options = Options(
-        damping=non_negative("damping", damping),
-        radius=positive("radius", radius),
-        max_step=positive("max_step", max_step),
-        cg_steps=math.ceil(positive("cg_steps", cg_steps)),
+    solving = Solving(
+        loss,
+        regularizer,
+        x0,
+        method=method,
+        damping=damping,
+        radius=radius,
+        max_step=max_step,
+        cg_steps=cg_steps,
     )
-    start = finite_tensor("x0", x0).clone(memory_format=torch.contiguous_format)
+    return solving.run(tolerance, max_iterations, max_seconds, callback)
 
-    problem = Problem(loss, regularizer)
-    iterates = _METHODS[method](problem, start, options)
-    last = Iterate(start, math.nan, math.nan)
-    history: list[Progress] = []
-    seconds, lowest_objective, lowest_residual, idle = 0.0, math.inf, math.inf, 0
-    status = None
-    while status is None:
-        began = time.perf_counter()
-        iterate = _advance(iterates)
-        seconds += time.perf_counter() - began
-        if iterate is None:
-            status = Status.NON_FINITE
-            break
-        last = iterate
-        history.append(Progress(len(history) + 1, seconds, last.objective, last.residual))
-        if callback is not None:
-            callback(history[-1])
-        idle = 0 if last.objective < lowest_objective or last.residual < lowest_residual else idle + 1
-        lowest_objective = min(lowest_objective, last.objective)
-        lowest_residual = min(lowest_residual, last.residual)
-        if last.residual <= tolerance:
-            status = Status.CONVERGED
-        elif idle >= _PATIENCE:
-            status = Status.STALLED
-        elif len(history) >= max_iterations:
-            status = Status.ITERATION_LIMIT
-        elif seconds >= time_limit:
-            status = Status.TIME_LIMIT
-    return Result(
-        x=last.x,
-        status=status,
-        objective=last.objective,
-        residual=last.residual,
-        iterations=len(history),
-        seconds=seconds,
-        loss_calls=problem.loss_calls,
-        prox_calls=problem.prox_calls,
-        hessian_products=problem.hessian_products,
-        history=tuple(history),
-    )
+
+class Solving:
+    """A solve in progress, which can go on after it has stopped. `solve` and `Problem` explain it."""
+
+    def __init__(
+        self,
+        loss: Loss,
+        regularizer: Regularizer,
+        x0: Any,
+        *,
+        method: str,
+        damping: float,
+        radius: float,
+        max_step: float | None = None,
+        cg_steps: int = Options.cg_steps,
+        scaled: bool = False,
+    ) -> None:
+        if method not in _METHODS:
+            raise InputError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
+        start = finite_tensor("x0", x0).clone(memory_format=torch.contiguous_format)
+        with full_precision(start):
+            _check_parts(loss, regularizer)
+            self._problem = Problem(loss, regularizer, scaled=scaled)
+        options = Options(
+            non_negative("damping", damping),
+            positive("radius", radius),
+            *_step_limits(self._problem, max_step),
+            cg_steps=math.ceil(positive("cg_steps", cg_steps)),
+        )
+        self._iterates = _METHODS[method](self._problem, start, options)
+        self._last, self._seconds = Iterate(start, math.nan, math.nan), 0.0
+        self._history: list[Progress] = []
+
+    @property
+    def x(self) -> Tensor:
+        """The latest iterate."""
+        return self._last.x
+
+    def run(
+        self,
+        tolerance: float,
+        max_iterations: int,
+        max_seconds: float | None = None,
+        callback: Callable[[Progress], object] | None = None,
+    ) -> Result:
+        """Iterate until there is a reason to stop. The limits and the result count from the very start."""
+        non_negative("tolerance", tolerance)
+        positive("max_iterations", max_iterations)
+        time_limit = math.inf if max_seconds is None else positive("max_seconds", max_seconds)
+        history, lowest_objective, lowest_residual, idle = self._history, math.inf, math.inf, 0
+        while True:
+            began = time.perf_counter()
+            last = _advance(self._iterates, self.x)
+            self._seconds += time.perf_counter() - began
+            if last is None:
+                return self._result(Status.NON_FINITE)
+            self._last = last
+            history.append(Progress(len(history) + 1, self._seconds, last.objective, last.residual))
+            if callback is not None:
+                callback(history[-1])
+            idle = 0 if last.objective < lowest_objective or last.residual < lowest_residual else idle + 1
+            lowest_objective = min(lowest_objective, last.objective)
+            lowest_residual = min(lowest_residual, last.residual)
+            if last.residual <= tolerance:
+                return self._result(Status.CONVERGED)
+            if idle >= _PATIENCE:
+                return self._result(Status.STALLED)
+            if len(history) >= max_iterations:
+                return self._result(Status.ITERATION_LIMIT)
+            if self._seconds >= time_limit:
+                return self._result(Status.TIME_LIMIT)
+
+    def _result(self, status: Status) -> Result:
+        return Result(
+            x=self.x,
+            status=status,
+            objective=self._last.objective,
+            residual=self._last.residual,
+            iterations=len(self._history),
+            seconds=self._seconds,
+            loss_calls=self._problem.loss_calls,
+            prox_calls=self._problem.prox_calls,
+            hessian_products=self._problem.hessian_products,
+            history=tuple(self._history),
+        )
 
 
 def _check_parts(loss: Loss, regularizer: Regularizer) -> None:
@@ -139,10 +186,24 @@ def _check_parts(loss: Loss, regularizer: Regularizer) -> None:
             raise InputError(f"{type(regularizer).__name__} is not a regulariser; give it a {name} method")
 
 
-def _advance(iterates: Iterator[Iterate]) -> Iterate | None:
+def _step_limits(problem: Problem, max_step: float | None) -> tuple[float, float]:
+    """Return α and γ̄, for which the paper needs γ̄ ≥ 1/(L + α)."""
+    alpha = _ALPHA * problem.curvature
+    if max_step is None:
+        return alpha, _MAX_STEP * max(1, 1 / problem.curvature)
+    # If L < 1, α may rise as far as `_ALPHA` to allow a shorter cap.
+    least = 1 / (problem.lipschitz + max(alpha, _ALPHA))
+    if positive("max_step", max_step) < least * (1 - 1e-12):
+        raise InputError(
+            f"max_step is below 1/(L + α), the step that always descends; give at least {least:.6g}"
+        )
+    return max(alpha, 1 / float(max_step) - problem.lipschitz), float(max_step)
+
+
+def _advance(iterates: Iterator[Iterate], like: Tensor) -> Iterate | None:
     """Return the next iterate, or None if it is not finite."""
     try:
-        with torch.no_grad():
+        with torch.no_grad(), full_precision(like):
             iterate = next(iterates)
     except NotFiniteError:
         return None

@@ -7,11 +7,19 @@ from deblur._losses.base import Expansion
 from deblur._solvers.envelope import ForwardBackward
 from deblur._solvers.problem import Options, Problem, rounding
 
+_ARMIJO = 1e-8
 
-def bb_step_size(previous: Expansion | None, current: Expansion, options: Options) -> float:
-    """Return ‖Δx‖² / ⟨Δx, Δ∇f⟩ for two points, capped; 1 if there is only one."""
+
+def first_trial(problem: Problem, start: Expansion, options: Options) -> ForwardBackward:
+    """Try the step 1/L. If that stays put, as from zero under ℓ0, try the longest, which may get away."""
+    step = ForwardBackward(problem, start, min(1 / problem.curvature, options.max_step))
+    return step if step.squared_move > 0 else ForwardBackward(problem, start, options.max_step)
+
+
+def bb_step_size(problem: Problem, previous: Expansion | None, current: Expansion, options: Options) -> float:
+    """Return ‖Δx‖² / ⟨Δx, Δ∇f⟩ for two points, capped; 1/L if there is only one."""
     if previous is None:
-        return min(1.0, options.max_step)
+        return min(1 / problem.curvature, options.max_step)
     change = current.x - previous.x
     curvature = dot(change, current.gradient - previous.gradient)
     return min(dot(change, change) / curvature, options.max_step) if curvature > 0 else options.max_step
@@ -54,10 +62,15 @@ def searched_step(problem: Problem, step: ForwardBackward, options: Options) -> 
 
 
 def monotone_step(
-    problem: Problem, x: Expansion, objective: float, gamma: float, options: Options
+    problem: Problem, previous: Expansion | None, x: Expansion, objective: float, options: Options
 ) -> ForwardBackward:
-    """Shorten the step `gamma` until it takes F below `objective`, the value at x."""
-    step = trial_step(problem, x, gamma, options)
-    while step.gamma > _safe(problem, options) and not step.objective <= objective - 1e-8 * step.squared_move:
+    """Shorten the BB step until it takes F below `objective`, the value at x."""
+    if previous is None:
+        step = first_trial(problem, x, options)
+    else:
+        step = trial_step(problem, x, bb_step_size(problem, previous, x, options), options)
+    while step.gamma > _safe(problem, options) and not (
+        step.objective <= objective - _ARMIJO * problem.curvature * step.squared_move
+    ):
         step = trial_step(problem, x, options.beta * step.gamma, options)
     return step

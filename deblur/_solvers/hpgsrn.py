@@ -12,7 +12,7 @@ from deblur._losses.base import Expansion
 from deblur._operators.matrix import Explicit
 from deblur._operators.spectrum import largest_eigenvalue
 from deblur._regularizers.separable import DiagonalJacobian
-from deblur._solvers.gradient_step import bb_step_size, searched_step, trial_step
+from deblur._solvers.gradient_step import bb_step_size, first_trial, searched_step, trial_step
 from deblur._solvers.problem import Iterate, Options, Problem, rounding
 from deblur._solvers.subspace_model import SubspaceModel
 from deblur._solvers.trust_region import trust_region_cg
@@ -25,9 +25,9 @@ _ARMIJO = 1e-4
 def hpgsrn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate]:
     """Yield the proximal gradient points of HpgSRN⁺."""
     y = problem.expand(start)
-    previous, gamma, unchanged = None, min(1.0, options.max_step), 0
+    previous, trial, unchanged = None, first_trial(problem, y, options), 0
     while True:
-        pg = searched_step(problem, trial_step(problem, y, gamma, options), options)
+        pg = searched_step(problem, trial, options)
         if not isinstance(pg.prox.jacobian, DiagonalJacobian):
             raise InputError(
                 f"hpgsrn needs a penalty that is smooth on the nonzero entries (Lq, L0, SCAD or MCP), "
@@ -39,7 +39,10 @@ def hpgsrn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterat
         y = x
         if unchanged >= _SETTLED and x.x.any():
             y = _newton_step(problem, SubspaceModel(problem, pg), x, pg.objective, options)
-        previous, gamma = x, min(bb_step_size(previous, x, options), pg.gamma)
+        previous, trial = (
+            x,
+            trial_step(problem, y, min(bb_step_size(problem, previous, x, options), pg.gamma), options),
+        )
 
 
 def _newton_step(

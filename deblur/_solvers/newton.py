@@ -13,10 +13,15 @@ from deblur._solvers.trust_region import trust_region_cg
 
 
 def newton_direction(problem: Problem, step: ForwardBackward, options: Options) -> Tensor:
-    """Roughly minimise ½dᵀ(H + μσ)d + (QR)ᵀd over ‖d‖ ≤ ς‖R‖^ϱ, where μ = ‖R‖^τ."""
-    damping = options.damping * step.residual**options.tau
-    radius = options.radius * step.residual**options.rho
-    accuracy = min(0.1, math.sqrt(step.residual))
+    """Roughly minimise ½dᵀ(H + μσ)d + (QR)ᵀd over ‖d‖ ≤ ς‖R‖^ϱ, where μ = ‖R‖^τ.
+
+    The formulas hold in the units of `Problem`, in which its curvature and its length are 1.
+    """
+    length = problem.length(step.start.x, step.move)
+    residual = step.residual / (problem.curvature * length)
+    damping = options.damping * residual**options.tau * problem.curvature
+    radius = options.radius * residual**options.rho * length
+    accuracy = min(0.1, math.sqrt(residual))
     if isinstance(step.prox.jacobian, FactoredJacobian):
         return _reduced_direction(problem, step, step.prox.jacobian, damping, radius, accuracy, options)
     gradient = step.envelope_gradient()

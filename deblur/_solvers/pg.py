@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from torch import Tensor
 
-from deblur._solvers.gradient_step import bb_step_size, monotone_step
+from deblur._solvers.gradient_step import monotone_step
 from deblur._solvers.problem import Iterate, Options, Problem
 
 
@@ -13,6 +13,6 @@ def pg(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate]:
     previous, x = None, problem.expand(start)
     objective = x.value + problem.regularizer.value(start)
     while True:
-        step = monotone_step(problem, x, objective, bb_step_size(previous, x, options), options)
+        step = monotone_step(problem, previous, x, objective, options)
         yield step.as_iterate()
         previous, x, objective = x, step.end, step.objective

@@ -12,7 +12,7 @@ from deblur._losses.base import Expansion
 from deblur._regularizers.fused import Face, FusedL0
 from deblur._solvers.box_qp import solve_box_qp
 from deblur._solvers.envelope import ForwardBackward
-from deblur._solvers.gradient_step import bb_step_size, monotone_step
+from deblur._solvers.gradient_step import monotone_step
 from deblur._solvers.problem import Iterate, Options, Problem, rounding
 
 
@@ -26,7 +26,7 @@ def pgipn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate
     previous, x = None, problem.expand(start)
     objective = x.value + g.value(start)
     while True:
-        step = monotone_step(problem, x, objective, bb_step_size(previous, x, options), options)
+        step = monotone_step(problem, previous, x, objective, options)
         yield step.as_iterate()
         previous = x
         if math.isfinite(objective) and g._same_face(x.x, step.prox.point):
@@ -38,8 +38,9 @@ def pgipn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate
 
 def _newton_step(problem: Problem, step: ForwardBackward, face: Face, options: Options) -> Expansion:
     """Minimise f's damped quadratic model over the segments' levels, then search by Armijo's rule."""
-    x, segments, r = step.start, face.segments, step.residual
-    hessian, shift = problem.counted(x.reduced_hessian(segments)), 1e-3 * math.sqrt(r)
+    x, segments, unit = step.start, face.segments, problem.curvature
+    r = step.residual / unit
+    hessian, shift = problem.counted(x.reduced_hessian(segments)), 1e-3 * unit * math.sqrt(r)
     gradient = segments.reduce(x.gradient)
     roots = segments.lengths.to(gradient.dtype).sqrt()
     u = solve_box_qp(
@@ -47,7 +48,7 @@ def _newton_step(problem: Problem, step: ForwardBackward, face: Face, options: O
         gradient,
         (face.lower - segments.levels) * roots,
         (face.upper - segments.levels) * roots,
-        tolerance=min(step.gamma, 1) * min(r, r ** (5 / 3)) / 2,
+        tolerance=min(step.gamma * unit, 1) * unit * min(r, r ** (5 / 3)) / 2,
         steps=options.cg_steps,
     )
     slope = dot(gradient, u)

@@ -7,20 +7,20 @@ from torch import Tensor
 
 from deblur._losses.base import Expansion
 from deblur._solvers.envelope import ForwardBackward
-from deblur._solvers.gradient_step import bb_step_size, searched_step, trial_step
+from deblur._solvers.gradient_step import bb_step_size, first_trial, searched_step, trial_step
 from deblur._solvers.newton import newton_direction
 from deblur._solvers.problem import Iterate, Options, Problem, rounding
 
 
 def pgssn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterate]:
     """Yield xᵏ, which unlike the paper's output yᵏ is feasible and has exact zeros and flat runs."""
-    trial = trial_step(problem, problem.expand(start), min(1.0, options.max_step), options)
+    trial = first_trial(problem, problem.expand(start), options)
     previous = None
     while True:
         pg = searched_step(problem, trial, options)  # (1a)
         yield pg.as_iterate()  # (1b) is the driver's
         x = pg.end
-        gamma = min(bb_step_size(previous, x, options), pg.gamma)  # where the next (1a) starts
+        gamma = min(bb_step_size(problem, previous, x, options), pg.gamma)  # where the next (1a) starts
         step = _single_valued_step(problem, x, options)  # (2a)
         if step.prox.unique and step.residual > 0:
             d = newton_direction(problem, step, options)  # (2b)
@@ -54,6 +54,8 @@ def _envelope_search(
     newton_point = x + d
     for halving in range(options.halvings):
         y = problem.expand(torch.lerp(step.prox.point, newton_point, options.beta**halving))
+        if not y.is_finite:  # x + d may leave the loss's domain
+            continue
         trial = trial_step(problem, y, next_gamma, options)
         at_most = trial.envelope + (1 / gamma - 1 / trial.gamma) * trial.squared_move / 2
         if at_most <= target or (

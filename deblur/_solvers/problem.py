@@ -7,38 +7,60 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from deblur._base.vectors import LinearMap
-from deblur._losses.base import Expansion, Loss
+from deblur._base.vectors import LinearMap, largest_entry
+from deblur._losses.base import Expansion, Loss, expand
 from deblur._regularizers.base import Prox, Regularizer
 
 
 @dataclass(frozen=True)
 class Options:
-    """The parameters of Algorithm 1, which gives them no values."""
+    """The parameters of Algorithm 1, which gives them no values.
+
+    α and γ̄ are in the problem's units. σ and ς have none: `newton_direction` gives them theirs.
+    """
 
     damping: float  # σ
     radius: float  # ς
-    max_step: float = 1e3  # γ̄
+    alpha: float
+    max_step: float  # γ̄
     cg_steps: int = 100
-    alpha: float = 0.01
     beta: float = 0.5
     tau: float = 0.5
     rho: float = 0.4  # ϱ
     halvings: int = 20  # the cap on m in (2a) and on l in (2c)
 
+    @classmethod
+    def for_size(cls, damping: float, radius: float, factor: float) -> tuple[float, float]:
+        """Return the σ and ς that give each entry the same damping and reach among `factor` times as many."""
+        growth = factor**0.5  # that of ‖R‖
+        return damping / growth**cls.tau, radius * growth ** (1 - cls.rho)
+
 
 class Problem:
-    """min f + g, with a count of the work done on it."""
+    """min f + g, with a count of the work done on it.
 
-    def __init__(self, loss: Loss, regularizer: Regularizer) -> None:
+    The methods' constants are for a problem whose curvature and entries are about 1. Unless the caller has
+    `scaled` it so, they are taken relative to L and to the largest entry that an iterate has had.
+    """
+
+    def __init__(self, loss: Loss, regularizer: Regularizer, *, scaled: bool = False) -> None:
         self.loss, self.regularizer = loss, regularizer
         self.lipschitz = float(loss.lipschitz)
+        self.curvature = 1.0 if scaled else self.lipschitz or 1.0  # an affine loss has none
+        self._scaled, self._length = scaled, 0.0
         self.loss_calls = self.prox_calls = self.hessian_products = 0
+
+    def length(self, x: Tensor, move: Tensor) -> float:
+        """Return the unit of length now that the iterates are at x. While all are zero, `move` gives it."""
+        if self._scaled:
+            return 1.0
+        self._length = max(self._length, largest_entry(x)) or largest_entry(move)
+        return self._length
 
     def expand(self, x: Tensor) -> Expansion:
         """Evaluate f at x."""
         self.loss_calls += 1
-        return self.loss._expand(x)
+        return expand(self.loss, x)
 
     def prox(self, z: Tensor, gamma: float) -> Prox:
         """Evaluate the proximal map of γg."""

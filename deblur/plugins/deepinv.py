@@ -1,5 +1,6 @@
 """Any regulariser of this package as a deepinv prior, and PGSSN as a deepinv reconstructor."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -8,20 +9,25 @@ import torch
 from torch import Tensor
 
 from deblur._base.errors import InputError
-from deblur._base.vectors import norm
+from deblur._base.vectors import finite_tensor, full_precision, norm
 from deblur._losses.base import Loss
 from deblur._losses.least_squares import LeastSquares
+from deblur._losses.total_variation import SmoothedTV
 from deblur._operators.base import Operator
 from deblur._operators.spectrum import norm_from_normal
 from deblur._regularizers.base import Regularizer
 from deblur._solvers.driver import solve
 from deblur._solvers.result import Result, Status
+from deblur._solvers.trust_region import trust_region_cg
 from deblur.plugins._extra import extra
 
 with extra("deepinv"):
     import deepinv
 
 __all__ = ["Prior", "Reconstructor"]
+
+_UNSEEN = 1e-3  # an entry is unseen if AᵀA has less than this share of its norm there
+_FILLING_STEPS = 500
 
 
 class Prior(deepinv.optim.Prior):
@@ -55,7 +61,10 @@ class Prior(deepinv.optim.Prior):
 
 
 class Reconstructor(deepinv.models.Reconstructor):
-    """Minimise ½‖Ax − y‖² + extra_loss(x) + g(x) for each sample, from Aᵀy, where A is a linear physics.
+    """Minimise ½‖Ax − y‖² + extra_loss(x) + g(x) for each sample, where A is a linear physics.
+
+    A fused regulariser counts jumps in one direction only. For pictures, pass `deblur.SmoothedTV` as
+    `extra_loss`, which makes the model two-dimensional.
 
     Parameters
     ----------
@@ -78,39 +87,82 @@ class Reconstructor(deepinv.models.Reconstructor):
         self.results: list[Result] = []
 
     @torch.no_grad()
-    def forward(self, y: Tensor, physics: Any, **_options: Any) -> Tensor:
-        """Return the reconstruction of a batch of measurements."""
+    def forward(self, y: Any, physics: Any, x0: Tensor | None = None, **_options: Any) -> Tensor:
+        """Return the reconstruction of a batch of measurements.
+
+        It starts from `x0`, a batch like the result. By default that is Aᵀy, with the entries that A does
+        not see filled in smoothly: a hole at zero is a local minimum, which the solver would never leave.
+        """
         if not isinstance(physics, deepinv.physics.LinearPhysics):
             raise InputError(f"{type(physics).__name__} is not linear; pass a LinearPhysics")
-        starts, self.results = physics.A_adjoint(y), []
-        for index, start in enumerate(starts):
-            loss: Loss = LeastSquares(_Sample(physics, starts, y, index), y[index])
-            if self.extra_loss is not None:
-                loss = loss + self.extra_loss
-            tolerance = max(1e-5, 100 * torch.finfo(start.dtype).eps * norm(start))
-            result = solve(loss, self.regularizer, start, **{"tolerance": tolerance, **self.options})
-            if result.status is not Status.CONVERGED:
-                warnings.warn(f"sample {index} stopped with the status {result.status}", stacklevel=2)
-            self.results.append(result)
+        with full_precision(_parts(y)[0]):
+            starts, self.results = physics.A_adjoint(y), []
+            if x0 is not None and (given := finite_tensor("x0", x0)).shape != starts.shape:
+                raise InputError(f"x0 has the shape {tuple(given.shape)}; give it {tuple(starts.shape)}")
+            for index, start in enumerate(starts):
+                operator = _Sample(physics, starts, y, index)
+                start = _filled(operator, start) if x0 is None else given[index].to(start)
+                self.results.append(self._solve(LeastSquares(operator, _flat(y)[index]), start))
+                if (status := self.results[-1].status) is not Status.CONVERGED:
+                    warnings.warn(f"sample {index} stopped with the status {status}", stacklevel=2)
         return torch.stack([result.x for result in self.results])
+
+    def _solve(self, loss: Loss, start: Tensor) -> Result:
+        if self.extra_loss is not None:
+            loss = loss + self.extra_loss
+        tolerance = max(1e-5, 100 * torch.finfo(start.dtype).eps * norm(start))
+        return solve(loss, self.regularizer, start, **{"tolerance": tolerance, **self.options})
+
+
+def _parts(y: Any) -> list[Tensor]:
+    """Return a batch of measurements as its tensors. Stacked physics has several, in a `TensorList`."""
+    return [y] if isinstance(y, Tensor) else [part for each in y for part in _parts(each)]
+
+
+def _flat(y: Any) -> Tensor:
+    """Return a batch of measurements with a row for each sample."""
+    return torch.cat([part.reshape(len(part), -1) for part in _parts(y)], dim=1)
+
+
+def _unflat(rows: Tensor, like: Any) -> Any:
+    """Undo `_flat`."""
+    if isinstance(like, Tensor):
+        return rows.reshape(len(rows), *like.shape[1:]).to(like.dtype)
+    sizes = [sum(part[0].numel() for part in _parts(each)) for each in like]
+    return deepinv.utils.TensorList([_unflat(*pair) for pair in zip(rows.split(sizes, 1), like, strict=True)])
+
+
+def _filled(operator: Operator, x: Tensor) -> Tensor:
+    """Replace the entries of x that the operator does not see by harmonic interpolation."""
+    probes = torch.randn(4, *x.shape, generator=torch.Generator().manual_seed(0)).to(x)
+    response = torch.stack([operator._normal(probe) for probe in probes]).abs().amax(0)
+    unseen = (response <= _UNSEEN * response.mean()).to(x)
+    if not unseen.any() or unseen.all():
+        return x
+    laplacian = SmoothedTV(1.0, 1.0)._expand(torch.zeros_like(x)).hessian_product  # on a flat picture, ∇ᵀ∇
+    slope = unseen * laplacian(x)
+    reach = 10 * float(x.abs().max()) * math.sqrt(x.numel())
+    return x + trust_region_cg(
+        lambda v: unseen * laplacian(v), slope, reach, 1e-4 * norm(slope), _FILLING_STEPS
+    )
 
 
 class _Sample(Operator):
-    """The physics of one sample. If it differs across the batch, it runs on a batch of copies."""
+    """The physics of one sample, to a flat vector. If it differs across the batch, it runs on copies."""
 
-    def __init__(self, physics: Any, x: Tensor, y: Tensor, index: int) -> None:
-        self._physics, self._like = physics, x[index]
+    def __init__(self, physics: Any, x: Tensor, y: Any, index: int) -> None:
+        self._physics, self._like, self._y = physics, x[index], y
         try:
-            shared = physics.A(x[:1]).shape == y[:1].shape
+            shared = _flat(physics.A(x[:1])).shape == _flat(y)[:1].shape
         except (AssertionError, RuntimeError, ValueError):  # each physics has its own complaint
             shared = False
         self._copies, self._index = (1, 0) if shared else (len(x), index)
 
     def __call__(self, x: Tensor) -> Tensor:
-        return self._physics.A(torch.stack([x] * self._copies))[self._index]
+        return _flat(self._physics.A(torch.stack([x] * self._copies)))[self._index]
 
     def adjoint(self, y: Tensor) -> Tensor:
-        return self._physics.A_adjoint(torch.stack([y] * self._copies))[self._index]
+        return self._physics.A_adjoint(_unflat(torch.stack([y] * self._copies), self._y))[self._index]
 
     def norm_bound(self, shape: Sequence[int]) -> float:
         like = self._like

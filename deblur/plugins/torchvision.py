@@ -19,6 +19,8 @@ class Restore(v2.Transform):
     `DataLoader` brings its own.
     """
 
+    method = "admm"  # for a transform that was pickled without one
+
     def __init__(
         self,
         psf: Any = None,
@@ -26,16 +28,12 @@ class Restore(v2.Transform):
         content: str = "auto",
         *,
         strength: float = 1.0,
+        method: str = "admm",
         workers: int | None = 1,
     ) -> None:
         super().__init__()
-        self.psf, self.noise, self.content, self.strength, self.workers = (
-            psf,
-            noise,
-            content,
-            strength,
-            workers,
-        )
+        self.psf, self.noise, self.content = psf, noise, content
+        self.strength, self.method, self.workers = strength, method, workers
 
     def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
         """Restore one picture."""
@@ -51,6 +49,7 @@ class Restore(v2.Transform):
             self.content,
             channel_axis=-3 if is_tensor and inpt.ndim > 2 else None,
             strength=self.strength,
+            method=self.method,
             workers=self.workers,
         )
         return tv_tensors.wrap(restored, like=inpt) if isinstance(inpt, tv_tensors.TVTensor) else restored

@@ -4,6 +4,7 @@ import pytest
 from pictures import run
 from PIL import Image
 
+from deblur import _tasks
 from deblur._experiments.truth import camera
 
 
@@ -19,3 +20,10 @@ def small(tmp_path):
 def cli(capsys):
     """Run a command, and return its exit status, standard output and standard error."""
     return partial(run, capsys)
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Spare each sweep the start of worker processes."""
+    open_pool = _tasks.open_pool
+    monkeypatch.setattr(_tasks, "open_pool", lambda **_: open_pool(workers=1))

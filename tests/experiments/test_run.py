@@ -10,6 +10,7 @@ from PIL import Image
 from scipy import ndimage
 from skimage.metrics import peak_signal_noise_ratio
 
+import deblur
 from deblur._experiments.recipes import prepare
 from deblur._experiments.settings import Settings
 from deblur._experiments.truth import camera
@@ -22,7 +23,7 @@ def test_the_main_job(cli, tmp_path):
     record = json.loads(out)
     assert status == 0
     assert record == json.loads((tmp_path / "result.json").read_text())
-    assert (record["format"], record["settings"]["recipe"]) == (1, "gaussian")
+    assert (record["format"], record["settings"]["recipe"]) == (1, "isotropic")
     assert [row["solver"] for row in record["results"]] == ["pgssn0", "pgssnq", "pgipn"]
     arrays = np.load(tmp_path / "arrays.npz")
     assert record["input_psnr"] == pytest.approx(peak_signal_noise_ratio(arrays["truth"], arrays["observed"]))
@@ -30,16 +31,17 @@ def test_the_main_job(cli, tmp_path):
         picture = arrays[row["solver"]]
         assert (row["status"], row["residual"] <= 1e-5) == ("converged", True)
         assert row["psnr"] == pytest.approx(peak_signal_noise_ratio(arrays["truth"], picture))
-        assert row["psnr"] > record["input_psnr"] + 1.9
+        assert row["psnr"] > 25.15
         assert row["bxnnz"] == np.count_nonzero(np.diff(picture.ravel("F")))
         assert row["nnz"] == np.count_nonzero(picture)
         saved = np.array(Image.open(tmp_path / f"{row['solver']}.png"))
         assert np.abs(saved / 255 - picture.clip(0, 1)).max() <= 0.5 / 255 + 1e-12
-    for name in ("comparison.png", "convergence.png"):
+    assert all(row["bxnnz"] < 14_000 and row["psnr"] > 25.2 for row in record["results"][:2])
+    for name in ("comparison.png", "convergence.png", "psnr-time.png"):
         assert Image.open(tmp_path / name).width > 1000
 
 
-@pytest.mark.parametrize("recipe", ["gaussian", "paper", "printed"])
+@pytest.mark.parametrize("recipe", ["isotropic", "gaussian", "paper", "printed"])
 def test_a_recipe_is_its_documented_formula(recipe):
     truth, x = np.random.default_rng(0).random((2, 14, 11))
     taps = np.exp(-(np.arange(-4, 5) ** 2) / 32)
@@ -55,13 +57,17 @@ def test_a_recipe_is_its_documented_formula(recipe):
     np.testing.assert_allclose(experiment.observed, b, atol=1e-14)
     squares, peak = np.sum((blur(x) - b) ** 2), np.abs(blur(b)).max()
     coupling = 3 * 0.02**2 * np.sum(np.hypot(np.diff(x, axis=1), 0.01) - 0.01)
+    kappa = 2.8e-3 * (0.02 / 0.03) ** 1.5 * np.sum(taps**2) / 0.115
+    variation = float(deblur.SmoothedTV(kappa, 0.01).value(torch.tensor(x)))
     loss, penalty = {
+        "isotropic": (squares / 2 + variation, 3.5e-5 * (0.02 / 0.03) ** 2),
         "gaussian": (squares / 2 + coupling, 0.1 * 0.02**2),
         "paper": (squares / 2, 5e-4 * peak),
         "printed": (squares, 5e-3 * peak),
     }[recipe]
     assert float(experiment.loss.value(torch.tensor(x.T))) == pytest.approx(loss)
-    assert experiment.settings.jump_penalty == experiment.settings.sparsity == pytest.approx(penalty)
+    assert experiment.settings.jump_penalty == pytest.approx(penalty)
+    assert experiment.settings.sparsity == pytest.approx(penalty / 10 if recipe == "isotropic" else penalty)
 
 
 def test_no_noise_overrides_and_the_table(cli, small, tmp_path):
@@ -81,7 +87,7 @@ def test_no_noise_overrides_and_the_table(cli, small, tmp_path):
     status, out, err = cli(*arguments, "--blur-size", 3, "--max-iterations", 300)
     newton, _ = json.loads((tmp_path / "result.json").read_text())["results"]
     assert status == 0
-    assert "Recipe gaussian" in err
+    assert "Recipe isotropic" in err
     assert f"{newton['psnr']:.2f}" in out
     assert (newton["status"], newton["psnr"] > 28) == ("converged", True)
 

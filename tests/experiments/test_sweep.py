@@ -3,18 +3,9 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pytest
 from PIL import Image
 
-from deblur import _tasks
 from deblur._experiments import sweep
-
-
-@pytest.fixture
-def in_process(monkeypatch):
-    """Spare each sweep the start of worker processes."""
-    open_pool = _tasks.open_pool
-    monkeypatch.setattr(_tasks, "open_pool", lambda **_: open_pool(workers=1))
 
 
 def test_a_sweep_in_worker_processes_equals_single_runs(cli, small, tmp_path):

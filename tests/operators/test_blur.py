@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 from deblur import Blur, InputError
-from deblur._operators import blur as blur_module
+from deblur._operators import correlation, native
 
 MODES = {"mirrored": "reflect", "zero": "constant", "periodic": "wrap"}
 rng = np.random.default_rng(0)
@@ -24,9 +24,9 @@ each_kernel = pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
 @pytest.fixture(params=["c", "conv2d", "fft"])
 def path(request, monkeypatch):
     if request.param != "c":
-        monkeypatch.setattr(blur_module.native, "suits", lambda x: False)
+        monkeypatch.setattr(native, "suits", lambda x: False)
     if request.param == "fft":
-        monkeypatch.setattr(blur_module, "_PATCH_BUDGET", 0)
+        monkeypatch.setattr(correlation, "_PATCH_BUDGET", 0)
 
 
 def draw(*shape, seed=1):

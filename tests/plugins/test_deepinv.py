@@ -79,3 +79,36 @@ def test_what_would_be_wrong_is_refused():
         prior.grad(x)
     with pytest.raises(deblur.InputError, match="not linear"):
         Reconstructor(deblur.FusedL0(1))(x, deepinv.physics.Physics(torch.square))
+
+
+def test_stacked_physics():
+    x = bands(torch.float32)
+    physics = deepinv.physics.stack(
+        vertical_blur([[0.3, 0.4, 0.3]], x.dtype, "valid"), deepinv.physics.Denoising()
+    )
+    torch.testing.assert_close(
+        Reconstructor(deblur.FusedL0(0.002))(physics.A(x), physics), x, atol=1e-3, rtol=0
+    )
+
+
+def test_inpainting_fills_the_holes_unless_it_is_told_where_to_start():
+    x = torch.linspace(0.3, 1, 24).double().expand(1, 1, 24, 24).clone()
+    x[..., 6:18, 6:18] = 0.8
+    mask = (torch.rand(1, 24, 24, generator=torch.Generator().manual_seed(0)) > 0.4).double()
+    physics = deepinv.physics.Inpainting((1, 24, 24), mask)
+    y = physics.A(x)
+    for extra in (None, deblur.SmoothedTV(1e-3)):
+        result = Reconstructor(deblur.FusedL0(1e-3), extra_loss=extra)(y, physics)
+        assert (result - x).norm() < 0.12 * (y - x).norm()
+    model = Reconstructor(deblur.FusedL0(1e-6))
+    torch.testing.assert_close(model(y, physics, x0=x), x)
+    with pytest.raises(deblur.InputError, match="x0 has the shape"):
+        model(y, physics, x0=x[0])
+
+
+def test_autocast_changes_nothing():
+    x, physics = bands(torch.float32), vertical_blur([[0.1, 0.7, 0.2]], torch.float32)
+    y, model = physics(x), Reconstructor(deblur.FusedL0(0.03))
+    with torch.autocast("cpu"):
+        inside = model(y, physics)
+    assert torch.equal(inside, model(y, physics))

@@ -48,8 +48,8 @@ def test_a_sweep_resumes_from_its_cells(cli):
             return list(csv.DictReader(file))
 
     (stored,) = table()
-    arguments = "sweep --image in/a.png --solver pgssn0 --noise 0.03 --seed 0 --out sweep"
-    assert "0 cells computed, 1 reused" in cli(*arguments.split()).err
+    arguments = "sweep --image in/a.png --solver pgssn0 --noise 0.03 --seed 0 --recipe gaussian --out sweep"
+    assert "0 cells computed, 1 reused. 1 of those are from version 0.1.0" in cli(*arguments.split()).err
     assert table()[0].items() >= stored.items()
 
 

@@ -10,6 +10,8 @@ import surface
 import deblur
 
 RELEASED = json.loads((Path(__file__).parent / "surface.json").read_text())
+# None still means 1000 where L ≥ 1. With a tiny L, 1000 would be shorter than the step that always descends.
+CORRECTED_DEFAULTS = {("deblur.solve", "max_step"): "None"}
 
 
 @pytest.fixture(scope="module")
@@ -20,6 +22,7 @@ def names():
 @pytest.mark.parametrize("name", RELEASED["names"])
 def test_a_name_takes_every_call_that_it_took(names, name):
     then, now = RELEASED["names"][name], names[name]
+    then = [[key, kind, CORRECTED_DEFAULTS.get((name, key), default)] for key, kind, default in then]
     positional = [each for each in then if each[1].startswith("POSITIONAL")]
     assert now[: len(positional)] == positional
     assert [each for each in then if each not in now] == []

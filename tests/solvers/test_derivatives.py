@@ -28,6 +28,7 @@ SQUARES = deblur.LeastSquares(deblur.Blur(draw(3, 4, seed=0) / 6), draw(6, 7, se
 LOSSES = {
     "squares": SQUARES,
     "coupling": Coupling(0.3, 0.1),
+    "variation": deblur.SmoothedTV(0.3, 0.1),
     "autograd": LogCosh(),
     "sum": SQUARES + Coupling(0.3, 0.1) + LogCosh(),
 }
@@ -49,7 +50,7 @@ def test_a_loss_agrees_with_autograd(loss, dtype):
 
 
 def step_at(g, x):
-    problem = Problem(SQUARES, g)
+    problem = Problem(SQUARES, g, scaled=True)
     return problem, ForwardBackward(problem, problem.expand(x), 0.8 / problem.lipschitz)
 
 
@@ -79,9 +80,9 @@ def test_the_newton_direction_solves_the_dense_system(g, factored):
     metric = basis - step.gamma * dense(step.start.hessian_product) if factored else basis
     system = dense(step.envelope_hessian) + 1e3 * step.residual**0.5 * metric
     expected = torch.linalg.solve(system, -step.envelope_gradient().flatten())
-    d = newton_direction(problem, step, Options(damping=1e3, radius=1e3)).flatten()
+    d = newton_direction(problem, step, Options(1e3, 1e3, 0.01, 1e3)).flatten()
     assert (d - expected).norm() <= 2e-3 * expected.norm()
-    short = newton_direction(problem, step, Options(damping=1e3, radius=1e-6))
+    short = newton_direction(problem, step, Options(1e3, 1e-6, 0.01, 1e3))
     assert float(short.norm()) == pytest.approx(1e-6 * step.residual**0.4)
 
 

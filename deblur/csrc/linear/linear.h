@@ -1,9 +1,11 @@
-/* The linear maps that the solvers spend their time in, each as one pass over the data. */
+/* The maps that the solvers spend their time in, each as one pass over the data. */
 #ifndef DEBLUR_LINEAR_H
 #define DEBLUR_LINEAR_H
 
 #include <stddef.h>
 #include <stdint.h>
+
+#include "isa.h"
 
 /* One axis of a separable filter: out[i] = sum over k of taps[k] * in[source[i + k]].
  * `source` has size + count - 1 entries and encodes the boundary; -1 stands for a zero.
@@ -14,14 +16,43 @@ typedef struct {
     size_t count, size, margin;
 } filter_axis;
 
-/* Filter a picture along both axes. Returns 0, or -1 if memory ran out. */
-int linear_filter(const double *in, double *out, const filter_axis *down, const filter_axis *across);
+/* The smoothed total variation of a picture x, laid out as (channels, height, width):
+ *
+ *     weight * sum over pixels of (length - smoothing),
+ *     length^2 = smoothing^2 + 1/2 sum over channels and the four neighbours of (x - neighbour)^2.
+ *
+ * `inverse` is (height, width), and holds 1 / length. */
+typedef struct {
+    const double *x;
+    double *inverse;
+    size_t channels, height, width;
+    double weight, smoothing;
+} variation;
 
-/* out += D^T diag(weights) D in, where D takes the differences of samples `stride` apart. */
-void linear_add_laplacian(const double *in, const double *weights, double *out, size_t size, size_t stride);
+/* Those that return an int return 0, or -1 if memory ran out. */
+typedef struct {
+    /* Filter each of `planes` pictures along both axes. */
+    int (*filter)(const double *in, double *out, size_t planes, const filter_axis *down, const filter_axis *across);
 
-/* Run k covers the samples from ends[k - 1] (or 0) up to ends[k]; the ends must rise. */
-void linear_sum_runs(const double *in, const int64_t *ends, const double *scales, double *out, size_t runs);
-void linear_fill_runs(const double *in, const int64_t *ends, const double *scales, double *out, size_t runs);
+    /* out += D^T diag(weights) D in, where D takes the differences of samples `stride` apart. */
+    void (*add_laplacian)(const double *in, const double *weights, double *out, size_t size, size_t stride);
+
+    /* Run k covers the samples from ends[k - 1] (or 0) up to ends[k]; the ends must rise. */
+    void (*sum_runs)(const double *in, const int64_t *ends, const double *scales, double *out, size_t runs);
+    void (*fill_runs)(const double *in, const int64_t *ends, const double *scales, double *out, size_t runs);
+    /* Write the ends of the runs of equal samples, and return how many there are. */
+    size_t (*find_runs)(const double *in, int64_t *ends, size_t size);
+
+    /* Fill in `inverse`, which the derivatives read, and return the value. */
+    double (*measure_variation)(const variation *tv);
+    /* out += the gradient if v is NULL, and otherwise the Hessian times v. */
+    int (*add_variation)(const variation *tv, const double *v, double *out);
+
+    /* move = point - x. The sums are |move|^2 and <gradient, move>. */
+    void (*measure_move)(const double *point, const double *x, const double *gradient, double *move, size_t size,
+                         double sums[2]);
+} linear_passes;
+
+extern const linear_passes linear_portable, linear_avx2, linear_avx512;
 
 #endif

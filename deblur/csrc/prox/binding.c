@@ -33,6 +33,12 @@ static Py_ssize_t borrow_input(borrowed *all, prox_task *task, PyObject *z, PyOb
     return count;
 }
 
+static void raise_for(prox_status status) {
+    if (status == PROX_NO_MEMORY) PyErr_NoMemory();
+    if (status == PROX_BAD_SAMPLE) PyErr_SetNone(PyExc_FloatingPointError);
+    if (status == PROX_INTERRUPTED && !PyErr_Occurred()) PyErr_SetNone(PyExc_InterruptedError);
+}
+
 static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *z, *x, *lower, *upper;
     Py_ssize_t length;
@@ -53,13 +59,37 @@ static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
         w.thread = PyEval_SaveThread();
         prox_status status = prox_solve(isa, &task, &report);
         PyEval_RestoreThread(w.thread);
-        if (status == PROX_NO_MEMORY) PyErr_NoMemory();
-        if (status == PROX_BAD_SAMPLE) PyErr_SetNone(PyExc_FloatingPointError);
-        if (status == PROX_INTERRUPTED && !PyErr_Occurred()) PyErr_SetNone(PyExc_InterruptedError);
+        raise_for(status);
     }
     give_back(&all);
     if (PyErr_Occurred()) return NULL;
     return Py_BuildValue("Nnd", PyBool_FromLong(report.unique), (Py_ssize_t)report.segments, report.mass);
+}
+
+static PyObject *solve_weighted(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *z, *x, *weights, *lower, *upper;
+    Py_ssize_t length, channels;
+    watcher w;
+    prox_task task = {.interrupted = interrupted, .context = &w};
+    if (!PyArg_ParseTuple(args, "OOOnn(ddd)OOO", &z, &x, &weights, &length, &channels, &task.jump, &task.sparsity,
+                          &task.q, &lower, &upper, &w.cancelled))
+        return NULL;
+    borrowed all = {.count = 0};
+    Py_ssize_t count = borrow_input(&all, &task, z, lower, upper);
+    task.x = borrow_doubles(&all, x, 1, &count);
+    if (weights != Py_None) task.weights = borrow_doubles(&all, weights, 0, &count);
+    if (length < 1 || channels < 1 || count % channels || count / channels % length)
+        refuse("the length and the channels must divide the size");
+    if (!PyErr_Occurred()) {
+        task.length = (size_t)length, task.channels = (size_t)channels;
+        task.chains = (size_t)(count / channels / length);
+        w.thread = PyEval_SaveThread();
+        prox_status status = prox_solve_weighted(&task);
+        PyEval_RestoreThread(w.thread);
+        raise_for(status);
+    }
+    give_back(&all);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
 static PyObject *certain_jump(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -82,6 +112,7 @@ static PyObject *supports(PyObject *Py_UNUSED(module), PyObject *args) {
 
 static PyMethodDef methods[] = {
     {"solve", solve, METH_VARARGS, NULL},
+    {"solve_weighted", solve_weighted, METH_VARARGS, NULL},
     {"certain_jump", certain_jump, METH_VARARGS, NULL},
     {"supports", supports, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

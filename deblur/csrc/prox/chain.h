@@ -2,9 +2,11 @@
  * The forward pass keeps F in x itself, so the only other memory is the list of candidates. */
 #include <stdlib.h>
 
+#include "aligned.h"
 #include "forward.h"
 
 #define WORK_PER_POLL (1 << 19) /* in candidates carried over a block */
+#define WORTH_A_FIT 64          /* samples, for which fit_envelope() saves more than it costs */
 
 /* A chain as whole blocks: the last one is a copy, padded with its last sample. */
 typedef struct {
@@ -88,27 +90,24 @@ INLINE segment find_segment(const penalty *p, form f, chain *c, size_t end, doub
     for (;; i -= LANES, length += (double)LANES) {
         samples s = samples_at(c, f, i);
         mask real = length > 0;
-        vec d = only(real, load(s.z) - centre), d2 = d * d, sum = d, squares = d2;
+        vec d = only(real, load(s.z) - centre), sum = suffix_sums(d), squares = suffix_sums(d * d);
         box b = after;
-        UNROLLED for (int l = 0; l < LANES; l++) {
-            mask earlier = lane_numbers() < (double)l;
-            if (l > 0) sum += only(earlier, splat(d[l])), squares += only(earlier, splat(d2[l]));
+        UNROLLED for (int l = 0; l < LANES; l++)
             if (f == VARYING && real[l]) b = narrow(b, lane_numbers() <= (double)l, s.lower[l], s.upper[l]);
-        }
         vec own_sum = splat(sum[0]), own_squares = splat(squares[0]);
         sum += sum_after, squares += squares_after;
         sum_after += own_sum, squares_after += own_squares;
         if (f == VARYING) after = (box){splat(b.lower[0]), splat(b.upper[0])};
 
-        vec offset = sum * (1 / vmax(length, splat(1))), before = only(real, load(costs_at(c, i))) + base;
+        vec offset = sum * reciprocal(vmax(length, splat(1))), before = only(real, load(costs_at(c, i))) + base;
         vec excess = madd(-0.5 * sum, offset, madd(splat(0.5), squares, before));
         if (f != PLAIN) excess = madd(length, envelope(p, f, centre, offset, b), excess);
         slack = (precision + precision / 512 * length) * (p->jump + fabs(base) - before);
-        unsigned matches = bits(real & (excess <= slack - p->jump));
+        unsigned matches = at_most(excess, where(real, slack - p->jump, splat(-INFINITY)));
         store(saved[matches != 0].offset, offset);
         if (f == VARYING) store(saved[matches != 0].lower, b.lower), store(saved[matches != 0].upper, b.upper);
         size_t first = i + (size_t)__builtin_ctz(matches | 1u << LANES);
-        found.start = matches ? first : found.start;
+        found.start += (first - found.start) & -(size_t)(matches != 0); /* a branch would be unpredictable */
         found.matches += __builtin_popcount(matches);
         if (excess[0] > slack[0] || i == 0) break;
         if (i % BLOCK == 0) base += *costs_at(c, i);
@@ -122,8 +121,19 @@ INLINE segment find_segment(const penalty *p, form f, chain *c, size_t end, doub
     return found;
 }
 
+INLINE void fill(double *x, size_t start, size_t end, double value) {
+    if (end - start >= LANES) {
+        for (size_t i = start; i < end - LANES; i += LANES) store(x + i, splat(value));
+        store(x + end - LANES, splat(value));
+    } else {
+        UNROLLED for (size_t l = 1; l < LANES; l++) x[end - start < l ? start : end - l] = value;
+    }
+}
+
+/* A segment is written only once the one before it has been found, as that search reads the same vectors of x
+ * and would have to wait for the writes. */
 INLINE void run_backward(const penalty *p, form f, chain *c, prox_report *report) {
-    size_t end = c->length;
+    size_t end = c->length, unwritten_end = end;
     double base = end % BLOCK ? -*costs_at(c, end) : 0, next = NAN;
     while (end > 0) {
         segment s;
@@ -135,15 +145,10 @@ INLINE void run_backward(const penalty *p, form f, chain *c, prox_report *report
         report->segments += a.value[0] != next;
         report->mass += (double)(int64_t)(end - s.start) * a.mass[0];
         base = s.start % BLOCK ? -*costs_at(c, s.start) : 0;
-        next = a.value[0];
-        if (end - s.start >= LANES) {
-            for (size_t i = s.start; i < end - LANES; i += LANES) store(c->x + i, a.value);
-            store(c->x + end - LANES, a.value);
-        } else {
-            UNROLLED for (size_t l = 1; l < LANES; l++) c->x[end - s.start < l ? s.start : end - l] = next;
-        }
-        end = s.start;
+        if (unwritten_end > end) fill(c->x, end, unwritten_end, next);
+        next = a.value[0], unwritten_end = end, end = s.start;
     }
+    fill(c->x, 0, unwritten_end, next);
 }
 
 /* With free jumps, each sample is a problem of its own. */
@@ -185,13 +190,16 @@ TARGET prox_status SOLVE(const prox_task *task, prox_report *report) {
     if (task->length == 0) return PROX_OK;
     /* Room for the worst case; only the pages that the list reaches are ever touched. */
     size_t room = (task->length | 511) + 1 + 10 * BLOCK;
-    double *memory = malloc((task->lowers ? 6 : 4) * room * sizeof(double));
+    void *block;
+    double *memory = aligned_within(&block, (task->lowers ? 6 : 4) * room * sizeof(double));
     if (!memory) return PROX_NO_MEMORY;
     candidates list = {.length = memory, .mean = memory + room, .bare = memory + 2 * room, .total = memory + 3 * room};
     if (task->lowers) list.lower = memory + 4 * room, list.upper = memory + 5 * room;
     for (int length = 1; length < TABLED; length++) EACH_VEC(v) list.weights[length][v] = joining_weight(length, v);
 
     penalty p = make_penalty(task);
+    if (form_of(task, &p) == POWER && p.holds_zero && p.q < 1 && task->length * task->chains >= WORTH_A_FIT)
+        fit_envelope(&p);
     prox_status status;
     switch (form_of(task, &p)) {
     case PLAIN: status = solve_chains(task, p, PLAIN, &list, report); break;
@@ -200,6 +208,6 @@ TARGET prox_status SOLVE(const prox_task *task, prox_report *report) {
     case POWER: status = solve_chains(task, p, POWER, &list, report); break;
     default: status = solve_chains(task, p, VARYING, &list, report);
     }
-    free(memory);
+    free(block);
     return status;
 }

@@ -58,7 +58,7 @@ INLINE vec run_inverses(int i, int v) {
 
 /* 1/2 lj/(l + j), for each length j of row 0. */
 INLINE vec joining_weight(double length, int v) {
-    return 0.5 * length * run_lengths(0, v) / (length + run_lengths(0, v));
+    return 0.5 * length * run_lengths(0, v) * reciprocal(length + run_lengths(0, v));
 }
 
 INLINE box fixed_box(const penalty *p) { return (box){splat(p->lower), splat(p->upper)}; }
@@ -121,7 +121,7 @@ INLINE void offer(const penalty *p, form f, int interior, const runs *r, candida
         /* As e is concave on the interior, this is a lower bound; for q = 0 it is the cost. */
         cost[v] = madd(force[v], d[v], f == PLAIN ? splat(c->total[k]) : c->total[k] + r->head[v]);
         if (is_flat(f, interior)) best[v] = vmin(best[v], cost[v]);
-        else may_win |= bits(cost[v] < best[v]);
+        else may_win |= below(cost[v], best[v]);
     }
     if (!may_win) return;
     EACH_VEC(v) {
@@ -139,10 +139,10 @@ INLINE void offer(const penalty *p, form f, int interior, const runs *r, candida
 INLINE size_t find_leader(const candidates *c) {
     vec least = load(c->total);
     for (size_t k = LANES; k < c->count; k += LANES) least = vmin(least, load(c->total + k));
-    double value = lowest(least);
+    vec value = splat(lowest(least));
     size_t k = 0;
-    while (!bits(load(c->total + k) <= value)) k += LANES;
-    return k + (size_t)__builtin_ctz(bits(load(c->total + k) <= value));
+    while (!at_most(load(c->total + k), value)) k += LANES;
+    return k + (size_t)__builtin_ctz(at_most(load(c->total + k), value));
 }
 
 /* Mark the candidates whose cost, as a function of the level, lies above a convex combination of their older
@@ -151,14 +151,15 @@ INLINE void prune_by_duality(const penalty *p, form f, int interior, double cent
     /* From the youngest back, so that no neighbour is read after it has been marked. */
     for (size_t group = (c->count - 2) / LANES + 1; group-- > 0;) {
         size_t k = group * LANES + 1;
-        vec mean = load(c->mean + k - 1), d = load(c->mean + k) - mean, inverse = 1 / load(c->length + k - 1);
-        /* The neighbour beats a fresh start at levels within `reach` of its mean. */
-        vec reach = vsqrt(vmax(2 * (p->jump - load(c->total + k - 1)) * inverse, splat(DBL_MIN)));
-        vec rest = clip(vabs(d) / reach, splat(0x1p-10), splat(1)), far = d / rest;
+        vec mean = load(c->mean + k - 1), d = load(c->mean + k) - mean, older = load(c->length + k - 1);
+        /* The neighbour beats a fresh start at levels within `stretch` times d of its mean. The fresh start
+         * gets the weight 1 / stretch, and the test is multiplied through, so that it needs no division. */
+        vec room = 2 * (p->jump - load(c->total + k - 1)), squared = older * d * d;
+        vec stretch = clip(room * rough_rsqrt(vmax(room * squared, splat(DBL_MIN))), splat(1), splat(0x1p10));
         box b = f == VARYING ? (box){load(c->lower + k), load(c->upper + k)} : fixed_box(p);
-        vec lead = (p->jump - bare_costs(p, f, interior, c, k - 1)) * inverse - 0.5 * d * far;
-        vec gain = (1 - rest) * lead + rest * envelope(p, f, splat(centre), mean + far, b);
-        mask beaten = bare_costs(p, f, interior, c, k) + load(c->length + k) * gain >= p->jump;
+        vec gain = (stretch - 1) * madd(-0.5 * squared, stretch, p->jump - bare_costs(p, f, interior, c, k - 1));
+        if (f != PLAIN) gain = madd(older, envelope(p, f, splat(centre), madd(d, stretch, mean), b), gain);
+        mask beaten = load(c->length + k) * gain >= (p->jump - bare_costs(p, f, interior, c, k)) * stretch * older;
         if (f == VARYING) beaten &= (b.lower == load(c->lower + k - 1)) & (b.upper == load(c->upper + k - 1));
         store(c->total + k, where(beaten, splat(INFEASIBLE), load(c->total + k)));
     }
@@ -182,7 +183,7 @@ INLINE void offer_candidates(const penalty *p, form f, int interior, const runs 
     EACH_VEC(v) margin = vmin(margin, r->head[v] - best[v]);
     double limit = -lowest(margin);
     for (size_t k = 0; k < c->count; k += LANES)
-        for (unsigned near = bits(load(c->total + k) < limit); near; near &= near - 1) {
+        for (unsigned near = below(load(c->total + k), splat(limit)); near; near &= near - 1) {
             size_t rival = k + (size_t)__builtin_ctz(near);
             if (rival != leader) offer(p, f, interior, r, c, rival, best);
         }
@@ -195,10 +196,12 @@ INLINE void offer_inner_starts(const penalty *p, form f, int interior, const run
     F[0] = 0;
     EACH_VEC(v) {
         store(F + 1 + v * LANES, best[v] + r->spread[0][v]);
-        may_win |= bits(best[v] - r->head[v] + p->stretch * r->spread[0][v] > p->jump);
+        may_win |= below(splat(p->jump), best[v] - r->head[v] + p->stretch * r->spread[0][v]);
     }
     if (!may_win) return;
     double cost[BLOCK][BLOCK];
+    vec least[VECS];
+    EACH_VEC(v) least[v] = splat(INFINITY);
     UNROLLED for (int i = 1; i < BLOCK; i++)
         UNROLLED for (int v = i / LANES; v < VECS; v++) {
             vec sum = p->jump + r->spread[i][v];
@@ -206,7 +209,12 @@ INLINE void offer_inner_starts(const penalty *p, form f, int interior, const run
                 sum = madd(envelope_on(p, f, interior, r->last[v], r->offset[i][v], run_box(p, f, r, i, v)),
                            run_lengths(i, v), sum);
             store(cost[i] + v * LANES, sum);
+            least[v] = vmin(least[v], where(run_lengths(i, v) > 0, F[i] + sum, splat(INFINITY)));
         }
+    /* If no single start wins, no chain of them does, and the slow pass below is not needed. */
+    may_win = 0;
+    EACH_VEC(v) may_win |= below(least[v], best[v] + r->spread[0][v]);
+    if (!may_win) return;
     UNROLLED for (int i = 1; i < BLOCK; i++)
         UNROLLED for (int j = i; j < BLOCK; j++)
             F[j + 1] = F[i] + cost[i][j] < F[j + 1] ? F[i] + cost[i][j] : F[j + 1];
@@ -216,7 +224,7 @@ INLINE void offer_inner_starts(const penalty *p, form f, int interior, const run
 INLINE size_t keep(const penalty *p, form f, int interior, candidates *c, size_t count, mask live, vec length,
                    vec mean, vec bare, vec total, box b) {
     vec rounding = 4 * DBL_EPSILON * (is_flat(f, interior) ? BLOCK * splat(p->sparsity) : vabs(total - bare));
-    unsigned kept = bits(live & (total < (f == PLAIN ? splat(p->jump) : p->jump - rounding)));
+    unsigned kept = below(total, where(live, f == PLAIN ? splat(p->jump) : p->jump - rounding, splat(-INFINITY)));
     store(c->length + count, compress(length, kept));
     store(c->mean + count, compress(mean, kept));
     store(c->total + count, compress(total, kept));
@@ -235,7 +243,7 @@ INLINE void extend(const penalty *p, form f, int interior, const runs *r, const 
     size_t old = c->count, count = 0;
     for (size_t k = 0; k < old; k += LANES) {
         vec before = load(c->length + k), length = before + (double)BLOCK;
-        vec d = load(c->mean + k) - LANE(r->mean, LAST), pull = before / length * d;
+        vec d = load(c->mean + k) - LANE(r->mean, LAST), pull = before * reciprocal(length) * d;
         vec joint = 0.5 * BLOCK * d * pull, mean = LANE(r->offset[0], LAST) + pull;
         vec total = load(c->total + k), bare = bare_costs(p, f, interior, c, k) + (joint + shift);
         mask live = total < INFEASIBLE;

@@ -7,8 +7,8 @@
  */
 #include <float.h>
 
+#include "power.h"
 #include "prox.h"
-#include "simd.h"
 
 #define INFEASIBLE 1e280 /* finite, so that differences of costs are never NaN */
 
@@ -21,6 +21,8 @@ typedef enum {
     VARYING, /* any of these, with a box for each sample */
 } form;
 
+enum { TERMS = 24 };
+
 typedef struct {
     double jump, sparsity, q, lower, upper;
     int boxed, holds_zero;
@@ -28,6 +30,8 @@ typedef struct {
     double branch;    /* and there is no other local minimum up to this one */
     /* On the interior, e is concave, and 1 - e'' <= stretch. For q = 0 it is constant there. */
     double interior_from, interior_to, stretch;
+    int fitted; /* whether fit_envelope() has filled in the rest */
+    double branch_power, scale, shift, series[TERMS];
 } penalty;
 
 typedef struct {
@@ -76,7 +80,8 @@ INLINE vec half_shrinkage(const penalty *p, vec m, int polish, vec *mass) {
                                  0.05381476562653914, 0.0032395641403593148, 0.48126411392284874,
                                  -2.6608837738840263, 10.879565768143134,    -27.880935586510486,
                                  45.12352064203299,   -41.53462118028913,    17.075629893307458};
-    vec root = vsqrt(m), eps = p->sparsity / (m * root), eps2 = eps * eps, eps4 = eps2 * eps2, part[3];
+    vec inverse = rsqrt(m), root = m * inverse, eps = p->sparsity * inverse * (inverse * inverse);
+    vec eps2 = eps * eps, eps4 = eps2 * eps2, part[3];
     UNROLLED for (int k = 0; k < 3; k++)
         part[k] = madd(madd(splat(c[4 * k + 3]), eps, splat(c[4 * k + 2])), eps2,
                        madd(splat(c[4 * k + 1]), eps, splat(c[4 * k])));
@@ -92,13 +97,40 @@ OUTLINE vec power_shrinkage(const penalty *p, vec m, mask wanted, vec *mass) {
     *mass = shrink;
     for (int step = 0; step < 100 && bits(wanted); step++) {
         vec a = vmax(m - shrink, splat(DBL_MIN));
-        vec power = vpow(a, p->q), pull = p->sparsity * p->q * power / a;
-        vec change = (pull - shrink) / vmax(1 - (1 - p->q) * pull / a, splat(1e-9));
-        *mass = where(wanted, power * (1 - p->q * change / a), *mass);
+        vec power = vpow(a, p->q), inverse = reciprocal(a), pull = p->sparsity * p->q * power * inverse;
+        vec change = (pull - shrink) / vmax(1 - (1 - p->q) * pull * inverse, splat(1e-9));
+        *mass = where(wanted, power * (1 - p->q * change * inverse), *mass);
         shrink += only(wanted, change);
         wanted &= change > 1e-9 * a; /* what is left after the step is of the second order */
     }
     return shrink;
+}
+
+/* For any q and m >= threshold, e(m) = sparsity m^q phi(y), where y^2 = 1 - (branch / m)^(2 - q). In y, unlike
+ * in m, the cost is smooth up to the branch point, so a short polynomial gives phi to full precision. */
+OUTLINE vec power_envelope(const penalty *p, vec m) {
+    vec power = inlined_vpow(m, p->q), inverse = reciprocal(m);
+    vec squared = madd(-(p->branch_power * inverse), power * inverse, splat(1));
+    return p->sparsity * power * polynomial(p->series, TERMS, madd(squared * rsqrt(squared), splat(p->scale), splat(p->shift)));
+}
+
+/* Interpolate phi at Chebyshev points. For q very near 1 the series does not settle, and Newton's method stays. */
+OUTLINE void fit_envelope(penalty *p) {
+    const double pi = 3.14159265358979323846, q = p->q;
+    penalty unit = {.sparsity = 1, .q = q};
+    double branch = pow(q * (1 - q), 1 / (2 - q)) * (2 - q) / (1 - q);
+    double least = sqrt(1 - pow(p->branch / p->threshold, 2 - q)), places[TERMS], values[TERMS];
+    for (int k = 0; k < TERMS; k++) {
+        places[k] = cos(pi * (k + 0.5) / TERMS);
+        double y = (1 + least + (1 - least) * places[k]) / 2;
+        values[k] = branch * pow(1 - y * y, -1 / (2 - q));
+    }
+    for (int k = 0; k < TERMS; k += LANES) {
+        vec m = load(values + k), mass, shrink = power_shrinkage(&unit, m, ~(mask){0}, &mass);
+        store(values + k, madd(0.5 * shrink, shrink, mass) / vpow(m, q));
+    }
+    p->branch_power = pow(p->branch, 2 - q), p->scale = 2 / (1 - least), p->shift = -(1 + least) / (1 - least);
+    p->fitted = interpolate(places, values, TERMS, p->series) < 8 * DBL_EPSILON && p->branch_power > 1e-200;
 }
 
 INLINE contenders contend(const penalty *p, form f, vec centre, vec offset, box b, int polish) {
@@ -133,14 +165,17 @@ INLINE contenders contend(const penalty *p, form f, vec centre, vec offset, box 
 
 INLINE vec envelope(const penalty *p, form f, vec centre, vec offset, box b) {
     if (f == PLAIN) return splat(0);
-    /* The two usual cases have short cuts. */
+    /* The usual cases have short cuts. */
     vec m = centre + offset, at_zero = 0.5 * m * m;
     if (f == COUNT && p->holds_zero) {
         vec excess = offset - clip(offset, b.lower - centre, b.upper - centre);
         return vmin(at_zero, madd(0.5 * excess, excess, splat(p->sparsity)));
     }
-    if (f == HALF && !p->boxed) { /* below the threshold this is the cost at the threshold, which exceeds at_zero */
-        vec mass, shrink = half_shrinkage(p, vmax(vabs(m), splat(p->threshold)), 0, &mass);
+    /* A level lies between zero and the mean, so a box that holds both plays no part. */
+    if ((f == HALF || (f == POWER && p->fitted)) && !(p->boxed && bits((m < b.lower) | (m > b.upper)))) {
+        vec size = vmax(vabs(m), splat(p->threshold)), mass; /* the cost at the threshold exceeds at_zero below it */
+        if (f == POWER) return vmin(at_zero, power_envelope(p, size));
+        vec shrink = half_shrinkage(p, size, 0, &mass);
         return vmin(at_zero, madd(0.5 * shrink, shrink, p->sparsity * mass));
     }
     contenders c = contend(p, f, centre, offset, b, 0);

@@ -20,6 +20,8 @@ typedef struct {
     const double *z;               /* `chains` independent chains of `length` samples */
     double *x;                     /* the result, apart from z */
     size_t chains, length;
+    const double *weights; /* for prox_solve_weighted: one for each value of z, or NULL for ones */
+    size_t channels;       /* for prox_solve_weighted: the values of one sample, which are adjacent */
     int (*interrupted)(void *); /* asked every few milliseconds; may be NULL */
     void *context;
 } prox_task;
@@ -32,6 +34,10 @@ typedef struct {
 
 /* `isa` must be one that isa_supported() accepts. */
 prox_status prox_solve(int isa, const prox_task *task, prox_report *report);
+
+/* The same with 1/2 sum weights (x - z)^2, where a jump in any number of channels at once counts as one.
+ * A value of weight 0 is not read. A level that nothing decides is the one nearest zero. */
+prox_status prox_solve_weighted(const prox_task *task);
 
 /* The first i in [from, to) such that every minimiser jumps between samples i - 1 and i, or `to`.
  * The chain's two sides can then be solved apart. Needs from >= 1. */

@@ -39,9 +39,7 @@ class Segments:
         self._stacking = stacking
         chain = stacking.chain(x)
         self._size = len(chain)
-        samples = chain.double().numpy(force=True)
-        jumps = np.flatnonzero(samples[1:] != samples[:-1]) if fused else np.arange(self._size - 1)
-        ends = np.append(jumps + 1, self._size)
+        ends = native.run_ends(chain.double().numpy(force=True)) if fused else np.arange(1, self._size + 1)
         self.ends = torch.from_numpy(ends).to(x.device)
         self.lengths = torch.from_numpy(np.diff(ends, prepend=0)).to(x.device)
         self.levels = chain[self.ends - 1]

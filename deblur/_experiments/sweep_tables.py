@@ -1,0 +1,143 @@
+"""The tables of a sweep: every cell as CSV, and the means as Markdown and LaTeX."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deblur._base.measurements import shown
+from deblur._experiments.methods.baseline import FINISHED
+from deblur._experiments.settings import BASELINES, RECIPES, label
+from deblur._experiments.sweep import FORMAT
+from deblur._io.atomic import write_text
+
+FILE_NAMES = ("sweep.csv", "sweep.md", "sweep.tex")
+COLUMNS = (
+    "Noise",
+    "Scale",
+    "Solver",
+    "Input",
+    "PSNR",
+    "SSIM",
+    "Nnz",
+    "BxNnz",
+    "Iter",
+    "Seconds",
+    "Converged",
+)
+_LATER_KEYS = (
+    "image",
+    "tuned",
+)  # they follow `format`, so that the first release's columns keep their places
+
+Record = dict[str, Any]
+Groups = dict[tuple[float, float, str], list[Record]]
+"""The pictures and seeds of each noise, scale and solver."""
+
+
+def write_tables(folder: Path, records: Sequence[Record]) -> None:
+    """Write the files of `FILE_NAMES`."""
+    for name, text in zip(FILE_NAMES, (_csv(records), _markdown(records), _latex(records)), strict=True):
+        write_text(folder / name, text)
+
+
+def grouped(records: Sequence[Record]) -> Groups:
+    """Gather the cells over which means are taken."""
+    groups = defaultdict(list)
+    for record in records:
+        groups[record["noise"], record["penalty_scale"], record["solver"]].append(record)
+    return groups
+
+
+def mean(records: Sequence[Record], key: str) -> float | None:
+    """Return the mean of the values that exist."""
+    values = [record[key] for record in records if record[key] is not None]
+    return float(np.mean(values)) if values else None
+
+
+def seed_means(records: Sequence[Record], key: str) -> list[float]:
+    """Return the mean over the pictures for each seed, whose spread is then that of the noise alone."""
+    seeds = dict.fromkeys(record["seed"] for record in records)
+    means = (mean([record for record in records if record["seed"] == seed], key) for seed in seeds)
+    return [each for each in means if each is not None]
+
+
+def summary(records: Sequence[Record]) -> list[list[str]]:
+    """Return a row of `COLUMNS` for each noise, scale and solver."""
+    rows = []
+    for (noise, scale, solver), group in grouped(records).items():
+        psnr = seed_means(group, "psnr")
+        spread = f" ± {np.std(psnr, ddof=1):.2f}" if len(psnr) > 1 else ""
+        rows.append(
+            [
+                f"{noise:g}",
+                f"{scale:g}",
+                label(solver),
+                shown(mean(group, "input_psnr"), ".2f"),
+                shown(mean(group, "psnr"), ".2f") + spread,
+                shown(mean(group, "ssim"), ".3f"),
+                *(shown(mean(group, key), ".0f") for key in ("nnz", "bxnnz", "iterations")),
+                shown(mean(group, "seconds"), ".2f"),
+                f"{sum(record['status'] in ('converged', FINISHED) for record in group)}/{len(group)}",
+            ]
+        )
+    return rows
+
+
+def _csv(records: Sequence[Record]) -> str:
+    buffer, first_keys = io.StringIO(), [key for key in records[0] if key not in _LATER_KEYS]
+    writer = csv.DictWriter(buffer, [*first_keys, "format", *_LATER_KEYS], lineterminator="\n")
+    writer.writeheader()
+    for record in records:
+        # With "./" it is the same file, and no formula to a spreadsheet.
+        image = re.sub(r"^(?=[-=+@\s])", "./", record["image"])
+        writer.writerow({**record, "format": FORMAT, "image": image})
+    return buffer.getvalue()
+
+
+def _caption(records: Sequence[Record]) -> str:
+    pictures = len({record["image"] for record in records})
+    text = f"Means over {f'{pictures} pictures and ' * (pictures > 1)}the seeds; PSNR in dB ± its standard "
+    text += "deviation over the seeds."
+    if any(record["solver"] in BASELINES for record in records):
+        text += " Each baseline is tuned against the truth in every cell, and timed at its best setting."
+    return text
+
+
+def _markdown(records: Sequence[Record]) -> str:
+    recipe = records[0]["recipe"]
+    rows = (COLUMNS, ["---:"] * len(COLUMNS), *summary(records))
+    table = [f"| {' | '.join(row)} |".replace("_", r"\_") for row in rows]
+    return "\n".join([f"Recipe `{recipe}`: {RECIPES[recipe]}.", "", _caption(records), "", *table, ""])
+
+
+def _latex(records: Sequence[Record]) -> str:
+    """Return a `tabular` with a block for each noise and scale, in which the best PSNR is bold."""
+    blocks = defaultdict(list)
+    for ((noise, scale, _), group), row in zip(grouped(records).items(), summary(records), strict=True):
+        blocks[noise, scale].append((round(mean(group, "psnr") or np.inf, 2), row))
+    lines = [
+        rf"% Needs \usepackage{{booktabs}}. Recipe {records[0]['recipe']}.",
+        f"% {_caption(records).replace('±', '+-')}",
+        rf"\begin{{tabular}}{{rrl{'r' * (len(COLUMNS) - 3)}}}",
+        r"\toprule",
+        " & ".join(COLUMNS) + r" \\",
+    ]
+    for block in blocks.values():
+        lines.append(r"\midrule")
+        for psnr, row in block:
+            cells = [_escaped(cell) for cell in row]
+            if psnr == max(each for each, _ in block) and len(block) > 1:
+                cells[COLUMNS.index("PSNR")] = rf"\textbf{{{cells[COLUMNS.index('PSNR')]}}}"
+            lines.append(" & ".join(cells) + r" \\")
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _escaped(cell: str) -> str:
+    """A solver's name is a Python name, so the underscore is its only special character."""
+    return cell.replace("_", r"\_").replace("±", r"$\pm$")

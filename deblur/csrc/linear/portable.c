@@ -1,0 +1,4 @@
+#define TARGET
+#define SIMD_BYTES 16
+#define PASSES linear_portable
+#include "passes.h"
