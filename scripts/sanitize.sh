@@ -21,4 +21,4 @@ done
 # Python itself keeps memory until it exits, so leaks are not reported.
 LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)" ASAN_OPTIONS=detect_leaks=0 \
     PYTHONMALLOC=malloc "$python" -m pytest -q -n 2 tests/prox tests/operators tests/solvers/test_derivatives.py \
-    tests/engine/test_passes.py
+    tests/solvers/test_total_variation.py tests/engine/test_passes.py

@@ -75,6 +75,7 @@ def against_peers(truth: np.ndarray) -> Rows:
         "ℓ0 + box ÷ plain",
         "ℓ½ ÷ plain",
         "q = 0.7 ÷ plain",
+        "Weighted ÷ plain",
     ]
     ratios = []
     for name, (z, penalty) in signals.items():
@@ -82,7 +83,8 @@ def against_peers(truth: np.ndarray) -> Rows:
         variants = [{"lower": 0, "upper": 1}, {"q": 0.5}, {"q": 0.7}]
         calls = [partial(solver, z, penalty) for solver in (prox, _fastcpd, _fpop)]
         calls += [partial(prox, z, penalty, sparsity=penalty, **variant) for variant in variants]
-        times = [fastest([call], 0.4)[0] for call in calls]
+        calls.append(partial(prox, z, penalty, weights=np.ones(N)))
+        times = [fastest([call], 0.6)[0] for call in calls]
         ratios.append([min(times[1:3]) / times[0], *(other / times[0] for other in times[3:])])
         yield [name, *(f"{1e3 * t:.3g}" for t in times[:3]), *(f"{ratio:.2f}×" for ratio in ratios[-1])]
     yield [
@@ -107,7 +109,7 @@ def against_peers(truth: np.ndarray) -> Rows:
             for peer in (_fastcpd, _fpop)
         ]
         speed_up = f"{min(peers) / ours:.2f}× ({min(peers) / both:.1f}× on all cores)"
-        yield [f"1,024 × 1,024, {name}", *(f"{1e3 * t:.3g}" for t in (ours, *peers)), speed_up, "", "", ""]
+        yield [f"1,024 × 1,024, {name}", *(f"{1e3 * t:.3g}" for t in (ours, *peers)), speed_up, *[""] * 4]
 
 
 def _each(peer: Callable[[np.ndarray, float], object], lines: Sequence[np.ndarray], penalty: float) -> None:
