@@ -29,6 +29,8 @@ class Model:
         Whether the scene lies between ink and paper, which are then the units' dark and light.
     psf_error
         The variance that an inexact PSF adds to a datum, for each unit of the squared gradient there.
+    night
+        Whether the result is kept above the floor of `rings.ambient_floor`.
     method
         "admm" for the presets' priors, or "pgssn" for the model and the solver of the paper's experiment.
     """
@@ -37,6 +39,7 @@ class Model:
     preset: str = "photo"
     two_level: bool = False
     psf_error: float = 0.0
+    night: bool = False
     method: str = "admm"
 
     @property

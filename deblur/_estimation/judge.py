@@ -39,6 +39,8 @@ LEAST_MATCH = 0.3
 """Kernels that are fitted to sharp photographs match their ripples by less, and true shake by more."""
 BETTER_FIT = 0.85
 """A free-form kernel seldom lowers the spectrum's cost under the true named blur to less than this share."""
+FAR_BETTER_FIT = 0.5
+"""One that halves the cost has found a shape, even if it is too small to leave ripples."""
 BETTER_MATCH = 0.03
 """Nor does it match the ripples better than the true named blur by more than about this."""
 PLAIN_DISC = 5.0
@@ -173,6 +175,12 @@ def _shows_more(shake: Contender, named: Contender) -> bool:
     return _has_ripples(shake) and matches_better and shake.spectrum_cost < BETTER_FIT * named.spectrum_cost
 
 
+def _refines(shake: Contender, named: Contender) -> bool:
+    """Say whether a free-form kernel, however slight, explains the spectrum far better than a named blur."""
+    matches_better = shake.features["ripple_match"] > named.features["ripple_match"] + BETTER_MATCH
+    return matches_better and shake.spectrum_cost < FAR_BETTER_FIT * named.spectrum_cost
+
+
 def eligible(contenders: Sequence[Contender]) -> list[Contender]:
     """Return the blurs that may be chosen: the likeliest named one, and the kernels that left ripples.
 
@@ -185,6 +193,8 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
     named.sort(key=lambda each: each.spectrum_cost + CARTOON_RATIO * min(each.features["cartoon"], 0))
     if named and any(_shows_more(each, named[0]) for each in shakes):
         return shakes
+    if named and named[0].score > 0:  # the picture is blurred, so a slight kernel cannot spoil a sharp one
+        shakes += [each for each in contenders if each.psf.family == "shake" and _refines(each, named[0])]
     return [*named[:1], *shakes]
 
 

@@ -1,8 +1,11 @@
 """The range of values that a picture uses, and where its format cut them off."""
 
-import numpy as np
+from dataclasses import replace
 
-from deblur._engine.observation import Observation
+import numpy as np
+from scipy import ndimage
+
+from deblur._engine.observation import Observation, brightness
 from deblur._engine.units import Units
 from deblur._estimation.patches import by_detail, sample
 
@@ -16,6 +19,11 @@ DIMMEST_SRGB = 0.2
 """A picture that stays under this share of white is taken for linear data in a wide format."""
 LOSSY_WHITE = 0.98
 """Compression scatters clipped highlights down to this share of white."""
+NEAR_WHITE = 0.9
+"""A camera's tone curve flattens before it clips, so values above this share of white count as lights."""
+DUSK, LIT_SHARE, RIM = 0.36, 1e-3, 9
+"""A camera exposes for a median of about 0.46 of white. A night scene stays most of a stop under that, and
+yet this share of it is lights. Each light's rim is cut out with a square of this side."""
 
 
 def value_range(observation: Observation) -> tuple[float, float]:
@@ -32,6 +40,23 @@ def value_range(observation: Observation) -> tuple[float, float]:
 def may_be_srgb(observation: Observation, dark: float, light: float) -> bool:
     """Say whether values that run from `dark` to `light` may follow the sRGB curve."""
     return dark >= 0 and light > DIMMEST_SRGB * observation.full_scale
+
+
+def is_night(observation: Observation) -> bool:
+    """Say whether a picture in a camera's format shows lights that reach white, on a dark ground."""
+    if observation.limits is None:
+        return False
+    values = sample(observation) / observation.limits[1]
+    return bool(
+        np.median(brightness(values)) < DUSK and np.mean(values.max(axis=0) >= NEAR_WHITE) > LIT_SHARE
+    )
+
+
+def without_lights(observation: Observation) -> Observation:
+    """Return a night picture with its lights and their rims marked as no data."""
+    assert observation.limits is not None
+    lights = ndimage.maximum_filter(observation.pixels.max(axis=0) >= NEAR_WHITE * observation.limits[1], RIM)
+    return replace(observation, valid=observation.seen() & ~lights)
 
 
 def clipping(observation: Observation) -> tuple[float, float]:

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
+from deblur._engine.rings import ambient_floor
 from deblur._engine.stages import Progress
-from deblur._estimation.levels import may_be_srgb, units_of, value_range
+from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_range, without_lights
 from deblur._estimation.noise_level import effective_noise
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.two_level import lies_between
@@ -21,6 +22,8 @@ LEAST_NOISE = 0.0005
 """The least noise as a share of the contrast, even when it is given. Below it float32 is too coarse."""
 GREATEST_PSF_ERROR = 0.4
 """With a greater `Model.psf_error`, edges would lose so much weight that they stay blurred."""
+GREATEST_AT_NIGHT = 1.0
+"""At night the steepest edges are those of lights, which ring more than they gain."""
 JPEG_EDGE_ERROR = 6
 """Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
 CONTEXT = 24
@@ -70,7 +73,8 @@ class Plan:
         canvas, x = model.solve(
             window, kernel, self.sigma, strength=strength, threads=threads, progress=progress
         )
-        return units.to_file(canvas.crop(x))
+        restored = units.to_file(canvas.crop(x))
+        return np.maximum(restored, ambient_floor(window, kernel), out=restored) if model.night else restored
 
 
 def make_plan(
@@ -90,19 +94,26 @@ def make_plan(
     if dark == light:
         return None
     kernel, floor = psf.kernel, LEAST_NOISE
+    coded = may_be_srgb(observation, dark, light) and kernel.size > 1
+    night = coded and is_night(observation)
     if noise is None:
-        noise = effective_noise(observation, kernel, spectrum_of(observation)) / observation.full_scale
+        quiet = without_lights(observation) if night else observation  # their sharp rims would pass for noise
+        noise = effective_noise(quiet, kernel, spectrum_of(quiet)) / observation.full_scale
         # Σk² is 1 for no blur, which has no misfit, and near 0 for a wide one.
         misfit = MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2
         # A camera's path is known least well, and its error is the same in every channel, which makes
         # it count as `white_noise` says.
         floor = max(floor, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1))
     sigma = max(noise * observation.full_scale, floor * (light - dark))
-    coded = may_be_srgb(observation, dark, light) and kernel.size > 1
     units = units_of(observation, dark, light, sigma)
     model = choose_model(
         HoldOut(observation, kernel, sigma), units, content, may_be_srgb=coded, is_path=psf.is_path
     )
     psf_error = model.psf_error / (1 if observation.jpeg_table is None else JPEG_EDGE_ERROR)
-    model = replace(model, psf_error=min(psf_error, GREATEST_PSF_ERROR), method=method)
-    return Plan(psf, float(noise), sigma, model)
+    if night and psf_error > GREATEST_PSF_ERROR:
+        # The lights break every model, so the hidden pixels cannot choose. A camera blurs linear light.
+        model = Model(
+            replace(model.units, linear=True), "soft" if content == "graphic" else "photo", night=True
+        )
+    psf_error = min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR)
+    return Plan(psf, float(noise), sigma, replace(model, psf_error=psf_error, method=method))

@@ -12,15 +12,15 @@ from deblur._base.boxes import Box
 from deblur._engine.canvas import Canvas, lay_out
 from deblur._engine.observation import Observation, brightness
 from deblur._engine.units import on_grid, srgb_to_light
-from deblur._estimation.levels import STRAYS
+from deblur._estimation.levels import NEAR_WHITE, STRAYS
 from deblur._estimation.patches import DETAIL_NORM, by_detail, shrunk
 
 REGION = 1050
 """The side of the region, which is seven times the widest shake that is looked for."""
 WILDEST = 3.0
 """Values further from the picture's range, in contrasts, are cut off, so that no stray one rules."""
-NEAR_WHITE = 0.9
-"""A camera's tone curve flattens before it clips, so values above this share of white count as lights."""
+BRIGHT, BRIGHT_REACH = 0.7, 4
+"""Under this share of white, and so many pixels from anything brighter, a tone curve is still a power law."""
 GLOW = 12
 """The contrast is measured this many pixels away from lights, or the rest of a night scene would be faint."""
 PAPER_QUANTILE = 0.995
@@ -58,10 +58,18 @@ class Pyramid:
     """The region, `shrink` times smaller than in the picture, and cached copies of it at other scales.
 
     `noise` is that of the brightness, in the picture's units. With `linear` the sRGB curve is undone.
+    With `dim` everything near a bright part counts as a light and is painted over, so that what is left
+    has the whole contrast, and no edge that the camera's tone curve has sharpened.
     """
 
     def __init__(
-        self, observation: Observation, noise: float, shrink: int = 1, *, linear: bool = False
+        self,
+        observation: Observation,
+        noise: float,
+        shrink: int = 1,
+        *,
+        linear: bool = False,
+        dim: bool = False,
     ) -> None:
         self.shrink = shrink
         region = observation.window(by_detail(observation, REGION * shrink)[0])
@@ -71,6 +79,7 @@ class Pyramid:
         light_strips = (scale * srgb_to_light(strip / scale) if linear else strip for strip in strips)
         grey = np.concatenate([shrunk(brightness(strip), shrink) for strip in light_strips])
         white = NEAR_WHITE * region.limits[1] if region.limits else np.inf
+        white = BRIGHT * scale if dim else white
         self._lights = np.concatenate([shrunk(strip.max(axis=0) >= white, shrink) for strip in strips]) > 0
         self._valid = None if region.valid is None else shrunk(region.valid, shrink) == 1
         if self._valid is not None and self._valid.any():
@@ -78,11 +87,17 @@ class Pyramid:
                 ~self._valid, return_distances=False, return_indices=True
             )
             grey, self._lights = grey[*nearest], self._lights & self._valid
+        if dim and not (bright := ndimage.maximum_filter(self._lights, 2 * BRIGHT_REACH + 1)).all():
+            self._lights, grey = bright, _painted_over(grey, ~bright)
         dark, middle, light = np.quantile(grey, [STRAYS, 0.5, 1 - STRAYS])
-        self.dark_ground = bool(middle - dark < light - middle)
+        self.dark_ground = dim or bool(middle - dark < light - middle)
         """Whether the region is mostly dark. White paper clips too, but is no brighter than it looks."""
         self._lights &= self.dark_ground
-        if self._lights.any() and (away := ~ndimage.maximum_filter(self._lights, 2 * GLOW + 1)).any():
+        if (
+            not dim
+            and self._lights.any()
+            and (away := ~ndimage.maximum_filter(self._lights, 2 * GLOW + 1)).any()
+        ):
             light = np.quantile(grey[away], 1 - 5 * STRAYS)
         contrast = (light - dark) or np.ptp(grey) or 1.0
         self._grey = on_grid(np.clip((grey - dark) / contrast, -WILDEST, 1 + WILDEST))
@@ -122,6 +137,17 @@ class Pyramid:
         top, left = np.unravel_index(totals.argmax(), totals.shape)
         start = min(2 * int(top), self.shape[0] - rows), min(2 * int(left), self.shape[1] - columns)
         return Box(start, (rows, columns))
+
+
+def _painted_over(plane: NDArray, known: NDArray[np.bool_]) -> NDArray:
+    """Fill in the unknown pixels smoothly, from ever coarser means of the known ones."""
+    if known.all() or min(plane.shape) < 2:
+        return np.where(known, plane, plane[known].mean() if known.any() else 0)
+    weight = ndimage.gaussian_filter(known.astype(np.float32), 1)
+    near = ndimage.gaussian_filter(np.where(known, plane, 0).astype(np.float32), 1) / np.maximum(weight, 1e-6)
+    coarse = Image.fromarray(_painted_over(near[::2, ::2], weight[::2, ::2] > 0.05).astype(np.float32))
+    far = np.asarray(coarse.resize((plane.shape[1], plane.shape[0]), Image.Resampling.BILINEAR))
+    return np.where(known, plane, far + np.minimum(2 * weight, 1) * (near - far))
 
 
 def _resampled(plane: NDArray, zoom: float) -> NDArray[np.float32]:

@@ -1,23 +1,23 @@
 """The search for an unknown blur: which proposers run, in which order, and when that is enough."""
 
-import copy
 import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TypeVar
 
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
 from deblur._estimation.judge import Contender, Judge, is_too_slight
 from deblur._estimation.kernel_fit import likeness
-from deblur._estimation.levels import may_be_srgb, value_range
+from deblur._estimation.levels import is_night, may_be_srgb, value_range
 from deblur._estimation.power_spectrum import Spectrum
 from deblur._estimation.proposers import free_form
 from deblur._estimation.proposers.edge_width import has_edges
 from deblur._estimation.proposers.free_form import FINE_WINDOW, SEARCH_WINDOW, Descent, Strategy
-from deblur._estimation.proposers.lights import light_streaks
+from deblur._estimation.proposers.lights import light_streaks, repeated_streak
 from deblur._estimation.proposers.parametric import CLEAR_RATIO, at_the_right_scale, gaussian_near, is_slight
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import Psf
@@ -51,16 +51,36 @@ LINEAR_STARTS = [
     (free_form.STRONG_EDGES, 0.4),
     (free_form.OUTLINES, 0.6),
 ]
-LINEAR_MARGIN = 0.5
-"""The judge's weights are fitted on stored values, so a kernel from linear light must win by so many dB."""
+OTHER_VIEW_MARGIN = 0.5
+"""The judge's weights are fitted on the picture as it is, so a kernel from another view must win by so many dB."""
 FINALISTS = 3
 """So many of the descents go on to full size."""
 ALIKE = 0.9
 """Two kernels with a greater `likeness` are the same local minimum."""
 WIDEST_POLISHED = 32
 """Under a wider kernel the edges are so faint that polishing wears the faint parts of the path away."""
+THINNED = "thinned streak"
 STREAKS = 3
 """So many streaks of lights are tried as kernels."""
+
+
+@dataclass(eq=False)
+class _View:
+    """One way to see the picture, with its judge and the descents that have been made in it.
+
+    A view with a `name` is not the picture as it is, and its kernels are proposed under that name.
+    """
+
+    pyramid: Pyramid
+    judge: Judge
+    name: str | None = None
+    descents: list[tuple[float, Descent]] = field(default_factory=list)
+    finished: list[Descent] = field(default_factory=list)
+
+    def weigh(self, psf: Psf, proposer: str, *, polished: bool = False) -> Contender:
+        """Measure a kernel that is given in the pyramid's pixels."""
+        found = self.judge.weigh(psf.scaled(self.pyramid.shrink), self.name or proposer, polished=polished)
+        return replace(found, score=found.score - OTHER_VIEW_MARGIN) if self.name else found
 
 
 class BlurSearch:
@@ -93,15 +113,13 @@ class BlurSearch:
         # A very wide blur is studied in a smaller copy of the picture, so that the cost stays bounded.
         shrink = max(1, math.ceil((size or likeliest.extent) / WIDEST_SHAKE))
         self._observation, self._noise = observation, noise_under(likeliest) / math.sqrt(observation.channels)
-        self.pyramid = Pyramid(observation, self._noise, shrink)
-        self.judge = self._judge_on(self.pyramid)
+        self._plain = self._view(Pyramid(observation, self._noise, shrink))
+        self.pyramid, self.judge = self._plain.pyramid, self._plain.judge
         self._size = size and max(math.ceil(size / shrink), NARROWEST_SIDE)
         self._widest = self._size or min(WIDEST_SHAKE, int(WIDEST_SHARE * min(self.pyramid.shape)))
         # The strategies compete at half size, unless the picture or the shake is small.
         small = math.prod(self.pyramid.shape) <= 1.3 * SEARCH_WINDOW**2 or self._widest < 4 * NARROWEST_SIDE
         self._heat_level = 0 if small else 2
-        self._descents: list[tuple[float, Descent]] = []
-        self._finished: list[Descent] = []
         self.contenders: list[Contender] = []
         self._advance(0.08)
 
@@ -127,25 +145,30 @@ class BlurSearch:
         self.contenders += self._map(lambda each: propose(*each), named, 0.06)
 
     def propose_first_shake(self) -> None:
-        """Add the kernel of the one strategy that succeeds most often, and any streaks of lights."""
-        self._descend(FIRST_STARTS, 0.04)
-        self._finish(1, 0.04, turned=False)
-        streaks = light_streaks(self.pyramid, self._widest, STREAKS) if self.pyramid.dark_ground else []
-        self.contenders += self._map(lambda psf: self._weigh(psf, "streaks of lights"), streaks, 0.03)
+        """Add the kernel of the one strategy that succeeds most often, and a streak that lights repeat."""
+        self._descend(self._plain, FIRST_STARTS, 0.04)
+        self._finish(self._plain, 1, 0.04, turned=False)
+        self.contenders += self._map(self._thinned, filter(None, [repeated_streak(self._streaks)]), 0.03)
 
     def propose_further_shake(self) -> None:
         """Let all the strategies compete, finish the best, and polish the winners."""
         at_night = self.pyramid.layer(1, max(self.pyramid.shape)).lights.any()
-        self._descend(FURTHER_STARTS + NIGHT_STARTS * int(at_night), 0.4)
-        self._finish(FINALISTS, 0.14, turned=True)
+        self._descend(self._plain, FURTHER_STARTS + NIGHT_STARTS * int(at_night), 0.38)
+        self._finish(self._plain, FINALISTS, 0.14, turned=True)
+        self.contenders += self._map(
+            partial(self._plain.weigh, proposer="streaks of lights"), self._streaks, 0.02
+        )
         ranked = sorted(self.contenders, key=lambda each: -each.score)
         shakes = [each for each in ranked if each.psf.family == "shake" and not is_too_slight(each.psf)]
+        shakes = [each for each in shakes if each.proposer != THINNED]  # the lights would spoil that one
         # A real lens leaves neither a flat disc nor a Gaussian, so the best of those is refitted too.
         rounds = [each for each in ranked[:2] if each.psf.family in ("disk", "gaussian")]
         best = [
             each for each in (*shakes[:1], *(rounds or shakes[1:])[:1]) if each.psf.width <= WIDEST_POLISHED
         ]
         self.contenders += self._map(self._polish, best, 0.07)
+        if is_night(self._observation):
+            self._judge_by_the_dim_parts()
 
     def propose_in_linear_light(self) -> None:
         """Search again with the sRGB curve undone.
@@ -155,53 +178,83 @@ class BlurSearch:
         """
         if not may_be_srgb(self._observation, *value_range(self._observation)):
             return
-        linear = copy.copy(self)
-        linear.pyramid = Pyramid(self._observation, self._noise, self.pyramid.shrink, linear=True)
-        linear.judge = self._judge_on(linear.pyramid)
-        linear._descents, linear._finished, linear.contenders = [], [], []
-        linear._descend(LINEAR_STARTS, 0.1)
-        linear._finish(2, 0.04, turned=False)
-        self.contenders += [
-            replace(each, proposer="linear light", score=each.score - LINEAR_MARGIN)
-            for each in linear.contenders
-        ]
+        linear = self._view(
+            Pyramid(self._observation, self._noise, self.pyramid.shrink, linear=True), "linear light"
+        )
+        self._descend(linear, LINEAR_STARTS, 0.1)
+        self._finish(linear, 2, 0.04, turned=False)
 
-    def _judge_on(self, pyramid: Pyramid) -> Judge:
-        return Judge(pyramid, self._spectrum, self._scale, min(fit.cost for _, fit in self._named))
+    def _view(self, pyramid: Pyramid, name: str | None = None) -> _View:
+        named_cost = min(fit.cost for _, fit in self._named)
+        return _View(pyramid, Judge(pyramid, self._spectrum, self._scale, named_cost), name)
 
-    def _descend(self, starts: Sequence[tuple[Strategy, float]], share: float) -> None:
+    @cached_property
+    def _streaks(self) -> list[Psf]:
+        return light_streaks(self.pyramid, self._widest, STREAKS) if self.pyramid.dark_ground else []
+
+    @cached_property
+    def _dim(self) -> _View:
+        """The picture without its bright parts.
+
+        Beside a light, the tone curve and clipping make every edge look sharp. Those edges are by far the
+        strongest, so they draw both the proposers and the judge towards a point.
+        """
+        return self._view(Pyramid(self._observation, self._noise, self.pyramid.shrink, dim=True), THINNED)
+
+    def _thinned(self, streak: Psf) -> Contender:
+        return self._dim.weigh(
+            free_form.thinned(streak, self._dim.pyramid, self._check), THINNED, polished=True
+        )
+
+    def _judge_by_the_dim_parts(self) -> None:
+        """Measure again each blur that leads the thinned streak, so that all are compared on equal terms."""
+        streak = next((each for each in self.contenders if each.proposer == THINNED), None)
+        if streak is None or streak.score <= 0:
+            return
+
+        def again(contender: Contender) -> Contender:
+            psf, polished = contender.psf, bool(contender.features.get("polished"))
+            found = self._dim.judge.weigh(psf, contender.proposer, polished=polished)
+            return replace(found, score=found.score - OTHER_VIEW_MARGIN)
+
+        leaders = [each for each in self.contenders if each.score > streak.score]
+        self.contenders = [each for each in self.contenders if each not in leaders] + self._map(
+            again, leaders, 0
+        )
+
+    def _descend(self, view: _View, starts: Sequence[tuple[Strategy, float]], share: float) -> None:
         level = self._heat_level
-        layer = self.pyramid.layer(2 ** (-level / 2), SEARCH_WINDOW)
+        layer = view.pyramid.layer(2 ** (-level / 2), SEARCH_WINDOW)
 
         def descend(start: tuple[Strategy, int]) -> tuple[float, Descent]:
-            descent = Descent.start(*start).down_to(level, self.pyramid, SEARCH_WINDOW, self._check)
-            return self.judge.rough_score(descent.psf(level), layer), descent
+            descent = Descent.start(*start).down_to(level, view.pyramid, SEARCH_WINDOW, self._check)
+            return view.judge.rough_score(descent.psf(level), layer), descent
 
         # A size that the user gave is the shake's own, so every strategy gets all of it and some room.
         sides = (
             (strategy, int(self._widest * (1.1 + 1.5 * part if self._size else part)) | 1)
             for strategy, part in starts
         )
-        tried = {(descent.strategy, descent.side) for _, descent in self._descents}
+        tried = {(descent.strategy, descent.side) for _, descent in view.descents}
         wanted = [each for each in dict.fromkeys(sides) if each[1] >= NARROWEST_SIDE and each not in tried]
-        self._descents += self._map(descend, wanted, share)
+        view.descents += self._map(descend, wanted, share)
 
-    def _finish(self, count: int, share: float, *, turned: bool) -> None:
+    def _finish(self, view: _View, count: int, share: float, *, turned: bool) -> None:
         def finish(descent: Descent) -> Contender:
-            descent = descent.down_to(0, self.pyramid, FINE_WINDOW, self._check)
-            return self._weigh(descent.psf(), descent.strategy.name)
+            descent = descent.down_to(0, view.pyramid, FINE_WINDOW, self._check)
+            return view.weigh(descent.psf(), descent.strategy.name)
 
-        ranked = [descent for _, descent in sorted(self._descents, key=lambda each: -each[0])]
+        ranked = [descent for _, descent in sorted(view.descents, key=lambda each: -each[0])]
         chosen: list[Descent] = []
         for descent in ranked:
             if len(chosen) == count:
                 break
             # The best always goes on. The others must differ from all that went before.
-            rivals = [] if descent is ranked[0] else self._finished
+            rivals = [] if descent is ranked[0] else view.finished
             is_new = all(likeness(descent.kernel, other.kernel) < ALIKE for other in rivals)
-            if is_new and descent not in self._finished:
+            if is_new and descent not in view.finished:
                 chosen.append(descent)
-                self._finished.append(descent)
+                view.finished.append(descent)
         if turned:
             chosen += [descent.turned() for descent in ranked if not is_too_slight(descent.psf())][:1]
         self.contenders += self._map(finish, chosen, share)
@@ -209,10 +262,7 @@ class BlurSearch:
     def _polish(self, contender: Contender) -> Contender:
         psf = free_form.polished(contender.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check)
         name = contender.proposer if contender.psf.family == "shake" else f"refitted {contender.proposer}"
-        return self._weigh(psf, name, polished=True)
-
-    def _weigh(self, psf: Psf, proposer: str, *, polished: bool = False) -> Contender:
-        return self.judge.weigh(psf.scaled(self.pyramid.shrink), proposer, polished=polished)
+        return self._plain.weigh(psf, name, polished=True)
 
     def _map(self, function: Callable[[Item], Result], items: Iterable[Item], share: float) -> list[Result]:
         """Run tasks side by side. Together they are the part `share` of the whole search."""

@@ -13,6 +13,7 @@ from deblur._restoration.options import RestoreOptions
 
 TRANSPARENT = warning("the picture is wholly transparent")
 LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
+NIGHT = Note("this looks like a night shot, so it was restored in linear light, with a guard against rings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,4 +68,10 @@ def study(
     plan = make_plan(observation, psf, noise=noise, content=options.content, method=options.method)
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes)
-    return PageReport(psf, plan.noise, plan, verdict, notes + (LINEAR,) * plan.model.units.linear)
+    return PageReport(
+        psf,
+        plan.noise,
+        plan,
+        verdict,
+        notes + ((NIGHT,) if plan.model.night else (LINEAR,) * plan.model.units.linear),
+    )

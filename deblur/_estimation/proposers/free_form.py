@@ -6,7 +6,7 @@ there are several strategies, and the judge chooses among their kernels.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +30,8 @@ NOISE_WEIGHT = 1.5
 """The ℓ0 weight is at least this many variances of the noise, so that the noise buys no edges."""
 POLISH_WEIGHT, POLISH_ROUNDS, POLISH_RIDGE = 3e-4, 10, 0.001
 """The last rounds keep fainter edges and cut nothing off the kernel, which would bias its weights."""
+THINNING_WEIGHTS, THINNING_ROUNDS = (0.004, LAST_WEIGHT), 8
+"""A streak is much thicker than the kernel, so the first rounds trust only bold edges."""
 
 
 @dataclass(frozen=True)
@@ -142,18 +144,38 @@ class Descent:
 def polished(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
     """Refit the weights of a kernel at full size. It may grow by a pixel a round beside its main part."""
     kernel = centred(cleaned(zoomed(psf.kernel, 1, max(psf.kernel.shape)), 0))
+    return _refitted(kernel, pyramid, [POLISH_WEIGHT] * POLISH_ROUNDS, POLISH_RIDGE, check, growing=True)
+
+
+def thinned(streak: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
+    """Find the path within the streak of a light, which the light's own size and clipping have thickened."""
+    weights = np.geomspace(*THINNING_WEIGHTS, THINNING_ROUNDS).tolist()
+    return _refitted(streak.kernel, pyramid, weights, STRONG_EDGES.ridge, check, growing=False)
+
+
+def _refitted(
+    kernel: Kernel,
+    pyramid: Pyramid,
+    weights: Sequence[float],
+    ridge: float,
+    check: Callable[[], None],
+    *,
+    growing: bool,
+) -> Psf:
+    """Alternate between the cartoon of each ℓ0 weight and the kernel that fits all its edges."""
     kernel = zoomed(kernel, 1, max(kernel.shape) + 8)
     layer = pyramid.layer(1, max(FINE_WINDOW, WINDOW_IN_KERNELS * len(kernel)))
-    canvas = layer.canvas(kernel, without_lights=True)
+    canvas, support = layer.canvas(kernel, without_lights=True), ndimage.maximum_filter(kernel > 0, 3)
     emphasis = canvas.laplacian / (1 + canvas.laplacian)  # derivatives, but not of the finest noise
-    for _ in range(POLISH_ROUNDS):
+    for weight in weights:
         check()
         canvas = replace(canvas, transfer=transfer_function(kernel, canvas.shape))
-        x, canvas = l0_cartoon(canvas, max(POLISH_WEIGHT, NOISE_WEIGHT * layer.noise**2), refill=True)
+        x, canvas = l0_cartoon(canvas, max(weight, NOISE_WEIGHT * layer.noise**2), refill=True)
         latent = fft.rfft2(x)
         cross, power = emphasis * latent.conj() * fft.rfft2(canvas.data[0]), emphasis * np.abs(latent) ** 2
-        support = ndimage.maximum_filter(kernel > STRONG_EDGES.faint * kernel.max(), 3)
-        kernel = fitted_kernel(cross, power, canvas.shape, kernel, POLISH_RIDGE, support)
+        if growing:
+            support = ndimage.maximum_filter(kernel > STRONG_EDGES.faint * kernel.max(), 3)
+        kernel = fitted_kernel(cross, power, canvas.shape, kernel, ridge, support)
     return Psf(centred(about_its_centroid(kernel)), "shake")
 
 

@@ -1,6 +1,7 @@
 """The streaks of small lights, each of which is a picture of the kernel (Hu et al., 2014)."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ CLEARANCE = 4
 """A streak stands alone if the band of this many pixels around it is dark."""
 COMPARED = 24
 """So many of the best-isolated streaks are compared with each other."""
+REPEATED = 0.85
+"""Two streaks with a greater `likeness` may have been drawn by the same shake."""
 
 
 def light_streaks(pyramid: Pyramid, longest: int, count: int) -> list[Psf]:
@@ -62,3 +65,11 @@ def _resemblance(kernels: list[NDArray]) -> NDArray:
     for i, j in itertools.combinations(range(len(kernels)), 2):
         table[i, j] = table[j, i] = likeness(kernels[i], kernels[j])
     return table.max(axis=1, initial=0)
+
+
+def repeated_streak(streaks: Sequence[Psf]) -> Psf | None:
+    """Return the thinner of the two streaks that are most alike, if they are alike at all."""
+    pairs = [(likeness(a.kernel, b.kernel), a, b) for a, b in itertools.combinations(streaks, 2)]
+    if not pairs or (best := max(pairs, key=lambda pair: pair[0]))[0] < REPEATED:
+        return None
+    return min(best[1:], key=lambda psf: np.count_nonzero(psf.kernel))
