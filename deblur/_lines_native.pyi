@@ -58,3 +58,25 @@ def solve(
     smooth_chroma: float,
     /,
 ) -> None: ...
+def threshold(
+    isa: int,
+    part: int,
+    parts: int,
+    x: NDArray,
+    out: NDArray,
+    hard: bool,
+    threshold: float,
+    coupling: float,
+    /,
+) -> None: ...
+def divide(
+    isa: int,
+    part: int,
+    parts: int,
+    spectrum: NDArray,
+    correlated: NDArray,
+    power: NDArray,
+    laplacian: NDArray,
+    coupling: float,
+    /,
+) -> None: ...

@@ -30,6 +30,8 @@ class Lanes:
         self.shrink = partial(self._run, native.shrink)
         self.fit = partial(self._run, native.fit)
         self.solve = partial(self._run, native.solve)
+        self.threshold = partial(self._run, native.threshold)
+        self.divide = partial(self._run, native.divide)
 
     def _run(self, function: Callable[..., None], *arguments: Any) -> None:
         parts = self.threads

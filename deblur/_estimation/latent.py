@@ -57,20 +57,16 @@ def _half_quadratic(
     power = transfer.real**2 + transfer.imag**2
     x = data = canvas.data[0]
     correlated = transfer.conj() * fft.rfft2(data)
-    for step, coupling in enumerate(map(np.float32, couplings), 1):
-        down, across = gradient(x)
-        squared, threshold = down**2 + across**2, np.float32(weight) / coupling
-        kept = squared > threshold if hard else 1 - threshold / np.sqrt(np.maximum(squared, threshold**2))
-        kept = kept * coupling
-        down *= kept
-        across *= kept
-        spectrum = fft.rfft2(np.roll(down, 1, axis=0) - down + np.roll(across, 1, axis=1) - across)
-        spectrum += correlated
-        spectrum *= 1 / (power + coupling * canvas.laplacian)
-        x = fft.irfft2(spectrum, canvas.shape)
-        if refill and step % REFILL_EVERY == 0:
-            data = np.where(seen, data, fft.irfft2(spectrum * transfer, canvas.shape))
-            correlated = transfer.conj() * fft.rfft2(data)
+    flow = np.empty_like(x)
+    with Lanes() as lanes:
+        for step, coupling in enumerate(map(np.float32, couplings), 1):
+            lanes.threshold(x[None], flow, hard, np.float32(weight) / coupling, coupling)
+            spectrum = fft.rfft2(flow)
+            lanes.divide(spectrum, correlated, power, canvas.laplacian, coupling)
+            x = fft.irfft2(spectrum, canvas.shape)
+            if refill and step % REFILL_EVERY == 0:
+                data = np.where(seen, data, fft.irfft2(spectrum * transfer, canvas.shape))
+                correlated = transfer.conj() * fft.rfft2(data)
     return x, replace(canvas, data=data[None])
 
 

@@ -22,8 +22,8 @@ LEAST_NOISE = 0.0005
 """The least noise as a share of the contrast, even when it is given. Below it float32 is too coarse."""
 GREATEST_PSF_ERROR = 0.4
 """With a greater `Model.psf_error`, edges would lose so much weight that they stay blurred."""
-GREATEST_AT_NIGHT = 1.0
-"""At night the steepest edges are those of lights, which ring more than they gain."""
+RINGS_AT_NIGHT, GREATEST_AT_NIGHT = 0.2, 1.0
+"""Under the first error lights hardly ring. Past it, their edges are better given up than fitted."""
 JPEG_EDGE_ERROR = 6
 """Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
 CONTEXT = 24
@@ -110,7 +110,7 @@ def make_plan(
         HoldOut(observation, kernel, sigma), units, content, may_be_srgb=coded, is_path=psf.is_path
     )
     psf_error = model.psf_error / (1 if observation.jpeg_table is None else JPEG_EDGE_ERROR)
-    if night and psf_error > GREATEST_PSF_ERROR:
+    if night and psf_error > RINGS_AT_NIGHT:
         # The lights break every model, so the hidden pixels cannot choose. A camera blurs linear light.
         model = Model(
             replace(model.units, linear=True), "soft" if content == "graphic" else "photo", night=True

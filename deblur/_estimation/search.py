@@ -52,7 +52,7 @@ LINEAR_STARTS = [
     (free_form.OUTLINES, 0.6),
 ]
 OTHER_VIEW_MARGIN = 0.5
-"""The judge's weights are fitted on the picture as it is, so a kernel from another view must win by so many dB."""
+"""The judge is fitted on the picture as it is, so a kernel from another view must win by so many dB."""
 FINALISTS = 3
 """So many of the descents go on to full size."""
 ALIKE = 0.9
@@ -177,6 +177,8 @@ class BlurSearch:
         looks sharper than it is, which draws the kernel towards a point.
         """
         if not may_be_srgb(self._observation, *value_range(self._observation)):
+            return
+        if self.judge.ranking(self.contenders)[0].proposer == THINNED:  # in linear light the lights rule
             return
         linear = self._view(
             Pyramid(self._observation, self._noise, self.pyramid.shrink, linear=True), "linear light"

@@ -35,8 +35,10 @@ class Tile:
 def cut(frame: Box, region: Box, margin: int) -> list[Tile]:
     """Cover `region` of a picture with tiles, in reading order, that each see `margin` pixels around them."""
     side = max(region.shape)
-    if region.size > WHOLE:
-        flat_side = max(SIDE, min(MARGINS_A_SIDE * margin, 2 * SIDE))
+    flat_side, thickness = max(SIDE, min(MARGINS_A_SIDE * margin, 2 * SIDE)), region.size // side
+    if thickness < margin and side * margin > WHOLE:  # a strip, which is solved with the scene beside it
+        side = max(SIDE**2 // (thickness + margin), flat_side)
+    elif region.size > WHOLE:
         side = max(round(flat_side ** (2 / len(region.shape))), 4 * FEATHER)
     spans = [_spans(start, length, side) for start, length in zip(region.start, region.shape, strict=True)]
     tiles = []

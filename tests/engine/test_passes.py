@@ -157,3 +157,21 @@ def test_wild_values_stay_in_their_line(isa, value):
 def test_bad_arguments_are_refused(isa, x, options):
     with pytest.raises(ValueError, match=r"type|multiples|longest"):
         sweep(isa, x, 0, **options)
+
+
+@pytest.mark.parametrize("hard", [True, False])
+@pytest.mark.parametrize("parts", [1, 3])
+def test_the_steps_of_half_quadratic_splitting(isa, hard, parts):
+    x, out = draw(1, 16, 48), np.empty((16, 48), np.float32)
+    spectrum, correlated = (draw(7, 10, seed=seed).view(np.complex64) for seed in (1, 2))
+    power, laplacian = draw(2, 7, 5, seed=3) ** 2
+    quotient = (spectrum + correlated) / (power + 0.3 * laplacian)
+    for part in range(parts):
+        native.threshold(isa, part, parts, x, out, hard, 1.5, 0.3)
+        native.divide(isa, part, parts, spectrum, correlated, power, laplacian, 0.3)
+    slopes = np.stack([np.roll(x[0], -1, axis) - x[0] for axis in (0, 1)]).astype(float)
+    length = np.hypot(*slopes)
+    slopes *= length**2 > 1.5 if hard else np.maximum(1 - 1.5 / length, 0)
+    divergence = sum(np.roll(slopes[axis], 1, axis) - slopes[axis] for axis in (0, 1))
+    np.testing.assert_allclose(out, 0.3 * divergence, atol=1e-5)
+    np.testing.assert_allclose(spectrum, quotient, rtol=1e-5)

@@ -5,6 +5,7 @@ from pictures import blurred, psnr
 
 import deblur
 from deblur._base.boxes import Box
+from deblur._engine.canvas import canvas_shape
 from deblur._restoration import tiles
 
 
@@ -67,3 +68,11 @@ def test_tiles_leave_no_seam_and_workers_no_trace(monkeypatch):
     border = np.zeros(scene.shape, bool)
     border[120:136] = border[:, 120:136] = True
     assert psnr(tiled[border], scene[border]) > psnr(whole[border], scene[border]) - 0.05
+
+
+@pytest.mark.parametrize("shape", [(3, 200_000), (1_000_000, 1)])
+def test_a_strip_is_cut_by_the_area_that_is_solved(shape):
+    frame = Box.around(shape)
+    cut = tiles.cut(frame, frame, margin=27)
+    assert max(np.prod(canvas_shape(tile.window.shape, (3, 3))) for tile in cut) < tiles.SIDE**2
+    assert sum(tile.window.size for tile in cut) < 1.01 * frame.size

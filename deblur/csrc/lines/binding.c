@@ -150,6 +150,52 @@ static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
     return finish(&held);
 }
 
+static PyObject *threshold(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *x, *out;
+    threshold_t job;
+    share_t share;
+    if (!PyArg_ParseTuple(args, "innOOpff", &share.isa, &share.part, &share.parts, &x, &out, &job.hard,
+                          &job.threshold, &job.coupling))
+        return NULL;
+    borrowed held = {0};
+    Py_ssize_t floats = -1;
+    job.x = borrow_floats(&held, x, 0, &floats);
+    job.out = borrow_floats(&held, out, 1, &floats);
+    job.shape = picture_shape(&held);
+    if (job.shape.channels != 1) refuse("the picture must have one channel");
+    const passes_t *passes = prepare(&share, job.shape.height, 1);
+    if (passes) {
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = passes->threshold(&job, share.first, share.last);
+        Py_END_ALLOW_THREADS
+        if (status) PyErr_NoMemory();
+    }
+    return finish(&held);
+}
+
+static PyObject *divide(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *spectrum, *correlated, *power, *laplacian;
+    divide_t job;
+    share_t share;
+    if (!PyArg_ParseTuple(args, "innOOOOf", &share.isa, &share.part, &share.parts, &spectrum, &correlated, &power,
+                          &laplacian, &job.coupling))
+        return NULL;
+    borrowed held = {0};
+    Py_ssize_t count = -1;
+    job.spectrum = borrow_complex(&held, spectrum, 1, &count);
+    job.correlated = borrow_complex(&held, correlated, 0, &count);
+    job.power = borrow_floats(&held, power, 0, &count);
+    job.laplacian = borrow_floats(&held, laplacian, 0, &count);
+    const passes_t *passes = prepare(&share, count, 1);
+    if (passes) {
+        Py_BEGIN_ALLOW_THREADS
+        passes->divide(&job, share.first, share.last);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&held);
+}
+
 static PyObject *supported(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
     return PyArg_ParseTuple(args, "i", &isa) ? PyBool_FromLong(isa_supported(isa)) : NULL;
@@ -160,6 +206,8 @@ static PyMethodDef methods[] = {
     {"shrink", shrink, METH_VARARGS, "Shrink the cosine transforms of sliding patches."},
     {"fit", fit, METH_VARARGS, "One step of the data term."},
     {"solve", solve, METH_VARARGS, "The quadratic step, on spectra."},
+    {"threshold", threshold, METH_VARARGS, "The divergence of the thresholded gradient."},
+    {"divide", divide, METH_VARARGS, "The quadratic step of half-quadratic splitting, on spectra."},
     {"supported", supported, METH_VARARGS, "Whether this CPU runs an instruction set."},
     {NULL, NULL, 0, NULL},
 };

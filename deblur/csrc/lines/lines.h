@@ -78,11 +78,31 @@ typedef struct {
     float guide_weight, own_weight, floor;
 } shrink_t;
 
+/* out = coupling D^T T(D x) for one plane, where D takes the periodic differences down and across. If `hard`,
+ * T keeps the pairs whose squared length is above the threshold. Otherwise it shortens each pair by it.
+ */
+typedef struct {
+    shape_t shape;
+    const float *x;
+    float *out;
+    int hard;
+    float threshold, coupling;
+} threshold_t;
+
+/* spectrum = (spectrum + correlated) / (power + coupling laplacian), where the first two are complex. */
+typedef struct {
+    float *spectrum;
+    const float *correlated, *power, *laplacian;
+    float coupling;
+} divide_t;
+
 typedef struct {
     int (*sweep)(const sweep_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
     int (*shrink)(const shrink_t *, ptrdiff_t first, ptrdiff_t last); /* likewise */
     void (*fit)(const fit_t *, ptrdiff_t first, ptrdiff_t last);
     void (*solve)(const solve_t *, ptrdiff_t first, ptrdiff_t last);
+    int (*threshold)(const threshold_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
+    void (*divide)(const divide_t *, ptrdiff_t first, ptrdiff_t last);
 } passes_t;
 
 extern const passes_t lines_portable, lines_avx2, lines_avx512;

@@ -4,5 +4,6 @@
 #include "pointwise.h"
 #include "shrink.h"
 #include "sweep.h"
+#include "threshold.h"
 
-const passes_t PASSES = {sweep, shrink, fit, solve};
+const passes_t PASSES = {sweep, shrink, fit, solve, threshold, divide};
