@@ -28,7 +28,7 @@ LAST_WEIGHT = 0.001
 """The cartoon's ℓ0 weight at full size. It keeps edges of about 3% of the contrast."""
 NOISE_WEIGHT = 1.5
 """The ℓ0 weight is at least this many variances of the noise, so that the noise buys no edges."""
-POLISH_WEIGHT, POLISH_ROUNDS, POLISH_RIDGE = 3e-4, 10, 0.001
+POLISH_WEIGHTS, POLISH_ROUNDS, POLISH_RIDGE = (3e-4, 5e-5), 12, 0.001
 """The last rounds keep fainter edges and cut nothing off the kernel, which would bias its weights."""
 THINNING_WEIGHTS, THINNING_ROUNDS = (0.004, LAST_WEIGHT), 8
 """A streak is much thicker than the kernel, so the first rounds trust only bold edges."""
@@ -144,7 +144,8 @@ class Descent:
 def polished(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
     """Refit the weights of a kernel at full size. It may grow by a pixel a round beside its main part."""
     kernel = centred(cleaned(zoomed(psf.kernel, 1, max(psf.kernel.shape)), 0))
-    return _refitted(kernel, pyramid, [POLISH_WEIGHT] * POLISH_ROUNDS, POLISH_RIDGE, check, growing=True)
+    weights = np.geomspace(*POLISH_WEIGHTS, POLISH_ROUNDS).tolist()
+    return _refitted(kernel, pyramid, weights, POLISH_RIDGE, check, growing=True)
 
 
 def thinned(streak: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
