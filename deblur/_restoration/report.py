@@ -11,7 +11,7 @@ from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
 from deblur._restoration.options import RestoreOptions
 
-TRANSPARENT = warning("the picture is wholly transparent")
+TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
 LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
 NIGHT = Note("this looks like a night shot, so it was restored in linear light, with a guard against rings")
 
