@@ -44,7 +44,8 @@ class GroupedCommand(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, expert in (("Options", False), ("Expert options", True)):
-            options = [each for each in self.get_params(ctx) if isinstance(each, _Expert) == expert]
+            options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+            options = [each for each in options if isinstance(each, _Expert) == expert]
             if rows := list(filter(None, (each.get_help_record(ctx) for each in options))):
                 with formatter.section(title):
                     formatter.write_dl(rows)

@@ -37,6 +37,8 @@ JUDGED_WINDOW = 512
 """The side of the window on which finished kernels are measured."""
 LEAST_MATCH = 0.3
 """Kernels that are fitted to sharp photographs match their ripples by less, and true shake by more."""
+PLAIN_MATCH = 2 * LEAST_MATCH
+"""A blur that matches the ripples so well has found their zeros."""
 BETTER_FIT = 0.85
 """A free-form kernel seldom lowers the spectrum's cost under the true named blur to less than this share."""
 FAR_BETTER_FIT = 0.5
@@ -191,6 +193,14 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
     named = [each for each in contenders if each.psf.parameters and not is_too_slight(each.psf)]
     # Fine texture has more edges once it is sharp, so a costly cartoon is no evidence against a blur.
     named.sort(key=lambda each: each.spectrum_cost + CARTOON_RATIO * min(each.features["cartoon"], 0))
+    # The patches are too small to resolve the zeros of a disc or a streak well, and a Gaussian has none.
+    zeros = [each for each in named if each.features["ripple_match"] >= PLAIN_MATCH]
+    if (
+        zeros
+        and named[0].psf.family == "gaussian"
+        and zeros[0].spectrum_cost < named[0].spectrum_cost + CLEAR_RATIO
+    ):
+        named = zeros
     if named and any(_shows_more(each, named[0]) for each in shakes):
         return shakes
     if named and named[0].score > 0:  # the picture is blurred, so a slight kernel cannot spoil a sharp one

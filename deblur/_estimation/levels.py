@@ -43,10 +43,13 @@ def may_be_srgb(observation: Observation, dark: float, light: float) -> bool:
 
 
 def is_night(observation: Observation) -> bool:
-    """Say whether a picture in a camera's format shows lights that reach white, on a dark ground."""
-    if observation.limits is None:
+    """Say whether a photograph shows lights that reach white, on a dark ground.
+
+    It must be in 8-bit colour. Cells and stars are lights on a dark ground too, but their data are linear.
+    """
+    if observation.limits != (0, 255) or observation.channels != 3:
         return False
-    values = sample(observation) / observation.limits[1]
+    values = sample(observation) / 255
     return bool(
         np.median(brightness(values)) < DUSK and np.mean(values.max(axis=0) >= NEAR_WHITE) > LIT_SHARE
     )

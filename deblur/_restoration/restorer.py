@@ -64,7 +64,9 @@ class Restorer:
         request = self.options.psf if isinstance(self.options.psf, PsfRequest) else PsfRequest()
         key, observation = (page, request, self.options.noise), self._observations[page]
         if observation.valid is not None and not observation.valid.any():
-            raise InputError("the picture is wholly transparent or marked as no data; give one that shows something")
+            raise InputError(
+                "the picture is wholly transparent or marked as no data; give one that shows something"
+            )
         if key not in self._verdicts:
             report = Meter([1], self._pool, progress).callback(0)
             self._verdicts[key] = estimate_blur(

@@ -64,10 +64,12 @@ def test_an_inexact_kernel_leaves_no_dark_rings(shoot, monkeypatch):
     assert score > unguarded_score + 2
 
 
-def test_daylight_and_floats_are_no_night(shoot):
+def test_daylight_and_scientific_data_are_no_night(shoot):
     night = np.moveaxis(np.asarray(shoot(0)[0]), -1, 0)
     assert is_night(Observation(night, 255, (0, 255)))
     assert not is_night(Observation(night / 255))
+    assert not is_night(Observation(night[:1], 255, (0, 255)))
+    assert not is_night(Observation(night.astype(np.uint16) * 257, 65535, (0, 65535)))
     assert not is_night(Observation(night // 2, 255, (0, 255)))
     assert not is_night(Observation(np.moveaxis(data.astronaut(), -1, 0), 255, (0, 255)))
 

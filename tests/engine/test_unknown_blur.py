@@ -119,3 +119,10 @@ def test_a_smooth_gradient_is_no_blur():
     down, across = np.indices((200, 200)) / 200
     for picture in (across, np.rint(150 * across), np.exp(-4 * ((across - 0.5) ** 2 + (down - 0.4) ** 2))):
         assert deblur.estimate_psf(picture).psf == "none"
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_a_disc_whose_zeros_show_is_not_taken_for_a_gaussian(seed):
+    face = data.astronaut().mean(axis=2)[60:252, 150:342] * 0.8 + 25
+    picture = ndimage.convolve(face, families.disk(9)) + np.random.default_rng(seed).normal(0, 3, face.shape)
+    assert parsed(deblur.estimate_psf(np.uint8(np.rint(picture)))) == ("disk", [pytest.approx(9, rel=0.04)])
