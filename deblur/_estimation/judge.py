@@ -147,7 +147,10 @@ class Judge:
         """Say whether the picture is sharp or its blur is plain, so that no more search is needed."""
         leader = self.ranking(contenders)[0]
         if leader is self.sharp:
-            return not any(_has_ripples(each) for each in contenders if each.psf.family == "shake")
+            # A regular pattern has ripples too, but its spectrum does not fall as a blurred one does.
+            likelier = self.sharp.spectrum_cost - CLEAR_RATIO
+            shakes = (each for each in contenders if each.psf.family == "shake")
+            return not any(_has_ripples(each) and each.spectrum_cost < likelier for each in shakes)
         return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more
 
 

@@ -28,8 +28,12 @@ LAST_WEIGHT = 0.001
 """The cartoon's ℓ0 weight at full size. It keeps edges of about 3% of the contrast."""
 NOISE_WEIGHT = 1.5
 """The ℓ0 weight is at least this many variances of the noise, so that the noise buys no edges."""
-POLISH_WEIGHTS, POLISH_ROUNDS, POLISH_RIDGE = (3e-4, 5e-5), 12, 0.001
+POLISH_WEIGHTS, POLISH_ROUNDS, POLISH_RIDGE = (3e-4, 1e-4), 10, 0.001
 """The last rounds keep fainter edges and cut nothing off the kernel, which would bias its weights."""
+POLISH_NOISE_WEIGHT, POLISH_NOISE_RIDGE = 5.0, 100.0
+"""So many variances of the noise bound that weight and add to that ridge, or the kernel fits the noise."""
+POLISH_FAINT = 0.02
+"""The kernel may grow beside values of this share of its peak. With more, a long faint path wears away."""
 THINNING_WEIGHTS, THINNING_ROUNDS = (0.004, LAST_WEIGHT), 8
 """A streak is much thicker than the kernel, so the first rounds trust only bold edges."""
 
@@ -144,8 +148,13 @@ class Descent:
 def polished(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
     """Refit the weights of a kernel at full size. It may grow by a pixel a round beside its main part."""
     kernel = centred(cleaned(zoomed(psf.kernel, 1, max(psf.kernel.shape)), 0))
-    weights = np.geomspace(*POLISH_WEIGHTS, POLISH_ROUNDS).tolist()
-    return _refitted(kernel, pyramid, weights, POLISH_RIDGE, check, growing=True)
+    variance = pyramid.layer(1, FINE_WINDOW).noise ** 2
+    weights = np.maximum(
+        np.geomspace(*POLISH_WEIGHTS, POLISH_ROUNDS), POLISH_NOISE_WEIGHT * variance
+    ).tolist()
+    return _refitted(
+        kernel, pyramid, weights, POLISH_RIDGE + POLISH_NOISE_RIDGE * variance, check, growing=True
+    )
 
 
 def thinned(streak: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
@@ -175,7 +184,7 @@ def _refitted(
         latent = fft.rfft2(x)
         cross, power = emphasis * latent.conj() * fft.rfft2(canvas.data[0]), emphasis * np.abs(latent) ** 2
         if growing:
-            support = ndimage.maximum_filter(kernel > STRONG_EDGES.faint * kernel.max(), 3)
+            support = ndimage.maximum_filter(kernel > POLISH_FAINT * kernel.max(), 3)
         kernel = fitted_kernel(cross, power, canvas.shape, kernel, ridge, support)
     return Psf(centred(about_its_centroid(kernel)), "shake")
 
