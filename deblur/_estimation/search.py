@@ -57,8 +57,6 @@ FINALISTS = 3
 """So many of the descents go on to full size."""
 ALIKE = 0.9
 """Two kernels with a greater `likeness` are the same local minimum."""
-WIDEST_SECOND = 32
-"""A wide kernel is costly to polish, so only the best of them is."""
 THINNED = "thinned streak"
 STREAKS = 3
 """So many streaks of lights are tried as kernels."""
@@ -163,7 +161,8 @@ class BlurSearch:
         shakes = [each for each in shakes if each.proposer != THINNED]  # the lights would spoil that one
         # A real lens leaves neither a flat disc nor a Gaussian, so the best of those is refitted too.
         rounds = [each for each in ranked[:2] if each.psf.family in ("disk", "gaussian")]
-        best = shakes[:1] + [each for each in (rounds or shakes[1:])[:1] if each.psf.width <= WIDEST_SECOND]
+        # A wide kernel is costly to polish, so only the best of them is.
+        best = shakes[:1] + [each for each in (rounds or shakes[1:])[:1] if each.psf.width <= free_form.WIDE]
         self.contenders += self._map(self._polish, best, 0.07)
         if is_night(self._observation):
             self._judge_by_the_dim_parts()

@@ -28,12 +28,12 @@ LAST_WEIGHT = 0.001
 """The cartoon's ℓ0 weight at full size. It keeps edges of about 3% of the contrast."""
 NOISE_WEIGHT = 1.5
 """The ℓ0 weight is at least this many variances of the noise, so that the noise buys no edges."""
-POLISH_WEIGHTS, POLISH_ROUNDS, POLISH_RIDGE = (3e-4, 1e-4), 10, 0.001
+POLISH_WEIGHT, POLISH_ROUNDS, POLISH_RIDGE = 3e-4, 10, 0.001
 """The last rounds keep fainter edges and cut nothing off the kernel, which would bias its weights."""
-POLISH_NOISE_WEIGHT, POLISH_NOISE_RIDGE = 5.0, 100.0
+POLISH_NOISE_WEIGHT, POLISH_NOISE_RIDGE = 4.0, 100.0
 """So many variances of the noise bound that weight and add to that ridge, or the kernel fits the noise."""
-POLISH_FAINT = 0.02
-"""The kernel may grow beside values of this share of its peak. With more, a long faint path wears away."""
+WIDE = 32
+"""Past this width the edges and the path grow fainter in proportion, and the polish follows them."""
 THINNING_WEIGHTS, THINNING_ROUNDS = (0.004, LAST_WEIGHT), 8
 """A streak is much thicker than the kernel, so the first rounds trust only bold edges."""
 
@@ -148,19 +148,16 @@ class Descent:
 def polished(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
     """Refit the weights of a kernel at full size. It may grow by a pixel a round beside its main part."""
     kernel = centred(cleaned(zoomed(psf.kernel, 1, max(psf.kernel.shape)), 0))
-    variance = pyramid.layer(1, FINE_WINDOW).noise ** 2
-    weights = np.maximum(
-        np.geomspace(*POLISH_WEIGHTS, POLISH_ROUNDS), POLISH_NOISE_WEIGHT * variance
-    ).tolist()
-    return _refitted(
-        kernel, pyramid, weights, POLISH_RIDGE + POLISH_NOISE_RIDGE * variance, check, growing=True
-    )
+    variance, faintness = pyramid.layer(1, FINE_WINDOW).noise ** 2, min(WIDE / max(psf.width, 1), 1)
+    weights = [max(POLISH_WEIGHT * faintness**2, POLISH_NOISE_WEIGHT * variance)] * POLISH_ROUNDS
+    ridge = POLISH_RIDGE + POLISH_NOISE_RIDGE * variance
+    return _refitted(kernel, pyramid, weights, ridge, check, grows_beside=STRONG_EDGES.faint * faintness)
 
 
 def thinned(streak: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
     """Find the path within the streak of a light, which the light's own size and clipping have thickened."""
     weights = np.geomspace(*THINNING_WEIGHTS, THINNING_ROUNDS).tolist()
-    return _refitted(streak.kernel, pyramid, weights, STRONG_EDGES.ridge, check, growing=False)
+    return _refitted(streak.kernel, pyramid, weights, STRONG_EDGES.ridge, check)
 
 
 def _refitted(
@@ -170,9 +167,12 @@ def _refitted(
     ridge: float,
     check: Callable[[], None],
     *,
-    growing: bool,
+    grows_beside: float | None = None,
 ) -> Psf:
-    """Alternate between the cartoon of each ℓ0 weight and the kernel that fits all its edges."""
+    """Alternate between the cartoon of each ℓ0 weight and the kernel that fits all its edges.
+
+    The kernel stays within a pixel of its start, or of its values above the share `grows_beside` of the peak.
+    """
     kernel = zoomed(kernel, 1, max(kernel.shape) + 8)
     layer = pyramid.layer(1, max(FINE_WINDOW, WINDOW_IN_KERNELS * len(kernel)))
     canvas, support = layer.canvas(kernel, without_lights=True), ndimage.maximum_filter(kernel > 0, 3)
@@ -183,8 +183,8 @@ def _refitted(
         x, canvas = l0_cartoon(canvas, max(weight, NOISE_WEIGHT * layer.noise**2), refill=True)
         latent = fft.rfft2(x)
         cross, power = emphasis * latent.conj() * fft.rfft2(canvas.data[0]), emphasis * np.abs(latent) ** 2
-        if growing:
-            support = ndimage.maximum_filter(kernel > POLISH_FAINT * kernel.max(), 3)
+        if grows_beside:
+            support = ndimage.maximum_filter(kernel > grows_beside * kernel.max(), 3)
         kernel = fitted_kernel(cross, power, canvas.shape, kernel, ridge, support)
     return Psf(centred(about_its_centroid(kernel)), "shake")
 
