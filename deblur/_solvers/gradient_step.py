@@ -12,7 +12,7 @@ _ARMIJO = 1e-8
 
 def first_trial(problem: Problem, start: Expansion, options: Options) -> ForwardBackward:
     """Try the step 1/L. If that stays put, as from zero under ℓ0, try the longest, which may get away."""
-    step = ForwardBackward(problem, start, min(1 / problem.curvature, options.max_step))
+    step = trial_step(problem, start, min(1 / problem.curvature, options.max_step), options)
     return step if step.squared_move > 0 else ForwardBackward(problem, start, options.max_step)
 
 
