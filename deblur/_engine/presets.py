@@ -4,7 +4,7 @@
 """
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
@@ -34,6 +34,11 @@ def bandwidth(kernel: NDArray, noise: float) -> float:
     return float(np.mean(power / (power + START_SMOOTHING * noise**2 * laplacian_spectrum(shape))))
 
 
+def _power_law(law: Sequence[float], conditions: Sequence[float]) -> float:
+    """Return the law's first number, times each condition to the power of one of the others."""
+    return law[0] * float(np.prod(np.power(conditions, law[1:])))
+
+
 def stages_of(
     preset: Mapping[str, Any], kernel: NDArray, noise: float, channels: int, bounds: tuple[float, float]
 ) -> list[Stage]:
@@ -43,9 +48,8 @@ def stages_of(
         float(np.clip(noise, *TUNED_NOISES)) / USUAL_NOISE,
         min(channels, preset.get("most_channels", channels)),
     )
-    value = {
-        name: law[0] * float(np.prod(np.power(conditions, law[1:]))) if isinstance(law, list) else law
-        for name, law in preset.items()
+    value: dict[str, Any] = {
+        name: _power_law(law, conditions) if isinstance(law, list) else law for name, law in preset.items()
     }
     potts = Potts(
         value["jump_penalty"],
@@ -87,8 +91,7 @@ class IsotropicWeights:
         """Return κ, δ and λ₀."""
         conditions = noise / self.usual_noise, float(np.linalg.norm(kernel)) / self.usual_norm, channels
         variation, smoothing, jump_penalty = (
-            law[0] * float(np.prod(np.power(conditions, law[1:])))
-            for law in (self.variation, self.smoothing, self.jump_penalty)
+            _power_law(law, conditions) for law in (self.variation, self.smoothing, self.jump_penalty)
         )
         return variation, smoothing, jump_penalty
 

@@ -176,14 +176,13 @@ def _shows_more(shake: Contender, named: Contender) -> bool:
     """Say whether a free-form kernel accounts for much in the spectrum that a named blur does not."""
     if named.psf.family == "disk" and named.score >= PLAIN_DISC:
         return False
-    matches_better = shake.features["ripple_match"] > named.features["ripple_match"] + BETTER_MATCH
-    return _has_ripples(shake) and matches_better and shake.spectrum_cost < BETTER_FIT * named.spectrum_cost
+    return _has_ripples(shake) and _fits_better(shake, named, BETTER_FIT)
 
 
-def _refines(shake: Contender, named: Contender) -> bool:
-    """Say whether a free-form kernel, however slight, explains the spectrum far better than a named blur."""
+def _fits_better(shake: Contender, named: Contender, share: float) -> bool:
+    """Say whether a kernel matches the ripples better, at under this share of a named blur's cost."""
     matches_better = shake.features["ripple_match"] > named.features["ripple_match"] + BETTER_MATCH
-    return matches_better and shake.spectrum_cost < FAR_BETTER_FIT * named.spectrum_cost
+    return matches_better and shake.spectrum_cost < share * named.spectrum_cost
 
 
 def eligible(contenders: Sequence[Contender]) -> list[Contender]:
@@ -207,7 +206,11 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
     if named and any(_shows_more(each, named[0]) for each in shakes):
         return shakes
     if named and named[0].score > 0:  # the picture is blurred, so a slight kernel cannot spoil a sharp one
-        shakes += [each for each in contenders if each.psf.family == "shake" and _refines(each, named[0])]
+        shakes += [
+            each
+            for each in contenders
+            if each.psf.family == "shake" and _fits_better(each, named[0], FAR_BETTER_FIT)
+        ]
     return [*named[:1], *shakes]
 
 

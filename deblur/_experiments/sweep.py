@@ -144,8 +144,12 @@ def finish(
 
 def _labelled(finished: Finished, cell: Cell) -> Finished:
     """Add what a saved cell does not say, since it serves any file of its pixels."""
-    record = {"tuned": None, "penalty_scale": cell.settings.penalty_scale, "image": cell.truth.name}
-    return replace(finished, record=finished.record | record | {"tuned": finished.record.get("tuned")})
+    record = {
+        "tuned": finished.record.get("tuned"),
+        "penalty_scale": cell.settings.penalty_scale,
+        "image": cell.truth.name,
+    }
+    return replace(finished, record=finished.record | record)
 
 
 def _from_first_version(cell: Cell, folder: Path) -> Finished | None:

@@ -70,14 +70,15 @@ class Loss(ABC):
 
     def gradient(self, x: Tensor) -> Tensor:
         """Return ∇f(x)."""
-        # If it is overridden, this call comes through super(), and asks for the parent's.
-        return (self._expand(x) if _overrides(self, "gradient") else expand(self, x)).gradient
+        return self._expansion_for("gradient", x).gradient
 
     def hessian_product(self, x: Tensor, v: Tensor) -> Tensor:
         """Return ∇²f(x) v."""
-        return (self._expand(x) if _overrides(self, "hessian_product") else expand(self, x)).hessian_product(
-            v
-        )
+        return self._expansion_for("hessian_product", x).hessian_product(v)
+
+    def _expansion_for(self, method: str, x: Tensor) -> Expansion:
+        """If the method is overridden, the call comes through super(), and asks for the parent's."""
+        return self._expand(x) if _overrides(self, method) else expand(self, x)
 
     def _expand(self, x: Tensor) -> Expansion:
         return _Autograd(self, x)

@@ -39,10 +39,8 @@ def hpgsrn(problem: Problem, start: Tensor, options: Options) -> Iterator[Iterat
         y = x
         if unchanged >= _SETTLED and x.x.any():
             y = _newton_step(problem, SubspaceModel(problem, pg), x, pg.objective, options)
-        previous, trial = (
-            x,
-            trial_step(problem, y, min(bb_step_size(problem, previous, x, options), pg.gamma), options),
-        )
+        gamma = min(bb_step_size(problem, previous, x, options), pg.gamma)
+        previous, trial = x, trial_step(problem, y, gamma, options)
 
 
 def _newton_step(
