@@ -128,13 +128,13 @@ def speed(_: Path | None) -> None:
     for name, psf in blurs.items():
         scene = np.pad(data.camera() / 255, len(psf) // 2, "symmetric")
         small = eight_bits(cases.degrade(name, scene, psf, 0.01).blurred)
+        # The mosaic is blurred as a whole. Blurred tiles would meet in sharp seams, which no photograph has.
+        mosaic = np.pad(scene, ((0, 5 * 512), (0, 7 * 512)), "symmetric")
+        large = eight_bits(cases.degrade(name, mosaic, psf, 0.01).blurred)
         deblur.restore(small[:64, :64], psf)  # imports
         given = psf if psf.size > 1 else blurs["gaussian"]
         once = timed(lambda x=small, k=given: deblur.restore(x, k, workers=1))[1]
-        costs = [
-            timed(lambda x=x: deblur.estimate_psf(x, workers=1).kernel)[1]
-            for x in (small, np.tile(small, (6, 8)))
-        ]
+        costs = [timed(lambda x=x: deblur.estimate_psf(x, workers=1).kernel)[1] for x in (small, large)]
         rows.append([name, once, *(f"{cost:.2f} ({cost / once:.1f}×)" for cost in costs)])
     table(["CPU seconds", "restoring 512×512", "estimating 512×512", "estimating 4096×3072"], rows)
 

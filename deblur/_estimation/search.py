@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.judge import Contender, Judge, is_too_slight
+from deblur._estimation.judge import CONVINCING, Contender, Judge, is_too_slight
 from deblur._estimation.kernel_fit import likeness
 from deblur._estimation.levels import is_night, may_be_srgb, value_range
 from deblur._estimation.power_spectrum import Spectrum
@@ -32,17 +32,19 @@ NARROWEST_SIDE = 9
 
 # Each start is a strategy and the side of its kernel, as a share of the widest.
 FIRST_STARTS = [(free_form.STRONG_EDGES, 0.75)]
-FURTHER_STARTS = [
-    (free_form.ON_PAPER, 0.75),
+SECOND_STARTS = [
     (free_form.ON_PAPER, 0.45),
-    (free_form.FINE_MARKS, 0.3),
     (free_form.OUTLINES, 1.0),
+    (free_form.STRONG_EDGES, 0.4),
+    (free_form.ALL_EDGES, 0.33),
+]
+THIRD_STARTS = [
+    (free_form.ON_PAPER, 0.75),
+    (free_form.FINE_MARKS, 0.3),
     (free_form.OUTLINES, 0.5),
     (free_form.STRONG_EDGES, 1.0),
-    (free_form.STRONG_EDGES, 0.4),
     (free_form.STRONG_EDGES, 0.22),
     (free_form.ALL_EDGES, 0.65),
-    (free_form.ALL_EDGES, 0.33),
 ]
 NIGHT_STARTS = [(free_form.AWAY_FROM_LIGHTS, 0.5), (free_form.AWAY_FROM_LIGHTS, 0.25)]
 LINEAR_STARTS = [
@@ -57,6 +59,8 @@ FINALISTS = 3
 """So many of the descents go on to full size."""
 ALIKE = 0.9
 """Two kernels with a greater `likeness` are the same local minimum."""
+AGREEING = 3
+"""If so many descents reach the best one's minimum, and it is convincing, further starts find no better."""
 THINNED = "thinned streak"
 STREAKS = 3
 """So many streaks of lights are tried as kernels."""
@@ -151,7 +155,9 @@ class BlurSearch:
     def propose_further_shake(self) -> None:
         """Let all the strategies compete, finish the best, and polish the winners."""
         at_night = self.pyramid.layer(1, max(self.pyramid.shape)).lights.any()
-        self._descend(self._plain, FURTHER_STARTS + NIGHT_STARTS * int(at_night), 0.38)
+        self._descend(self._plain, SECOND_STARTS + NIGHT_STARTS * int(at_night), 0.18)
+        if not self._descents_agree():
+            self._descend(self._plain, THIRD_STARTS, 0.2)
         self._finish(self._plain, FINALISTS, 0.14, turned=True)
         self.contenders += self._map(
             partial(self._plain.weigh, proposer="streaks of lights"), self._streaks, 0.02
@@ -182,6 +188,13 @@ class BlurSearch:
         )
         self._descend(linear, LINEAR_STARTS, 0.1)
         self._finish(linear, 2, 0.04, turned=False)
+
+    def _descents_agree(self) -> bool:
+        descents = self._plain.descents
+        if not descents or self.judge.ranking(self.contenders)[0].score < CONVINCING:
+            return False
+        best = max(descents, key=lambda each: each[0])[1]
+        return sum(likeness(best.kernel, other.kernel) >= ALIKE for _, other in descents) >= AGREEING
 
     def _view(self, pyramid: Pyramid, name: str | None = None) -> _View:
         named_cost = min(fit.cost for _, fit in self._named)

@@ -28,10 +28,12 @@ LAST_WEIGHT = 0.001
 """The cartoon's ℓ0 weight at full size. It keeps edges of about 3% of the contrast."""
 NOISE_WEIGHT = 1.5
 """The ℓ0 weight is at least this many variances of the noise, so that the noise buys no edges."""
-POLISH_WEIGHT, POLISH_ROUNDS, POLISH_RIDGE = 3e-4, 10, 0.001
+POLISH_WEIGHT, POLISH_RIDGE = 3e-4, 0.001
 """The last rounds keep fainter edges and cut nothing off the kernel, which would bias its weights."""
-POLISH_NOISE_WEIGHT, POLISH_NOISE_RIDGE = 4.0, 100.0
-"""So many variances of the noise bound that weight and add to that ridge, or the kernel fits the noise."""
+POLISH_ROUNDS = (10, 25)
+"""The rounds on a full window, and the most that the same work buys on a smaller picture."""
+POLISH_NOISE_WEIGHT, POLISH_NOISE_SMOOTHING = 3.0, 40.0
+"""So many variances of the noise bound that weight, and penalise the kernel's curvature against speckle."""
 WIDE = 32
 """Past this width the edges and the path grow fainter in proportion, and the polish follows them."""
 THINNING_WEIGHTS, THINNING_ROUNDS = (0.004, LAST_WEIGHT), 8
@@ -148,10 +150,17 @@ class Descent:
 def polished(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
     """Refit the weights of a kernel at full size. It may grow by a pixel a round beside its main part."""
     kernel = centred(cleaned(zoomed(psf.kernel, 1, max(psf.kernel.shape)), 0))
-    variance, faintness = pyramid.layer(1, FINE_WINDOW).noise ** 2, min(WIDE / max(psf.width, 1), 1)
-    weights = [max(POLISH_WEIGHT * faintness**2, POLISH_NOISE_WEIGHT * variance)] * POLISH_ROUNDS
-    ridge = POLISH_RIDGE + POLISH_NOISE_RIDGE * variance
-    return _refitted(kernel, pyramid, weights, ridge, check, grows_beside=STRONG_EDGES.faint * faintness)
+    layer, faintness = pyramid.layer(1, FINE_WINDOW), min(WIDE / max(psf.width, 1), 1)
+    rounds = min(round(POLISH_ROUNDS[0] * FINE_WINDOW**2 / layer.grey.size), POLISH_ROUNDS[1])
+    return _refitted(
+        kernel,
+        pyramid,
+        [max(POLISH_WEIGHT * faintness**2, POLISH_NOISE_WEIGHT * layer.noise**2)] * rounds,
+        POLISH_RIDGE,
+        check,
+        smoothing=POLISH_NOISE_SMOOTHING * layer.noise**2,
+        grows_beside=STRONG_EDGES.faint * faintness,
+    )
 
 
 def thinned(streak: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
@@ -167,11 +176,13 @@ def _refitted(
     ridge: float,
     check: Callable[[], None],
     *,
+    smoothing: float = 0.0,
     grows_beside: float | None = None,
 ) -> Psf:
     """Alternate between the cartoon of each ℓ0 weight and the kernel that fits all its edges.
 
     The kernel stays within a pixel of its start, or of its values above the share `grows_beside` of the peak.
+    `smoothing` is the penalty on ‖Δk‖², as `ridge` is that on ‖k‖².
     """
     kernel = zoomed(kernel, 1, max(kernel.shape) + 8)
     layer = pyramid.layer(1, max(FINE_WINDOW, WINDOW_IN_KERNELS * len(kernel)))
@@ -183,6 +194,7 @@ def _refitted(
         x, canvas = l0_cartoon(canvas, max(weight, NOISE_WEIGHT * layer.noise**2), refill=True)
         latent = fft.rfft2(x)
         cross, power = emphasis * latent.conj() * fft.rfft2(canvas.data[0]), emphasis * np.abs(latent) ** 2
+        power += np.float32(smoothing) * power.mean() * canvas.laplacian**2
         if grows_beside:
             support = ndimage.maximum_filter(kernel > grows_beside * kernel.max(), 3)
         kernel = fitted_kernel(cross, power, canvas.shape, kernel, ridge, support)
