@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,13 @@ class Box:
     def from_xywh(cls, x: int, y: int, width: int, height: int) -> "Box":
         """Return the rectangle that a user writes as X,Y,W,H."""
         return cls((y, x), (height, width))
+
+    @classmethod
+    def holding(cls, mask: Any) -> "Box":
+        """Return the least box that holds all the true pixels of an array, which must have some."""
+        others = ([other for other in range(mask.ndim) if other != axis] for axis in range(mask.ndim))
+        spans = [mask.any(axis=tuple(axes)).nonzero()[0].tolist() for axes in others]
+        return cls.between([span[0] for span in spans], [span[-1] + 1 for span in spans])
 
     @property
     def xywh(self) -> tuple[int, ...]:
@@ -53,6 +61,11 @@ class Box:
             [max(first - by, limit) for first, limit in zip(self.start, within.start, strict=True)],
             [min(end + by, limit) for end, limit in zip(self.stop, within.stop, strict=True)],
         )
+
+    def overlap(self, other: "Box") -> "Box | None":
+        """Return the part of this box that lies in `other`, or None if none does."""
+        shared = self.grown(0, other)
+        return shared if min(shared.shape) > 0 else None
 
     def relative_to(self, other: "Box") -> "Box":
         """Return this box with its start counted from that of `other`."""

@@ -29,3 +29,9 @@ def positive(name: str, value: Any) -> float:
 def is_tensor(values: Any) -> bool:
     """Tell a tensor without importing torch."""
     return "torch" in sys.modules and isinstance(values, sys.modules["torch"].Tensor)
+
+
+def full_scale_of(samples: Any) -> float:
+    """Return the value of white for samples whose type has none: 1 if they are near 0 to 1, else the peak."""
+    peak = max(abs(float(samples.min())), abs(float(samples.max()))) if samples.size else 0.0
+    return 1.0 if peak == 0 or 1 / 64 <= peak <= 2 else peak

@@ -1,19 +1,20 @@
 """From a picture file to the bytes of its restoration."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from deblur._base.errors import InputError
 from deblur._base.notes import Note
 from deblur._batch import stamps
 from deblur._batch.names import Job
 from deblur._io import convert, images
-from deblur._io.picture import Page, Picture
+from deblur._io.picture import Page, Picture, without_guessed_alpha
 from deblur._psf.psf import Psf
 from deblur._restoration.options import RestoreOptions
-from deblur._restoration.pages import cropped, frame_of, region_of
-from deblur._restoration.report import PageReport
+from deblur._restoration.pages import cropped, region_of
+from deblur._restoration.report import PageReport, fitted_to
 from deblur._restoration.restorer import Restorer
+from deblur._restoration.subjects import subjects_of
 from deblur._tasks import Pool, PoolError
 
 
@@ -38,12 +39,15 @@ def read_source(job: Job, options: RestoreOptions) -> Source:
     """Read an input, and make sure that the output's format can hold it."""
     with images.open_input(job.source) as file:
         picture = images.decode_picture(file)
+        if not options.guess_alpha:
+            picture = replace(picture, pages=tuple(map(without_guessed_alpha, picture.pages)))
         convert.check_fits(
             [cropped(page, region_of(page, options.crop)) for page in picture.pages], job.format
         )
+        subjects = subjects_of(picture.pages, options)
         if isinstance(options.psf, Psf) and options.psf.family != "none":
-            for page in picture.pages:
-                options.psf.for_picture(frame_of(page).shape)
+            for subject in subjects:
+                fitted_to(subject.observation, options.psf, options.psf_scale)
         return Source(picture, stamps.fingerprint(file, options))
 
 

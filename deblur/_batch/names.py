@@ -175,7 +175,7 @@ def _distinct(jobs: list[Job]) -> list[Job]:
 
 
 def batch_jobs(
-    inputs: Sequence[Path], output: str | None, form: str | None, *, cropping: bool, psf_file: Path | None
+    inputs: Sequence[Path], output: str | None, form: str | None, *, cropping: bool, spared: Sequence[Path]
 ) -> list[Job]:
     """List the pictures in files and folders, each with an output name of its own.
 
@@ -188,7 +188,7 @@ def batch_jobs(
     )
     if is_file and not os.path.isdir(output or ""):  # noqa: PTH112
         raise InputError(f"{folder} is a file's name, but several pictures need a folder; give -o one")
-    avoided = {_identity(path) for path in (folder, psf_file) if path} - {None}
+    avoided = {_identity(path) for path in (folder, *spared) if path} - {None}
     jobs: dict[object, Job] = {}
     for root in inputs:
         found = _walk(root, set(avoided)) if os.path.isdir(root) else [root]  # noqa: PTH112

@@ -1,6 +1,7 @@
 """``deblur estimate``."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ from deblur._cli.common import json_option, print_json, printable
 from deblur._cli.pictures import in_background
 
 if TYPE_CHECKING:
+    from deblur._io.masks import Mask
     from deblur._io.picture import Page
     from deblur._restoration.restorer import Restorer
 
@@ -31,13 +33,13 @@ def _draw(restorer: "Restorer", suffix: str) -> bytes:
     for number, each in enumerate(verdict.ranked, 1):
         if each.psf.family != "none":
             restorer.change(psf=each.psf)
-            name = f"--psf {each.psf.text}" if each.psf.parameters else f"shake ({each.proposer})"
+            name = f"--psf {each.psf.text}" if each.psf.family != "shake" else f"shake ({each.proposer})"
             title = f"{number}. {name}: {each.score:+.1f} dB" + " (chosen)" * (number == 1)
             trials.append((title, each.psf.kernel, restorer.preview(detail)))
     return figures.candidates(cropped(page, detail), trials, suffix)
 
 
-def _read(path: Path, number: int, crop: Box | None) -> tuple["Page", list[Note]]:
+def _read(path: Path, number: int, crop: Box | None, mask: "Mask | None") -> tuple["Page", list[Note]]:
     from deblur._io.images import read_picture
     from deblur._restoration.pages import cropped, region_of
 
@@ -45,6 +47,9 @@ def _read(path: Path, number: int, crop: Box | None) -> tuple["Page", list[Note]
     if number > len(pages):
         raise InputError(f"{path} has {len(pages)} page{'s' * (len(pages) > 1)}; give a smaller --page")
     page = pages[number - 1]
+    if mask:
+        hidden = mask.on(page, number - 1, len(pages), "mask")
+        page = replace(page, missing=hidden if page.missing is None else hidden | page.missing)
     notes = [Note(f"this is page {number} of {len(pages)}; --page chooses another")] * (len(pages) > 1)
     return cropped(page, region_of(page, crop)), notes
 
@@ -61,6 +66,7 @@ def _read(path: Path, number: int, crop: Box | None) -> tuple["Page", list[Note]
     metavar="X,Y,W,H",
     help="Judge from this part alone, in pixels from the top left: for a subject that moved, say.",
 )
+@pictures.mask_option
 @click.option("--page", "number", type=click.IntRange(1), default=1, metavar="N", help="The page of a stack.")
 @click.option(
     "--figure",
@@ -82,6 +88,7 @@ def command(
     shake: bool,
     noise: float | None,
     crop: Box | None,
+    mask: Path | None,
     number: int,
     figure: Path | None,
     save_psf: Path | None,
@@ -98,15 +105,15 @@ def command(
 
         one_library_thread()
         from deblur._cli.progress import Bar
-        from deblur._io.psf_files import encode_psf
+        from deblur._io.masks import read_mask
         from deblur._psf.psf import PsfRequest
         from deblur._restoration.estimates import public_estimate
         from deblur._restoration.options import RestoreOptions
         from deblur._restoration.restorer import Restorer
 
         started, write = time.perf_counter(), partial(pictures.write_file, force=force)
-        pictures.check_outputs([figure, save_psf], [picture], force=force)
-        page, notes = in_background(partial(_read, picture, number, crop))
+        pictures.check_outputs([figure, save_psf], [picture, mask], force=force)
+        page, notes = in_background(partial(_read, picture, number, crop, read_mask(mask) if mask else None))
         pictures.prepare_outputs([figure, save_psf])
         options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise)
         with open_pool() as pool:
@@ -119,7 +126,7 @@ def command(
                     raise InputError(
                         f"the list of blurs ends at {len(verdict.ranked)}; give a smaller --candidate"
                     )
-                write(save_psf, encode_psf(verdict.ranked[candidate - 1].psf.kernel, save_psf.suffix))
+                notes += pictures.save_psf(save_psf, verdict.ranked[candidate - 1].psf, force=force)
             if figure:
                 write(figure, in_background(partial(_draw, restorer, figure.suffix)))
 

@@ -9,14 +9,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from deblur._base.boxes import Box
-from deblur._base.notes import Level, Note
+from deblur._base.notes import Level, Note, warning
 from deblur._cli.common import Number, printable
 from deblur._io.atomic import atomic_writer, prepare_folder
+
+if TYPE_CHECKING:
+    from deblur._psf.psf import Psf
 
 Result = TypeVar("Result")
 
@@ -32,6 +35,14 @@ class _Crop(click.ParamType):
         if 0 in numbers[2:]:
             self.fail(f"{value!r} is empty; W and H are a width and a height.", param, ctx)
         return Box.from_xywh(*numbers)
+
+
+class _Region(_Crop):
+    name = "region"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        is_box = re.fullmatch(r"[-+\d\s.,]*", value) and not Path(value).is_file()
+        return super().convert(value, param, ctx) if is_box else Path(value)
 
 
 class _Output(click.ParamType):
@@ -58,7 +69,7 @@ class _NoiseFraction(Number):
         return noise
 
 
-CROP = _Crop()
+CROP, REGION = _Crop(), _Region()
 FIGURE = _Output(".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
 noise_option = click.option(
@@ -70,9 +81,28 @@ noise_option = click.option(
 )
 save_psf_option = click.option(
     "--save-psf",
-    type=_Output(".npy", ".txt", ".csv", ".tif", ".tiff", ".png"),
-    help="Save the kernel, for --psf FILE: .npy, .txt, .csv, .tif or .png.",
+    type=_Output(".npy", ".txt", ".csv", ".tif", ".tiff", ".png", ".npz"),
+    help="Save the kernel, for --psf FILE: .npy, .txt, .csv, .tif, .png, or .npz for a blur that varies.",
 )
+mask_option = click.option(
+    "--mask",
+    type=click.Path(readable=False, path_type=Path),
+    metavar="FILE",
+    help="A picture of the same size, white where pixels are to be ignored and kept as they are.",
+)
+
+
+def save_psf(target: Path, psf: "Psf", *, force: bool) -> list[Note]:
+    """Write a blur, and return a warning if the format holds only one of its kernels."""
+    from deblur._io.psf_files import encode_archive, encode_psf
+
+    if target.suffix.lower() == ".npz":
+        write_file(target, encode_archive(psf.kernels, getattr(psf, "frame", ())), force=force)
+        return []
+    write_file(target, encode_psf(psf.kernel, target.suffix), force=force)
+    which = "that of the middle" if psf.cells else "the channels' mean"
+    lossy = warning(f"{target} holds one kernel, {which}; a .npz file keeps them all")
+    return [lossy] * (psf.kernels is not psf.kernel)
 
 
 def print_notes(notes: Iterable[Note]) -> None:

@@ -16,7 +16,15 @@ from deblur._base.errors import InputError
 from deblur._base.notes import Note
 from deblur._cli import pictures
 from deblur._cli.cluster import scheduler_option, workers_option
-from deblur._cli.common import GroupedCommand, Number, expert_option, json_option, print_json, printable
+from deblur._cli.common import (
+    POSITIVE,
+    GroupedCommand,
+    Number,
+    expert_option,
+    json_option,
+    print_json,
+    printable,
+)
 from deblur._cli.pictures import in_background
 from deblur._io.atomic import prepare_folder
 
@@ -63,6 +71,10 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
         "strength": options.strength,
         "method": options.method,
         "crop": options.crop and options.crop.xywh,
+        "region": options.region.xywh
+        if isinstance(options.region, Box)
+        else options.region and str(options.region.file),
+        "mask": options.mask and str(options.mask.file),
         "pages": pages,
         "seconds": seconds,
         **pictures.json_notes([*getattr(options.psf, "notes", ()), *restored.notes]),
@@ -99,7 +111,6 @@ def _restore_one(
 ) -> dict[str, Any]:
     from deblur._batch import files
     from deblur._cli.progress import Bar
-    from deblur._io.psf_files import encode_psf
     from deblur._restoration import figures, pages
 
     started, write = time.perf_counter(), partial(pictures.write_file, force=force)
@@ -114,7 +125,9 @@ def _restore_one(
     seconds = time.perf_counter() - started
     before, (after, report) = source.picture.pages[0], restored.pages[0]
     if save_psf:
-        write(save_psf, encode_psf(report.psf.kernel, save_psf.suffix))
+        restored = replace(
+            restored, notes=(*restored.notes, *pictures.save_psf(save_psf, report.psf, force=force))
+        )
     if figure:
         before = pages.cropped(before, pages.region_of(before, options.crop))
         draw = partial(figures.before_after, before, after, job.source.name, report.psf.text, figure.suffix)
@@ -176,11 +189,13 @@ def _restore_many(
 )
 @click.option(
     "--psf",
+    multiple=True,
     metavar="BLUR",
     show_default="estimated",
     help="gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE (degrees anticlockwise from the horizontal), "
     "box:SIZE, none, or a file: a picture, .npy or a text table. shake or shake:SIZE estimates a free-form "
-    "kernel, and soft the mild blur of a nearly sharp picture.",
+    "kernel, soft the mild blur of a nearly sharp picture, and varying one that changes over the frame. "
+    "Repeat it for a blur in each channel.",
 )
 @pictures.noise_option
 @click.option(
@@ -199,6 +214,13 @@ def _restore_many(
     help="Restore only this detail, in pixels from the top left, with the settings of the whole picture.",
 )
 @click.option(
+    "--region",
+    type=pictures.REGION,
+    metavar="X,Y,W,H",
+    help="Find and undo the blur of this part alone, and blend it into the whole. A mask file also serves.",
+)
+@pictures.mask_option
+@click.option(
     "--format",
     "form",
     type=click.Choice(["png", "jpeg", "tiff", "webp", "bmp", "npy"], case_sensitive=False),
@@ -214,22 +236,36 @@ def _restore_many(
     default="admm",
     help="pgssn solves the model of `deblur run` by the paper's method: slower, and a little less sharp.",
 )
+@expert_option(
+    "--psf-scale",
+    type=POSITIVE,
+    metavar="FACTOR",
+    show_default="from the files' pixel sizes",
+    help="Resize the PSF: 0.5 if it was sampled twice as finely as the picture.",
+)
+@expert_option(
+    "--no-alpha", is_flag=True, help="Restore an array's fourth channel, and do not take it for alpha."
+)
 @workers_option
 @scheduler_option
 @json_option
 def command(
     inputs: tuple[Path, ...],
     output: str | None,
-    psf: str | None,
+    psf: tuple[str, ...],
     noise: float | None,
     content: str,
     strength: float,
     crop: Box | None,
+    region: Box | Path | None,
+    mask: Path | None,
     form: str | None,
     figure: Path | None,
     save_psf: Path | None,
     force: bool,
     method: str,
+    psf_scale: float | None,
+    no_alpha: bool,
     workers: int | None,
     scheduler: str | None,
     as_json: bool,
@@ -245,6 +281,7 @@ def command(
 
         one_library_thread()
         from deblur._batch import names
+        from deblur._io.masks import read_mask
         from deblur._psf.psf import Psf
         from deblur._psf.reading import read_psf
         from deblur._restoration.options import RestoreOptions
@@ -252,8 +289,18 @@ def command(
         started = time.perf_counter()
         if output == "" or output == "-":
             raise InputError(f"-o {output!r} names no file; give the name of a file or a folder")
-        options = RestoreOptions(read_psf(psf), noise, content, strength, crop, method)
-        psf_file = options.psf.file if isinstance(options.psf, Psf) else None
+        options = RestoreOptions(
+            read_psf(psf or None),
+            noise,
+            content,
+            strength,
+            crop,
+            method,
+            mask=read_mask(mask) if mask else None,
+            region=read_mask(region) if isinstance(region, Path) else region,
+            psf_scale=psf_scale,
+            guess_alpha=not no_alpha,
+        )
 
         def connect(pages: int) -> "Pool":
             # Studying a page is mostly Python, so many of them need processes; tiles release the GIL.
@@ -265,7 +312,9 @@ def command(
 
         if len(inputs) == 1 and not os.path.isdir(inputs[0]):  # noqa: PTH112
             job = names.single_job(inputs[0], output, form, cropping=bool(crop))
-            pictures.check_outputs([job.target, figure, save_psf], [job.source, psf_file], force=force)
+            pictures.check_outputs(
+                [job.target, figure, save_psf], [job.source, *options.files()], force=force
+            )
             record = _restore_one(job, options, connect, figure, save_psf, force)
             if as_json:
                 print_json({"format": 1, **record})
@@ -275,8 +324,8 @@ def command(
 
         if figure or save_psf:
             raise InputError("--figure and --save-psf are for one picture; name one, or leave them out")
-        todo = names.batch_jobs(inputs, output, form, cropping=bool(crop), psf_file=psf_file)
-        sources = [job.source for job in todo] + list(filter(None, [psf_file]))
+        todo = names.batch_jobs(inputs, output, form, cropping=bool(crop), spared=options.files())
+        sources = [job.source for job in todo] + options.files()
         names.check_targets([job.target for job in todo], sources)
         with connect(len(todo)) as pool:
             if output:

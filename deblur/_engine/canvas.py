@@ -19,7 +19,12 @@ GAP = 6
 
 
 def transfer_function(kernel: NDArray, shape: tuple[int, ...]) -> NDArray[np.complex64]:
-    """Return the half spectrum of periodic convolution with a kernel whose origin is at ``size // 2``."""
+    """Return the half spectrum of periodic convolution with a kernel whose origin is at ``size // 2``.
+
+    A kernel with one axis more than `shape` holds one kernel for each channel.
+    """
+    if kernel.ndim > len(shape):
+        return np.stack([transfer_function(each, shape) for each in kernel])
     places = ((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True))
     wrapped = np.zeros(shape, np.float32)
     np.add.at(wrapped, np.ix_(*places), kernel)
@@ -67,7 +72,7 @@ class Canvas:
     weights
         The weight of each datum: about 1, or 0 past the frame and where a pixel is no datum.
     transfer, laplacian
-        The half spectra of the blur and of ∇ᵀ∇.
+        The half spectra of the blur, for all channels or for each, and of ∇ᵀ∇.
     frame
         The part of the whole picture that fills the first corner of the canvas.
     clipped
@@ -129,8 +134,8 @@ def lay_out(
     origin: tuple[int, ...] | None = None,
 ) -> Canvas:
     """Put (channels, *space) `planes`, which `kernel` blurred, in the first corner of a canvas."""
-    frame = Box(origin or (0,) * kernel.ndim, planes.shape[1:])
-    shape = canvas_shape(frame.shape, kernel.shape)
+    frame = Box(origin or (0,) * (planes.ndim - 1), planes.shape[1:])
+    shape = canvas_shape(frame.shape, kernel.shape[1 - planes.ndim :])
     all_weights = np.zeros((len(planes), *shape), np.float32)
     all_weights[:, *Box.around(frame.shape).slices] = weights if valid is None else weights * valid
     if valid is not None and valid.any() and not valid.all():

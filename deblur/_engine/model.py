@@ -64,6 +64,7 @@ class Model:
         canvas = self.units.canvas(observation, kernel)
         canvas = canvas.with_edge_variance(self.psf_error / self.units.noise(sigma) ** 2)
         noise = GaussianNoise(self.units.noise(sigma / strength))
+        kernel = kernel.mean(axis=0) if kernel.ndim > len(canvas.shape) else kernel  # sets the priors
         if self.method == "pgssn":
             from deblur._engine.pgssn import restore_by_pgssn
 

@@ -29,6 +29,10 @@ class Observation:
         The 8×8 luma quantisation table, if the file was compressed with loss.
     origin
         Where the first pixel lies in the whole picture, if this is a window of one. None means zeros.
+    whole_shape
+        The sides of the whole picture, if this is a window of one.
+    pixel_size
+        The width of a pixel in micrometres, if the file states it.
     """
 
     pixels: NDArray
@@ -37,6 +41,8 @@ class Observation:
     valid: NDArray | None = None
     jpeg_table: NDArray | None = None
     origin: tuple[int, ...] | None = None
+    whole_shape: tuple[int, ...] | None = None
+    pixel_size: float | None = None
 
     @property
     def channels(self) -> int:
@@ -67,7 +73,12 @@ class Observation:
         """Return a view of the part in `box`, which counts from this observation's first pixel."""
         valid = None if self.valid is None else self.valid[box.slices]
         origin = tuple(a + b for a, b in zip(self.box.start, box.start, strict=True))
-        return replace(self, pixels=self.pixels[:, *box.slices], valid=valid, origin=origin)
+        pixels, whole_shape = self.pixels[:, *box.slices], self.whole_shape or self.shape
+        return replace(self, pixels=pixels, valid=valid, origin=origin, whole_shape=whole_shape)
+
+    def channel(self, number: int) -> "Observation":
+        """Return a view of one channel."""
+        return replace(self, pixels=self.pixels[number : number + 1])
 
     def contiguous(self) -> "Observation":
         """Return a copy in the layout that it has after a trip to a worker, since sums round by layout."""

@@ -8,7 +8,7 @@ pictures whose truth is known, and writes them to `judge.toml`.
 import math
 import threading
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 
@@ -23,6 +23,7 @@ from deblur._estimation.power_spectrum import Spectrum, spectrum_of
 from deblur._estimation.proposers.parametric import CLEAR_RATIO, best_of_each_family, is_slight, sharp_cost
 from deblur._estimation.pyramid import Layer, Pyramid
 from deblur._estimation.ripples import Ripples
+from deblur._estimation.variation.fields import FieldFit
 from deblur._psf.psf import NO_BLUR, Psf
 
 TABLE: dict[str, dict[str, float]] = tomllib.loads(
@@ -51,6 +52,13 @@ CARTOON_RATIO = 10.0
 """What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
 CORE_RADIUS, CORE_SHARE = 2.6, 0.75
 """A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
+
+FIELD_RATIO, FIELD_SHARE = 0.6, 0.76
+"""A field beats a single kernel by this log ratio a patch, and leaves at most this share of its misfit."""
+FIELD_WIDTH, FIELD_RANGE = 4.4, 1.6
+"""Its wider kernels have this width, and are so many times as wide as its narrower ones."""
+BOKEH_RATIO = 0.4
+"""If a sharp subject on a blurred ground beats the field by this log ratio a patch, the blur is meant."""
 
 # A given PSF is checked by log posterior ratios of the power spectrum.
 CONTRADICTION = 6.0
@@ -212,6 +220,20 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
             if each.psf.family == "shake" and _fits_better(each, named[0], FAR_BETTER_FIT)
         ]
     return [*named[:1], *shakes]
+
+
+def best_field(fits: Iterable[FieldFit], rival: Contender, *, asked: bool) -> Contender | None:
+    """Return the likeliest field, if the user `asked` for one or it plainly beats the best single kernel."""
+    fit = max(fits, key=lambda each: each.log_ratio, default=None)
+    if fit is None:
+        return None
+    narrow, wide = np.quantile(fit.widths, [0.1, 0.9])
+    is_likelier = fit.log_ratio > FIELD_RATIO and fit.misfit < FIELD_SHARE * fit.uniform_misfit
+    is_bokeh = fit.law.name != "roll" and fit.misfit - fit.layered_misfit > BOKEH_RATIO
+    if asked or (is_likelier and wide > max(FIELD_WIDTH, FIELD_RANGE * narrow) and not is_bokeh):
+        # On the tuning pictures a field gains about 1 dB for each unit of that ratio.
+        return Contender(fit.field(), fit.law.name, score=fit.log_ratio)
+    return None
 
 
 def confidence(ranked: Sequence[Contender]) -> float:

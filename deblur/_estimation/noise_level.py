@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from deblur._engine.observation import Observation
-from deblur._estimation.patches import sample, spread
-from deblur._estimation.power_spectrum import Spectrum
+from deblur._estimation.patches import blurriest_part, sample, spread
+from deblur._estimation.power_spectrum import Spectrum, spectrum_of
+from deblur._psf.psf import Psf
 
 SIDE = 16
 """The side of the blocks whose cosine transforms show the noise."""
@@ -19,6 +20,14 @@ MOST_CLIPPED = 0.7
 """A block with a larger share of clipped pixels says too little about the noise."""
 JPEG_NOISE = 0.2
 """The error of JPEG in quantisation steps. Rounding gives 1/√12, less where coefficients are near zero."""
+
+
+def blur_noise(observation: Observation, psf: Psf, spectrum: Spectrum | None) -> float:
+    """Return `effective_noise` under any blur. If that varies, the noise shows where it is widest."""
+    if not psf.cells:
+        return effective_noise(observation, psf.kernel, spectrum)
+    window, local = blurriest_part(observation, psf)
+    return effective_noise(window, local.kernel, spectrum_of(window))
 
 
 def effective_noise(observation: Observation, psf: NDArray, spectrum: Spectrum | None) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from deblur._base.boxes import Box
 from deblur._engine.observation import Observation, brightness
+from deblur._psf.psf import Psf
 
 SAMPLED_PIXELS = 75_000
 """A sample has at least so many pixels, which fixes a quantile at 0.2% to about a tenth of itself."""
@@ -37,6 +38,14 @@ def by_detail(observation: Observation, side: int, most: int = 48) -> list[Box]:
     # Rounded, so that equal boxes come in the same order whatever the picture's units.
     order = np.argsort(-np.round(np.divide(details, max(details) or 1), 5), kind="stable")
     return [boxes[i] for i in order if details[i] > 0] or boxes[:1]
+
+
+def blurriest_part(observation: Observation, psf: Psf) -> tuple[Observation, Psf]:
+    """Return a detailed window in which a blur that varies is wide, and the blur there."""
+    windows = list(map(observation.window, by_detail(observation, 128 + 2 * psf.reach)))
+    blurs = [Psf(psf.at(window.box)) for window in windows]
+    wide = np.quantile([blur.width for blur in blurs], 0.7)
+    return next(pair for pair in zip(windows, blurs, strict=True) if pair[1].width >= wide)
 
 
 def _detail(window: Observation, stride: int) -> float:

@@ -2,20 +2,32 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import special
 
 from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.judge import CONFIDENT, CONVINCING, Contender, confidence
-from deblur._estimation.noise_level import effective_noise
+from deblur._estimation.judge import CONFIDENT, CONVINCING, Contender, best_field, confidence
+from deblur._estimation.levels import value_range
+from deblur._estimation.noise_level import blur_noise, white_noise
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.proposers.edge_width import soft_psf
 from deblur._estimation.search import BlurSearch
+from deblur._estimation.variation.channels import blurs_differ
+from deblur._estimation.variation.fields import field_fits
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
+from deblur._psf.varying import ChannelPsfs
 
 FEWEST_PIXELS = 48 * 48
 """In fewer, a smooth gradient passes for a wide blur."""
+SOFT, LEAST_FIELD_NOISE = Psf.named("gaussian", 1.5), 0.0013
+"""Before a field is known, the noise is measured as under this blur. It is at least that of 8 bits."""
+ROUND = ("none", "gaussian", "disk")
+"""A lens may give each colour its own size of these. A camera's path is the same for all."""
 
 
 def _nothing_found(reason: str, command_advice: str, python_advice: str) -> Note:
@@ -34,6 +46,10 @@ NOTHING_FITS = _nothing_found(
 )
 TOO_PLAIN = _nothing_found(
     ": the picture is too small or too plain to show one", "give it with --psf", "give it as psf"
+)
+VARIES = (
+    Note("the focus varies over the frame, so each part was restored with its own kernel"),
+    Note("the camera rolled, so each part was restored with its own streak"),
 )
 WEAK = warning(
     "the evidence for this blur is weak; compare the candidates by eye with `deblur estimate --figure`",
@@ -92,21 +108,31 @@ def estimate_blur(
     def noise_under(psf: Psf) -> float:
         if noise is not None:
             return noise * observation.full_scale
-        return effective_noise(observation, psf.kernel, spectrum)
+        return blur_noise(observation, psf, spectrum)
 
     def verdict(ranked: list[Contender], probability: float, *notes: Note) -> Verdict:
         return Verdict(tuple(ranked), noise_under(ranked[0].psf) / observation.full_scale, probability, notes)
 
+    def field_over(rival: Contender) -> Contender | None:
+        level = noise * observation.full_scale if noise else white_noise(observation, SOFT.kernel)
+        floor = LEAST_FIELD_NOISE * np.ptp(value_range(observation))
+        fits = field_fits(observation, max(level / observation.channels**0.5, floor), rival.psf)
+        return best_field(fits, rival, asked=request.kind == "varying")
+
     if spectrum is None or (request.kind == "auto" and observation.box.size < FEWEST_PIXELS):
         return verdict([Contender(NO_BLUR, "no blur")], 0.0, TOO_PLAIN)
     with ThreadPoolExecutor(threads) as pool:
-        search = BlurSearch(
-            observation, spectrum, noise_under, request.size, pool, progress or (lambda _: None)
-        )
+        search = BlurSearch(observation, spectrum, noise_under, request.size, pool, progress or _ignore)
         judge = search.judge
         if request.kind == "soft":
             soft = judge.weigh(soft_psf(search.pyramid), "edge width")
             return verdict([soft, judge.sharp], 1.0)
+        if request.kind == "varying":
+            if (asked := field_over(judge.sharp)) is None:
+                raise InputError(
+                    "the picture is too small or too plain to show a blur that varies; leave --psf out"
+                )
+            return verdict([asked, judge.sharp], 1.0)
         if request.kind == "auto" and search.is_featureless():
             return verdict([judge.sharp], 0.0, TOO_PLAIN)
         search.propose_named()
@@ -116,7 +142,14 @@ def estimate_blur(
             if judge.ranking(search.contenders)[0].score < CONVINCING:
                 search.propose_in_linear_light()
 
-    ranked = judge.ranking(search.contenders)
+        ranked = judge.ranking(search.contenders)
+        if request.kind == "auto" and (field := field_over(ranked[0])):
+            return verdict(
+                [field, *ranked], float(special.expit(2 * field.score)), VARIES[field.proposer == "roll"]
+            )
+        if request.kind == "auto" and ranked[0].psf.family in ROUND and blurs_differ(observation):
+            ranked = [*_by_channel(observation, pool), *ranked]
+
     if request.kind == "shake":
         shakes = [each for each in ranked if each.psf.family == "shake"]
         ranked.sort(key=lambda each: each not in shakes[:1])
@@ -126,3 +159,23 @@ def estimate_blur(
     if ranked[0] is judge.sharp:
         return verdict(ranked, probability, LOOKS_SHARP if probability >= 0.5 else NOTHING_FITS)
     return verdict(ranked, probability, *[WEAK] * (probability < CONFIDENT))
+
+
+def _ignore(_: float) -> None:
+    pass
+
+
+def _by_channel(observation: Observation, pool: ThreadPoolExecutor) -> list[Contender]:
+    """Return the named blurs of the channels as one contender, or nothing if all of them are sharp."""
+    best = []
+    for channel in map(observation.channel, range(observation.channels)):
+        if (spectrum := spectrum_of(channel)) is None:
+            best.append(Contender(NO_BLUR, "no blur"))
+            continue
+        search = BlurSearch(
+            channel, spectrum, partial(blur_noise, channel, spectrum=spectrum), None, pool, _ignore
+        )
+        search.propose_named()
+        best.append(search.judge.ranking(search.contenders)[0])
+    score = float(np.mean([each.score for each in best]))
+    return [Contender(ChannelPsfs.of([each.psf for each in best]), "each channel", score=score)] * (score > 0)

@@ -57,6 +57,10 @@ def load_truth(path: Path | None, *, colour: bool = False) -> Truth:
     page, notes = to_rgb(picture.pages[0]), []
     if len(picture.pages) > 1:
         notes.append(f"only the first of the {len(picture.pages)} pages is used")
+    if page.missing is not None and not np.isfinite(page.pixels).all():
+        raise InputError(
+            f"{path}: it has NaN or infinite pixels, and a truth needs all of them; give them values"
+        )
     if page.alpha is not None:
         notes.append("transparency is ignored")
     low, high = shown_range(page)

@@ -52,7 +52,7 @@ def _stretch(samples: np.ndarray, low: float, high: float, bits: int) -> np.ndar
     top = (1 << bits) - 1
     result = np.empty(samples.shape, np.uint8 if bits <= 8 else np.uint16)
     for start in range(0, len(samples), 256):
-        band = samples[start : start + 256].astype(np.float64)
+        band = np.nan_to_num(samples[start : start + 256].astype(np.float64), nan=low).clip(low, high)
         result[start : start + 256] = np.clip(np.rint((band - low) * (top / (high - low))), 0, top)
     return result
 
@@ -67,7 +67,8 @@ def shown_range(page: Page) -> tuple[float, float]:
     """Return the samples that stand for black and white in a format of unsigned integers."""
     if page.pixels.dtype.kind == "u" and page.bits <= 16:
         return 0, page.opaque
-    low, high = float(page.pixels.min()), float(page.pixels.max())
+    data = page.data()
+    low, high = float(data.min()), float(data.max())
     # Restoring overshoots a little, and that must not change the brightness of a picture from 0 to 1.
     if page.limits is None and low >= -0.5 and 1 / 64 <= high <= 1.5:
         return 0, 1
@@ -98,6 +99,8 @@ def _fit_depth(page: Page, key: str, notes: list[str]) -> Page:
         f"{FORMATS[key].title} cannot hold {kind}{page.bits}-bit samples: they were written as {bits}-bit, "
         f"with {scale}; a .tif file keeps them"
     )
+    if page.missing is not None:
+        notes.append(f"{FORMATS[key].title} cannot mark missing data, so those pixels are black or white")
     return requantise(page, low, high, bits)
 
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from deblur._base.errors import InputError
 from deblur._io.formats import heif, npy, pillow, png, raw, tiff
-from deblur._io.picture import Page, Picture, check_finite
+from deblur._io.picture import Page, Picture, with_missing
 
 
 @dataclass(frozen=True)
@@ -140,11 +140,13 @@ def decode_picture(file: BinaryIO) -> Picture:
     notes: list[str] = []
     with decoding(FORMATS[key].title):
         pages = FORMATS[key].read(file, notes)
-    for number, page in enumerate(pages, 1):
+    for number, page in enumerate(pages):
         try:
-            check_finite(page)
+            pages[number] = with_missing(page)
         except InputError as error:
-            raise InputError(f"page {number}: {error}" if len(pages) > 1 else str(error)) from None
+            raise InputError(f"page {number + 1}: {error}" if len(pages) > 1 else str(error)) from None
+        if page.missing is None and pages[number].missing is not None:
+            notes.append("NaN and infinite pixels are no data, and were neither used nor changed")
     return Picture(tuple(pages), key, tuple(dict.fromkeys(notes)))
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from deblur._base.checks import full_scale_of
 from deblur._base.errors import InputError
 
 Colour = Literal["grey", "rgb", "cmyk", "channels"]
@@ -29,6 +30,8 @@ class Metadata:
     orientation: int = 1  # the EXIF orientation by which the stored samples were turned upright
     offset: tuple[int, ...] = (0, 0)  # the row and column at which a crop starts in the upright page
     full_shape: tuple[int, ...] = ()  # the rows and columns of the upright page, if this is a crop of it
+    pixel_size: float | None = None  # the width of a pixel in micrometres
+    guessed_alpha: bool = False  # whether the fourth channel was taken for alpha, though nothing said so
 
     @property
     def moved(self) -> bool:
@@ -45,7 +48,7 @@ class Page:
     bits: int  # may be fewer than the dtype has
     alpha: np.ndarray | None = None  # (H, W), in the units of `pixels`
     metadata: Metadata = field(default_factory=Metadata)
-    missing: np.ndarray | None = None  # (H, W), true where the file declares that it has no data
+    missing: np.ndarray | None = None  # (H, W), true where there is no datum: a declared value, or NaN
 
     @property
     def limits(self) -> tuple[int, int] | None:
@@ -66,8 +69,13 @@ class Page:
         """The value of white: the format's up to 16 bits, 1 for floats near 0 to 1, else the peak."""
         if self.limits and self.bits <= 16:
             return float(self.limits[1])
-        peak = max(abs(float(self.pixels.min())), abs(float(self.pixels.max())))
-        return 1.0 if peak == 0 or 1 / 64 <= peak <= 2 else peak
+        return full_scale_of(self.data())
+
+    def data(self) -> np.ndarray:
+        """Return the samples that are not missing, in any shape. If all are, return a zero."""
+        if self.missing is None:
+            return self.pixels
+        return np.zeros(1, self.pixels.dtype) if self.missing.all() else self.pixels[~self.missing]
 
     def transformed(self, move: Callable[[np.ndarray], np.ndarray]) -> "Page":
         """Return the page with a crop or a turn applied to each of its arrays."""
@@ -108,13 +116,25 @@ def page_from_array(samples: np.ndarray, *, alpha: bool | None = None) -> Page:
     if samples.dtype.kind == "b":
         samples, bits = samples.astype(np.uint8), 1
     samples = samples.astype(samples.dtype.newbyteorder("="), copy=False)
-    if alpha is None:
-        alpha = samples.shape[2] == 4
+    metadata = Metadata(guessed_alpha=alpha is None and samples.shape[2] == 4)
+    alpha = alpha or metadata.guessed_alpha
     if alpha and samples.shape[2] == 1:
         raise InputError("a picture of one channel has no alpha; leave out alpha=True")
     pixels = samples[..., :-1] if alpha else samples
     colours: dict[int, Colour] = {1: "grey", 3: "rgb"}
-    return Page(pixels, colours.get(pixels.shape[2], "channels"), bits, samples[..., -1] if alpha else None)
+    return Page(
+        pixels, colours.get(pixels.shape[2], "channels"), bits, samples[..., -1] if alpha else None, metadata
+    )
+
+
+def without_guessed_alpha(page: Page) -> Page:
+    """Return a page whose fourth channel is one like the others, unless its file called it alpha."""
+    if not page.metadata.guessed_alpha:
+        return page
+    metadata = replace(page.metadata, guessed_alpha=False)
+    return with_missing(
+        replace(page, pixels=page.samples(), colour="channels", alpha=None, metadata=metadata)
+    )
 
 
 def expand_palette(page: Page) -> Page:
@@ -147,27 +167,26 @@ def check_size(pages: Iterable[tuple[int, int, int]]) -> None:
             )
 
 
-def check_finite(page: Page) -> None:
-    """Refuse NaN, infinity, and floats too large or too small to compute with, naming the first."""
-    for samples in (page.pixels, page.alpha):
-        if samples is None or samples.dtype.kind != "f":
-            continue
-        # The ends of float32 stand for missing pixels, and sums of larger float64 values overflow.
-        bound: Any = {2: np.inf, 4: np.float32(3.4e38)}.get(samples.dtype.itemsize, 1e300)
-        low, high = samples.min(), samples.max()
-        if not (-bound < low and high < bound):
-            place = np.unravel_index(np.argmin(np.abs(samples) < bound), samples.shape)
-            where, value = f"the first at x={place[1]}, y={place[0]}", samples[place]
-            if np.isfinite(value):
-                raise InputError(
-                    f"the picture has pixels as large as {value:.3g}, {where}; "
-                    "if they mark missing data give them values, and otherwise scale the picture down"
-                )
-            raise InputError(f"the picture has NaN or infinite pixels, {where}; give them values")
-        if samples is page.pixels and 0 < float(high) - float(low) < 1e-290:
-            raise InputError(
-                f"the picture's values span only {high - low:.3g}, too little to compute with; scale it up"
-            )
+def with_missing(page: Page) -> Page:
+    """Mark NaN, infinity and the ends of the float types as missing. Refuse what is left if it is unusable."""
+    if page.pixels.dtype.kind != "f":
+        return page
+    # The ends of float32 stand for missing pixels, and sums of larger float64 values overflow.
+    bound: Any = {2: np.inf, 4: np.float32(3.4e38)}.get(page.pixels.dtype.itemsize, 1e300)
+    for samples in (page.pixels, None if page.alpha is None else page.alpha[..., None]):
+        if samples is not None and not (-bound < samples.min() and samples.max() < bound):
+            unusable = ~(np.abs(samples) < bound).all(axis=-1)
+            page = replace(page, missing=unusable if page.missing is None else unusable | page.missing)
+    if page.missing is not None and page.missing.all() and not np.isnan(page.pixels).any():
+        largest = np.abs(page.pixels).max()
+        if bound <= largest < np.inf:
+            raise InputError(f"the picture's values are as large as {largest:.3g}; scale it down")
+    data = page.data()
+    if 0 < (span := float(data.max()) - float(data.min())) < 1e-290:
+        raise InputError(
+            f"the picture's values span only {span:.3g}, too little to compute with; scale it up"
+        )
+    return page
 
 
 def quantise(values: np.ndarray, page: Page) -> np.ndarray:

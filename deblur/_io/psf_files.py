@@ -1,8 +1,11 @@
-"""Point spread functions on disk: a picture, a NumPy array or a text table."""
+"""Point spread functions on disk: a picture, a NumPy array or archive, or a text table."""
 
 import io
 import re
+import zipfile
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -14,13 +17,61 @@ from deblur._io.tables import split_table, to_numbers
 from deblur._io.text import decode_lines
 
 _LARGEST_TABLE = 64 << 20
+FIELD_FORMAT = 1
+"""The version of the .npz file that holds a field of PSFs, or one for each channel."""
 
 
-def _from_picture(page: Page) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class StoredPsf:
+    """The unchecked numbers of a PSF file.
+
+    Attributes
+    ----------
+    values
+        One kernel, or (channels, *kernel) if `by_channel`, or (rows, columns, *kernel) if there is a `frame`.
+    frame
+        The rows and the columns of the picture that a field covers.
+    pixel_size
+        The width of a pixel in micrometres, if the file states it.
+    notes
+        Remarks on how the file was read.
+    """
+
+    values: np.ndarray
+    by_channel: bool = False
+    frame: tuple[int, ...] = ()
+    pixel_size: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def _from_picture(page: Page) -> StoredPsf:
     if page.colour == "cmyk":
         raise InputError("the PSF is a CMYK picture; save it in grey")
-    values = page.pixels.mean(axis=2, dtype=np.float64)
-    return values if page.alpha is None else values * page.alpha
+    planes = np.moveaxis(page.pixels, 2, 0) * np.float64(1 if page.alpha is None else page.alpha)
+    # A grey kernel is often saved as RGB, and sometimes drawn in one colour.
+    sums = planes.sum(axis=(1, 2), keepdims=True)
+    by_channel = bool(
+        (sums > 0).all() and not np.allclose(planes / sums, planes[0] / sums[0], rtol=1e-4, atol=0)
+    )
+    values = planes if by_channel else planes.mean(axis=0)
+    return StoredPsf(values, by_channel, pixel_size=page.metadata.pixel_size)
+
+
+def _from_archive(file: BinaryIO) -> StoredPsf:
+    with zipfile.ZipFile(file) as archive:
+        names = {name.removesuffix(".npy") for name in archive.namelist()}
+        if not {"format", "kernels"} <= names:
+            raise InputError("it is not an archive that --save-psf wrote; save the one array as .npy")
+        arrays = {
+            name: npy.load(cast(BinaryIO, archive.open(f"{name}.npy")))
+            for name in names & {"format", "kernels", "frame"}
+        }
+    if arrays["format"].tolist() != FIELD_FORMAT:
+        raise InputError(f"it has the format {arrays['format']}, which a later deblur wrote; upgrade deblur")
+    kernels, frame = arrays["kernels"], tuple(map(int, np.ravel(arrays.get("frame", ()))))
+    if not kernels.size or (kernels.ndim, len(frame)) not in ((2, 0), (3, 0), (4, 2)):
+        raise InputError(f"its kernels have the shape {kernels.shape}; save it again with --save-psf")
+    return StoredPsf(kernels, kernels.ndim == 3, frame)
 
 
 def _unbracket(data: bytes) -> bytes:
@@ -54,26 +105,35 @@ def _from_table(data: bytes, notes: list[str]) -> np.ndarray:
     return values
 
 
-def read_psf_file(path: Path) -> tuple[np.ndarray, list[str]]:
-    """Return the numbers in a PSF file, unchecked, and notes on how they were read."""
-    notes: list[str] = []
+def read_psf_file(path: Path) -> StoredPsf:
+    """Read a PSF file of any kind."""
     with images.open_input(path) as file:
         head = file.read(256)
         file.seek(0)
+        if head.startswith(b"PK\x03\x04"):
+            with images.decoding("NumPy"):
+                return _from_archive(file)
         if images.identify(head) == "npy":
             with images.decoding("NumPy"):
-                values = npy.load(file)
-        elif images.identify(head) or images.other_picture(head) or not head:
+                return StoredPsf(npy.load(file))
+        if images.identify(head) or images.other_picture(head) or not head:
             pages = images.decode_picture(file).pages
             if len(pages) > 1:
                 raise InputError(f"the PSF has {len(pages)} pages; save the one that is in focus alone")
-            values = _from_picture(pages[0])
-        else:
-            data = file.read(_LARGEST_TABLE + 1)
-            if len(data) > _LARGEST_TABLE:
-                raise InputError("it is too large for a table of a PSF; crop the PSF, or save it as .npy")
-            values = _from_table(data, notes)
-    return values, [f"{path}: {note}" for note in notes]
+            return _from_picture(pages[0])
+        data, notes = file.read(_LARGEST_TABLE + 1), list[str]()
+        if len(data) > _LARGEST_TABLE:
+            raise InputError("it is too large for a table of a PSF; crop the PSF, or save it as .npy")
+        return StoredPsf(_from_table(data, notes), notes=tuple(f"{path}: {note}" for note in notes))
+
+
+def encode_archive(kernels: np.ndarray, frame: tuple[int, ...] = ()) -> bytes:
+    """Return the .npz file of one kernel, of one for each channel, or of a field over `frame`."""
+    arrays: dict[str, Any] = {"format": FIELD_FORMAT, "kernels": kernels} | (
+        {"frame": frame} if frame else {}
+    )
+    np.savez_compressed(buffer := io.BytesIO(), **arrays)
+    return buffer.getvalue()
 
 
 def encode_psf(kernel: np.ndarray, suffix: str) -> bytes:

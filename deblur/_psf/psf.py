@@ -24,7 +24,7 @@ FAMILIES: dict[str, Callable[..., Kernel]] = {
 
 @dataclass(frozen=True, eq=False)
 class Psf:
-    """A blur that is the same all over the picture.
+    """A blur that is the same all over the picture. Its subclasses in `varying` are those that are not.
 
     Attributes
     ----------
@@ -39,6 +39,8 @@ class Psf:
         Where the kernel was read from, if it was.
     notes
         What the user should know about the kernel that they gave.
+    pixel_size
+        The width in micrometres of the kernel's pixels, if its file states it.
     """
 
     kernel: Kernel = field(repr=False)
@@ -46,6 +48,7 @@ class Psf:
     parameters: tuple[float, ...] = ()
     file: Path | None = None
     notes: tuple[Note, ...] = ()
+    pixel_size: float | None = None
 
     @classmethod
     def named(cls, family: str, *parameters: float) -> "Psf":
@@ -89,6 +92,20 @@ class Psf:
         """The farthest that the blur carries light along an axis, in pixels."""
         return max(self.kernel.shape) // 2
 
+    @property
+    def kernels(self) -> NDArray[np.float64]:
+        """All the weights that define the blur, as one array."""
+        return self.kernel
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        """How many cells with a kernel of their own the frame has along each axis. It is empty for one."""
+        return ()
+
+    def channel(self, number: int) -> "Psf":
+        """Return the blur of one channel."""
+        return self
+
     def at(self, box: Box) -> Kernel:
         """Return the kernel that blurred this part of the picture."""
         return self.kernel
@@ -102,6 +119,18 @@ class Psf:
         side = math.ceil(factor * (max(self.kernel.shape) + 1)) | 1
         return replace(self, kernel=centred(zoomed(self.kernel, factor, side)))
 
+    def resampled(self, factor: float) -> "Psf":
+        """Return a measured PSF for pixels that are `factor` times smaller than its own.
+
+        Each new pixel gets the light that falls on its area. Unlike `scaled`, that adds no blur.
+        """
+        if factor == 1 or self.parameters or self.kernels is not self.kernel or self.family == "none":
+            return self.scaled(factor)
+        kernel = self.kernel
+        for axis in (-2, -1):
+            kernel = rebinned(kernel, factor, axis)
+        return replace(self, kernel=centred(kernel))
+
     def rounded(self) -> "Psf":
         """Return this named blur with no more digits than an estimate deserves."""
         if not self.parameters:
@@ -109,7 +138,7 @@ class Psf:
         angles = (round(round(angle, 1) % 180, 1) for angle in self.parameters[1:])
         return Psf.named(self.family, round(self.size, 2 if self.family == "gaussian" else 1), *angles)
 
-    def for_picture(self, shape: tuple[int, ...]) -> "Psf":
+    def for_picture(self, shape: tuple[int, ...], channels: int | None = None) -> "Psf":
         """Return the blur of a picture of these rows and columns, or refuse one that is too small for it.
 
         A picture of a single row or column is a signal, which is blurred along itself alone.
@@ -138,7 +167,8 @@ class PsfRequest:
     Attributes
     ----------
     kind
-        "auto" for any blur or none, "shake" for a free-form kernel, or "soft" for the mild blur of the edges.
+        "auto" for any blur or none, "shake" for a free-form kernel, "soft" for the mild blur of the edges,
+        or "varying" for a field of kernels.
     size
         For "shake", about how many pixels across it is, if the user knows.
     """
@@ -175,3 +205,15 @@ def zoomed(kernel: Kernel, zoom: float, side: int) -> Kernel:
     larger = np.einsum("ij,jk->ik", interpolation(kernel.shape[0]), kernel)
     larger = np.einsum("ik,lk->il", larger, interpolation(kernel.shape[1]))
     return larger / larger.sum()
+
+
+def rebinned(kernel: Kernel, zoom: float, axis: int) -> Kernel:
+    """Return a kernel `zoom` times as long along an axis, by a smooth curve through its running sum."""
+    from scipy.interpolate import CubicSpline
+
+    length = kernel.shape[axis]
+    sums = np.insert(np.cumsum(kernel, axis), 0, 0, axis)
+    side = math.ceil(zoom * length) | 1
+    edges = np.clip((np.arange(side + 1) - side / 2) / zoom + length / 2, 0, length)
+    resampled = np.diff(CubicSpline(np.arange(length + 1), sums, axis)(edges), axis=axis)
+    return np.maximum(resampled, 0) if kernel.min() >= 0 else resampled

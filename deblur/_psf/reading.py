@@ -6,9 +6,10 @@ In a user's array of n rows the origin is row ``n // 2``, as for `scipy.ndimage.
 import math
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,10 +17,14 @@ from deblur._base.errors import InputError
 from deblur._base.notes import warning
 from deblur._io.psf_files import read_psf_file
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest, centred
+from deblur._psf.varying import MOST_CELLS, ChannelPsfs, PsfField, stacked
 
 NARROWEST_SHAKE, LONGEST_SIDE = 3, 1025
+MOST_COLOURS = 4
+"""The last axis of an array of three holds the channels if it is no longer than this."""
 FORMS = (
-    "gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, shake, shake:SIZE, soft, none or a file"
+    "gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, shake, shake:SIZE, soft, varying, none "
+    "or a file"
 )
 
 # For each family: how many numbers it takes, and how it is written.
@@ -32,21 +37,27 @@ _SYNTAX = {
 
 
 def read_psf(psf: Any) -> Psf | PsfRequest:
-    """Check a PSF given as None, a text, a path, an array, or an object with a ``kernel``."""
+    """Check a PSF given as None, a text, a path, an array or an object with a ``kernel``, or a list of PSFs."""
     if psf is None:
         return PsfRequest()
     if isinstance(psf, Psf | PsfRequest):
         return psf
     if isinstance(psf, os.PathLike):
         return _from_file(Path(psf))
+    if isinstance(psf, list | tuple) and psf and all(map(_is_a_psf, psf)):
+        return read_psf(psf[0]) if len(psf) == 1 else _for_each_channel(psf)
     if not isinstance(psf, str):
         return _from_array(getattr(psf, "kernel", psf))
     word = psf.strip().lower()
     if word == "none":
         return NO_BLUR
-    if word in ("auto", "shake", "soft"):
-        # "soft" was once only a file's name, and a file of that name keeps its meaning.
-        return _from_file(Path(psf)) if word == "soft" and Path(psf).is_file() else PsfRequest(word)
+    if word in ("auto", "shake"):
+        return PsfRequest(word)
+    # These were once only the names of files, and a file of such a name keeps its meaning.
+    if word in ("soft", "varying") and not Path(psf).is_file():
+        return PsfRequest(word)
+    if len(parts := re.split(r"\+(?![\d.])", psf)) > 1 and not os.path.lexists(psf):
+        return _for_each_channel(parts)
     if shake := re.fullmatch(r"shake\s*:\s*(.*)", word):
         if not (re.fullmatch("[0-9]{1,4}", shake[1]) and NARROWEST_SHAKE <= int(shake[1]) <= LONGEST_SIDE):
             raise InputError(
@@ -69,7 +80,26 @@ def read_known_psf(psf: Any) -> Psf:
         raise InputError(
             f"the blur {found.text!r} is estimated from a picture; pass what deblur.estimate_psf returns"
         )
-    return found
+    if found.kernels is not found.kernel and not (isinstance(found, ChannelPsfs) and found.file):
+        raise InputError("this blur differs between channels or places; give one kernel here")
+    return Psf(found.kernel, file=found.file) if isinstance(found, ChannelPsfs) else found
+
+
+def _is_a_psf(item: Any) -> bool:
+    """Tell a PSF in a list from a row of a kernel."""
+    try:
+        return isinstance(item, str | os.PathLike) or hasattr(item, "kernel") or np.ndim(item) >= 2
+    except ValueError:  # a ragged row
+        return False
+
+
+def _for_each_channel(items: Sequence[Any]) -> ChannelPsfs:
+    parts = [read_psf(item) for item in items]
+    if not all(type(part) is Psf for part in parts):
+        raise InputError(
+            "each of several PSFs must be one known blur; name a blur or a grey file for each channel"
+        )
+    return ChannelPsfs.of(cast(list[Psf], parts))
 
 
 def _from_text(family: str, arguments: str, text: str) -> Psf:
@@ -90,15 +120,28 @@ def _from_text(family: str, arguments: str, text: str) -> Psf:
 
 
 def _from_file(path: Path) -> Psf:
-    values, notes = read_psf_file(path)
+    stored = read_psf_file(path)
     try:
-        psf = _from_array(values)
+        if stored.frame:
+            psf: Psf = _from_grid(stored.values, stored.frame)
+        else:
+            psf = _for_each_channel(list(stored.values)) if stored.by_channel else _from_array(stored.values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return replace(psf, file=path, notes=(*map(warning, notes), *psf.notes))
+    notes = (*map(warning, stored.notes), *psf.notes)
+    return replace(psf, file=path, notes=notes, pixel_size=stored.pixel_size)
+
+
+def _from_grid(grid: np.ndarray, frame: tuple[int, ...]) -> PsfField:
+    if max(grid.shape[:2]) > MOST_CELLS or any(n > side for n, side in zip(grid.shape, frame, strict=False)):
+        raise InputError(f"the field has {grid.shape[1]}×{grid.shape[0]} kernels, too many for its frame")
+    kernels = stacked([_from_array(kernel).kernel for kernel in grid.reshape(-1, *grid.shape[2:])])
+    return PsfField.of(kernels.reshape(*grid.shape[:2], *kernels.shape[1:]), frame)
 
 
 def _from_array(values: Any) -> Psf:
+    if getattr(values, "ndim", 0) == 3 and 1 < values.shape[2] <= MOST_COLOURS < min(values.shape[:2]):
+        return ChannelPsfs.of([_from_array(plane) for plane in np.moveaxis(np.asarray(values), 2, 0)])
     array = _checked(values)
     kernel = centred(array)
     if max(kernel.shape) > LONGEST_SIDE:

@@ -3,13 +3,14 @@
 import numbers
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from deblur._base.errors import InputError
 from deblur._base.notes import Level, Note
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
 from deblur._psf.reading import read_psf
-from deblur._restoration.containers import plain, unpack
+from deblur._restoration.containers import mask_from, plain, region_from, unpack
 from deblur._restoration.estimates import Candidate, PsfEstimate, public_estimate
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.restorer import Restorer
@@ -27,6 +28,9 @@ def restore(
     *,
     strength: float = 1.0,
     method: str = "admm",
+    mask: Any = None,
+    region: Any = None,
+    psf_scale: float | None = None,
     alpha: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -47,7 +51,8 @@ def restore(
         ``n // 2`` as in `scipy.ndimage.convolve`, a `Blur` (whose boundary plays no
         part), or what `estimate_psf` returned. It is normalised to sum 1. By default it is estimated.
         ``"shake"`` or ``"shake:SIZE"`` estimates a free-form kernel, and ``"soft"`` the mild blur of
-        a picture that is nearly sharp.
+        a picture that is nearly sharp, and ``"varying"`` a blur that changes over the frame. A list gives
+        one PSF for each channel.
     noise : float, optional
         The noise's standard deviation as a fraction of full scale. By default it is estimated.
         Full scale is the top of an integer type of up to 16 bits, 1 for floats whose largest
@@ -61,9 +66,16 @@ def restore(
     method : {"admm", "pgssn"}
         "pgssn" solves the model of ``deblur run`` by the paper's method, with weights that follow the
         noise. It is slower than the default, and usually a little less sharp.
+    mask : array or path, optional
+        True where a pixel is to be ignored and kept as it is. It has the image's rows and columns, or its
+        whole shape. NaN pixels, and the masked ones of a masked array, are treated likewise.
+    region : (x, y, width, height), array or path, optional
+        The only part to estimate the blur from and to restore. It fades into the rest, which stays.
+    psf_scale : float, optional
+        Resize the PSF by this factor: 0.5 if it was sampled twice as finely as the picture.
     alpha : bool, optional
         Whether an array's last channel is alpha, which is kept as it is. By default it is if
-        there are exactly four channels.
+        there are exactly four channels, with a warning unless that channel is constant.
     workers : int, optional
         How many threads to use; by default one a core.
     scheduler : str, optional
@@ -78,8 +90,8 @@ def restore(
     Raises
     ------
     InputError
-        For NaN pixels, a PSF that is empty, not positive in sum or larger than the picture, and
-        any other bad argument.
+        For a PSF that is empty, not positive in sum or larger than the picture, a mask of another
+        size, and any other bad argument.
 
     Warns
     -----
@@ -96,8 +108,13 @@ def restore(
     >>> sharp.dtype, bool(np.std(sharp - scene) < np.std(blurred - scene) / 2)
     (dtype('uint8'), True)
     """
-    options = RestoreOptions(_read(psf), noise, content, strength, method=method)
+    options = RestoreOptions(_read(psf), noise, content, strength, method=method, psf_scale=psf_scale)
     pages, rebuild = unpack(image, channel_axis, alpha)
+    options = replace(
+        options,
+        mask=mask_from(mask, image, channel_axis, "mask"),
+        region=region_from(region, image, channel_axis),
+    )
     if isinstance(options.psf, Psf):
         _warn(options.psf.notes)
     with open_pool(workers=workers, scheduler=scheduler) as pool:
@@ -113,6 +130,7 @@ def estimate_psf(
     noise: float | None = None,
     channel_axis: int | None = None,
     shake: bool | int = False,
+    mask: Any = None,
     alpha: bool | None = None,
     workers: int | None = None,
 ) -> PsfEstimate:
@@ -120,7 +138,7 @@ def estimate_psf(
 
     Parameters
     ----------
-    image, noise, channel_axis, alpha, workers
+    image, noise, channel_axis, mask, alpha, workers
         As for `restore`.
     shake : bool or int
         Return a free-form kernel, even if a Gaussian, a disc or a straight streak fits as well.
@@ -143,6 +161,7 @@ def estimate_psf(
     sized = isinstance(shake, numbers.Real) and shake not in (0, 1)
     options = RestoreOptions(read_psf(f"shake:{shake}" if sized else "shake" if shake else None), noise)
     pages, _ = unpack(image, channel_axis, alpha)
+    options = replace(options, mask=mask_from(mask, image, channel_axis, "mask"))
     if len(pages) > 1:
         raise InputError(f"the image is a stack of {len(pages)} pictures; give one of them")
     with open_pool(workers=workers) as pool:
@@ -151,7 +170,11 @@ def estimate_psf(
 
 def _read(psf: Any) -> Psf | PsfRequest:
     if isinstance(psf, PsfEstimate | Candidate):
-        return NO_BLUR if psf.psf == "none" else Psf(psf.kernel, "shake")
+        return psf._varying or (NO_BLUR if psf.psf == "none" else Psf(psf.kernel, "shake"))
+    if isinstance(psf, list | tuple):
+        return read_psf(
+            [_read(each) if isinstance(each, PsfEstimate | Candidate) else plain(each) for each in psf]
+        )
     return read_psf(plain(psf))
 
 

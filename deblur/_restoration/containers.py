@@ -1,17 +1,22 @@
 """Arrays, tensors and PIL images as pages, and the way back to what the caller gave."""
 
+import numbers
 import os
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from deblur._base.boxes import Box
 from deblur._base.checks import is_tensor
 from deblur._base.errors import InputError
 from deblur._io.formats import pillow
-from deblur._io.picture import Metadata, Page, check_finite, page_from_array
+from deblur._io.masks import Mask, read_mask
+from deblur._io.picture import Metadata, Page, page_from_array, with_missing
 
 Rebuild = Callable[[Sequence[Page]], Any]
 _BYTE_MODES = ("1", "L", "LA", "P", "PA", "RGB", "RGBA", "CMYK")
@@ -78,8 +83,6 @@ def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tup
         raise InputError(
             "the image is a file name; open it first, as with PIL.Image.open, or run deblur restore"
         )
-    if np.ma.is_masked(image):
-        raise InputError("the image has masked pixels; fill them, or mark them with an alpha channel")
     try:
         array = np.asarray(plain(image))
     except (TypeError, ValueError, RuntimeError) as error:
@@ -98,9 +101,15 @@ def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tup
             view[place] = page.samples()
         if is_tensor(image):
             return sys.modules["torch"].from_numpy(result).to(device=image.device, dtype=image.dtype)
+        if isinstance(image, np.ma.MaskedArray):
+            return np.ma.masked_array(result, image.mask, copy=True, fill_value=image.fill_value)
         return result
 
-    return [page_from_array(stack[place], alpha=alpha) for place in places], rebuild
+    pages = [page_from_array(stack[place], alpha=alpha) for place in places]
+    if np.ma.is_masked(image):
+        hidden = _channels_last(image.mask, channel_axis).any(axis=-1)
+        pages = [replace(page, missing=hidden[place]) for page, place in zip(pages, places, strict=True)]
+    return pages, rebuild
 
 
 def unpack(image: Any, channel_axis: int | None, alpha: bool | None) -> tuple[list[Page], Rebuild]:
@@ -108,6 +117,30 @@ def unpack(image: Any, channel_axis: int | None, alpha: bool | None) -> tuple[li
     pages, rebuild = (
         _from_image(image) if isinstance(image, Image.Image) else _from_array(image, channel_axis, alpha)
     )
-    for page in pages:
-        check_finite(page)
-    return pages, rebuild
+    return list(map(with_missing, pages)), rebuild
+
+
+def mask_from(marks: Any, image: Any, channel_axis: int | None, name: str) -> Mask | None:
+    """Make a mask of a file, or of an array with the rows and columns or the whole shape of the image."""
+    if marks is None or isinstance(marks, str | os.PathLike):
+        return None if marks is None else read_mask(Path(marks))
+    try:
+        array = np.asarray(plain(marks))
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in "buif" or array.ndim < 2 or not array.size:
+        raise InputError(f"the {name} is no array of rows and columns; give booleans of the picture's size")
+    marked = array != 0
+    if channel_axis is not None and marked.shape == getattr(image, "shape", None):
+        marked = marked.any(axis=channel_axis)
+    return Mask(marked.reshape(-1, *marked.shape[-2:]))
+
+
+def region_from(region: Any, image: Any, channel_axis: int | None) -> Box | Mask | None:
+    """Make a region of (x, y, width, height), or of anything that makes a mask."""
+    if not isinstance(region, tuple | list) or not all(isinstance(each, numbers.Real) for each in region):
+        return mask_from(region, image, channel_axis, "region")
+    whole = all(isinstance(each, numbers.Integral) and each >= 0 for each in region)
+    if len(region) != 4 or not whole or 0 in region[2:]:
+        raise InputError(f"the region is {region!r}; give (x, y, width, height) in whole pixels, or a mask")
+    return Box.from_xywh(*map(int, region))

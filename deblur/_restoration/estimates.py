@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from deblur._estimation.verdict import Verdict
+from deblur._psf.psf import Psf
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Candidate:
     kernel: np.ndarray = field(repr=False)
     score: float
     proposer: str = ""
+    _varying: Psf | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,8 @@ class PsfEstimate:
     psf : str
         The text that names the blur: ``"motion:23,45"``, say, or ``"shake"`` or ``"none"``.
     kernel : numpy.ndarray
-        Its weights, of sum 1, with the origin at the centre; ``[[1.0]]`` for ``"none"``.
+        Its weights, of sum 1, with the origin at the centre; ``[[1.0]]`` for ``"none"``. If the blur
+        differs between the channels this is their mean, and if it is ``"varying"`` that of the middle.
     noise : float
         The noise's standard deviation, as a fraction of full scale.
     confident : bool
@@ -59,6 +62,7 @@ class PsfEstimate:
     candidates: tuple[Candidate, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     confidence: float = field(default=1.0, repr=False)
+    _varying: Psf | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return self.psf
@@ -67,7 +71,13 @@ class PsfEstimate:
 def public_estimate(verdict: Verdict) -> PsfEstimate:
     """Return a verdict as `deblur.estimate_psf` gives it."""
     candidates = tuple(
-        Candidate(each.psf.text, each.psf.kernel.copy(), float(each.score), each.proposer)
+        Candidate(
+            each.psf.text,
+            each.psf.kernel.copy(),
+            float(each.score),
+            each.proposer,
+            None if each.psf.kernels is each.psf.kernel else each.psf,
+        )
         for each in verdict.ranked
     )
     chosen, notes = candidates[0], tuple(note.in_python for note in verdict.notes)
@@ -79,4 +89,5 @@ def public_estimate(verdict: Verdict) -> PsfEstimate:
         candidates,
         notes,
         verdict.confidence,
+        chosen._varying,
     )

@@ -25,7 +25,7 @@ def _display_range(page: Page) -> tuple[float, float]:
     """Show 8-bit pictures as they are, and stretch others, which may use a sliver of their range."""
     if page.bits <= 8 and page.pixels.dtype.kind == "u":
         return 0, page.opaque
-    low, high = float(page.pixels.min()), float(page.pixels.max())
+    low, high = float(page.data().min()), float(page.data().max())
     return low, high if high > low else low + 1
 
 
@@ -50,6 +50,7 @@ def busiest(page: Page, side: int) -> Box:
     def contrast(box: Box) -> float:
         part = cropped(page, box)
         grey = part.pixels[::4, ::4].mean(axis=2, dtype=np.float64)
+        grey = grey if part.missing is None else np.where(part.missing[::4, ::4], 0, grey)
         shown = 1.0 if part.alpha is None else float(np.mean(part.alpha[::4, ::4] > 0))
         return shown * sum(float(np.abs(np.diff(grey, axis=axis)).sum()) for axis in (0, 1))
 

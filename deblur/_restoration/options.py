@@ -3,10 +3,12 @@
 import math
 import numbers
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
+from deblur._io.masks import Mask
 from deblur._psf.psf import Psf, PsfRequest
 
 CONTENTS = ("auto", "photo", "graphic")
@@ -26,6 +28,10 @@ class RestoreOptions:
     strength: float = 1.0
     crop: Box | None = None
     method: str = "admm"
+    mask: Mask | None = None
+    region: Box | Mask | None = None
+    psf_scale: float | None = None
+    guess_alpha: bool = True
 
     def __post_init__(self) -> None:
         if self.noise is not None and not (_is_number(self.noise) and 0 <= self.noise < 1):
@@ -40,6 +46,15 @@ class RestoreOptions:
             raise InputError(
                 f"the strength is {self.strength!r}; give a number from {STRENGTHS[0]:g} to {STRENGTHS[1]:g}"
             )
+        if self.psf_scale is not None and not (_is_number(self.psf_scale) and self.psf_scale > 0):
+            raise InputError(f"the PSF's scale is {self.psf_scale!r}; give a positive number, such as 0.5")
+        if self.psf_scale is not None and isinstance(self.psf, PsfRequest):
+            raise InputError("a scale needs a PSF to resize; give one, or leave the scale out")
+
+    def files(self) -> list[Path]:
+        """Return the files that the options were read from, which no output may replace."""
+        read = (self.psf, *getattr(self.psf, "parts", ()), self.mask, self.region)
+        return [file for each in read if (file := getattr(each, "file", None))]
 
     def description(self) -> str:
         """Return a text that differs whenever the options do, for the stamp in a restored file.
@@ -56,7 +71,9 @@ class RestoreOptions:
 
 def _described(value: Any) -> str:
     if isinstance(value, Psf) and value.family != "none":
-        return repr((value.kernel.shape, value.kernel.tobytes()))
+        return repr((value.kernels.shape, value.kernels.tobytes()))
+    if isinstance(value, Mask):
+        return value.digest()
     if isinstance(value, Box):
         return "Box(x={}, y={}, width={}, height={})".format(*value.xywh)
     return repr(value.text if isinstance(value, Psf | PsfRequest) else value)

@@ -27,6 +27,7 @@ def observations_of(pages: Sequence[Page]) -> list[Observation]:
             page.limits,
             _valid(page),
             page.metadata.jpeg_table,
+            pixel_size=page.metadata.pixel_size,
         )
         for page in pages
     ]
@@ -37,12 +38,12 @@ def frame_of(page: Page) -> Box:
     return Box.around(page.pixels.shape[:-1])
 
 
-def region_of(page: Page, crop: Box | None) -> Box:
+def region_of(page: Page, crop: Box | None, name: str = "crop") -> Box:
     """Return the part of a page that was asked for, or refuse a crop that does not lie in it."""
     frame = frame_of(page)
     if crop is not None and crop.grown(0, frame) != crop:
         raise InputError(
-            f"the crop {','.join(map(str, crop.xywh))} reaches past the picture "
+            f"the {name} {','.join(map(str, crop.xywh))} reaches past the picture "
             f"({frame.shape[1]}×{frame.shape[0]}); give X,Y,W,H inside it"
         )
     return crop or frame

@@ -2,7 +2,7 @@
 
 import operator
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,10 +11,11 @@ import numpy as np
 from deblur._base.boxes import Box
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.plan import Plan
+from deblur._estimation.plan import ChannelPlans, Plan
+from deblur._estimation.screening.findings import Findings
 from deblur._io.picture import Page, quantise
-from deblur._restoration import tiles
 from deblur._restoration.pages import cropped
+from deblur._restoration.subjects import Subject
 from deblur._tasks import Pool
 
 
@@ -24,7 +25,7 @@ class TileTask:
 
     window: Observation
     kept: Box
-    plan: Plan
+    plan: Plan | ChannelPlans
     strength: float = 1.0
     threads: int = 1
     progress: Progress | None = None
@@ -36,11 +37,9 @@ class TileTask:
         if before.valid is not None and not before.valid.any():
             return before.pixels.astype(dtype)
         restored = self.plan.restore(
-            self.window, strength=self.strength, threads=self.threads, progress=self.progress
-        )[:, *inside.slices]
-        if before.valid is not None:
-            restored = np.where(before.valid, restored, before.pixels)
-        return np.ascontiguousarray(restored, dtype)
+            self.window, self.kept, strength=self.strength, threads=self.threads, progress=self.progress
+        )
+        return np.ascontiguousarray(restored[:, *inside.slices], dtype)
 
 
 class Meter:
@@ -67,21 +66,34 @@ class Meter:
         return partial(self.advance, index) if self._pool.in_process else None
 
 
-def run_tiles(tasks: Sequence[TileTask], pool: Pool, progress: Progress) -> Iterator[np.ndarray]:
-    """Yield the result of each task in order. A window is copied only when its turn is near."""
-    meter = Meter([task.window.box.size for task in tasks], pool, progress)
+def run_tiles(
+    tasks: Sequence[tuple[TileTask, Findings]], pool: Pool, progress: Progress
+) -> Iterator[np.ndarray]:
+    """Yield the result of each task in order. A window is copied and cleaned only when its turn is near."""
+    meter = Meter([task.window.box.size for task, _ in tasks], pool, progress)
     ready = (
-        replace(task, window=task.window.contiguous(), progress=meter.callback(index))
-        for index, task in enumerate(tasks)
+        replace(task, window=findings.removed_from(task.window).contiguous(), progress=meter.callback(index))
+        for index, (task, findings) in enumerate(tasks)
     )
     for index, part in enumerate(pool.map(operator.call, ready)):
         meter.advance(index, 1)
         yield part
 
 
-def assemble(page: Page, region: Box, cut: Sequence[tiles.Tile], parts: Iterator[np.ndarray]) -> Page:
-    """Make the restored page from the kept parts of its tiles."""
-    pixels = np.empty((*region.shape, page.pixels.shape[-1]), page.pixels.dtype)
-    for box, part in tiles.join(cut, parts):
-        pixels[box.relative_to(region).slices] = np.moveaxis(quantise(part, page), 0, -1)
-    return replace(cropped(page, region), pixels=pixels)
+def assemble(
+    page: Page, crop: Box, subject: Subject, findings: Findings, pieces: Iterable[tuple[Box, np.ndarray]]
+) -> Page:
+    """Return a crop of a page, with the restored pieces of its subject put in. What is no datum stays."""
+    result = cropped(page, crop)
+    pixels, shown = result.pixels.copy(), crop.relative_to(subject.area)
+    for whole, piece in pieces:
+        if (box := whole.overlap(shown)) is None:
+            continue
+        piece, before = piece[:, *box.relative_to(whole).slices], subject.observation.window(box)
+        kept = findings.kept_in(before)
+        if subject.opacity is not None:
+            start = before.pixels if kept is None else np.where(kept, 0, before.pixels)
+            piece = start + subject.opacity[box.slices] * (piece - start)
+        target = np.moveaxis(pixels[box.relative_to(shown).slices], -1, 0)
+        np.copyto(target, quantise(piece, page), where=True if kept is None else ~kept)
+    return replace(result, pixels=pixels)

@@ -21,15 +21,21 @@ WHOLE = 1_200_000
 """A picture of up to so many pixels is one tile."""
 FEATHER = 8
 """Neighbours fade into each other over this many pixels on either side of their border."""
+CELL_FEATHER = 0.3
+"""Under a blur that varies, they differ more, and fade over this share of a cell on either side."""
 
 
 @dataclass(frozen=True)
 class Tile:
-    """`window` is restored, and of that `kept` goes into the result. `place` counts tiles along each axis."""
+    """`window` is restored, and of that `kept` goes into the result. `place` counts tiles along each axis.
+
+    `kept` reaches `feather` pixels into each neighbour's own part.
+    """
 
     place: tuple[int, ...]
     window: Box
     kept: Box
+    feather: int = FEATHER
 
 
 def cut(frame: Box, region: Box, margin: int) -> list[Tile]:
@@ -40,16 +46,36 @@ def cut(frame: Box, region: Box, margin: int) -> list[Tile]:
         side = max(SIDE**2 // (thickness + margin), flat_side)
     elif region.size > WHOLE:
         side = max(round(flat_side ** (2 / len(region.shape))), 4 * FEATHER)
-    spans = [_spans(start, length, side) for start, length in zip(region.start, region.shape, strict=True)]
+    spans = [
+        _spans(start, length, math.ceil(length / side))
+        for start, length in zip(region.start, region.shape, strict=True)
+    ]
+    return _tiles(spans, frame, region, max(margin, 2 * FEATHER), FEATHER)
+
+
+def cut_into_cells(frame: Box, region: Box, margin: int, cells: Sequence[int]) -> list[Tile]:
+    """Return a tile for each cell of a grid over the picture that shows in `region`, in reading order."""
+    feather = int(CELL_FEATHER * min(side // count for side, count in zip(frame.shape, cells, strict=True)))
+    shown = region.grown(feather, frame)
+    spans = [
+        [(start, stop) for start, stop in _spans(0, side, count) if start < last and stop > first]
+        for side, count, first, last in zip(frame.shape, cells, shown.start, shown.stop, strict=True)
+    ]
+    covered = Box.between([along[0][0] for along in spans], [along[-1][1] for along in spans])
+    return _tiles(spans, frame, covered, feather + margin, feather)
+
+
+def _tiles(
+    spans: Sequence[Sequence[tuple[int, int]]], frame: Box, region: Box, margin: int, feather: int
+) -> list[Tile]:
     tiles = []
     for place in np.ndindex(*map(len, spans)):
         own = Box.between(*zip(*(along[i] for along, i in zip(spans, place, strict=True)), strict=True))
-        tiles.append(Tile(place, own.grown(max(margin, 2 * FEATHER), frame), own.grown(FEATHER, region)))
+        tiles.append(Tile(place, own.grown(margin, frame), own.grown(feather, region), feather))
     return tiles
 
 
-def _spans(start: int, length: int, side: int) -> list[tuple[int, int]]:
-    count = math.ceil(length / side)
+def _spans(start: int, length: int, count: int) -> list[tuple[int, int]]:
     return list(pairwise(start + length * i // count for i in range(count + 1)))
 
 
@@ -58,7 +84,7 @@ def join(tiles: Sequence[Tile], parts: Iterator[np.ndarray]) -> Iterator[tuple[B
 
     Only the strips that neighbours share are held back, so memory does not grow with the picture.
     """
-    shared = 2 * FEATHER
+    shared = 2 * tiles[0].feather
     strips: dict[tuple[int, tuple[int, ...]], np.ndarray] = {}  # by axis, and the tile that needs the strip
     for tile in tiles:
         part, place = np.array(next(parts)), tile.place
@@ -70,6 +96,7 @@ def join(tiles: Sequence[Tile], parts: Iterator[np.ndarray]) -> Iterator[tuple[B
                 lines[..., :shared] = before + (lines[..., :shared] - before) * ramp
             if place[axis] < tiles[-1].place[axis]:
                 following = (*place[:axis], place[axis] + 1, *place[axis + 1 :])
-                lines, strips[axis, following] = lines[..., :-shared], lines[..., -shared:].copy()
+                own = lines.shape[-1] - shared
+                lines, strips[axis, following] = lines[..., :own], lines[..., own:].copy()
             part = np.moveaxis(lines, -1, axis + 1)
         yield Box(tile.kept.start, part.shape[1:]), part

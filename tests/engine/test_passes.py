@@ -126,9 +126,10 @@ def test_clipped_data_act_one_way_only(isa):
     np.testing.assert_allclose(state, z + fraction * (target - z) - u, atol=1e-5)
 
 
-def test_the_quadratic_step_solves_its_normal_equations(isa):
+@pytest.mark.parametrize("blurs", [1, 3])
+def test_the_quadratic_step_solves_its_normal_equations(isa, blurs):
     prior, data, h = (draw(3, 3, 80, 2).view(np.complex64)[..., 0]).copy()
-    h, laplacian = h[0], draw(80) ** 2
+    h, laplacian = h[:blurs], draw(80) ** 2
     x, blurred = prior.copy(), data.copy()
     native.solve(isa, 0, 1, x, blurred, h, laplacian, 0.3, 4, 0.5, 2.0)
     smoothing = laplacian * (0.5 * x.mean(axis=0) + 2.0 * (x - x.mean(axis=0)))

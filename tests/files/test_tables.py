@@ -35,7 +35,7 @@ SAME_TABLE = {
 @pytest.mark.parametrize("data", SAME_TABLE.values(), ids=SAME_TABLE)
 def test_every_spelling_gives_the_same_numbers(tmp_path, data):
     (tmp_path / "psf").write_bytes(data)
-    np.testing.assert_allclose(read_psf_file(tmp_path / "psf")[0], WEIGHTS, rtol=1e-15)
+    np.testing.assert_allclose(read_psf_file(tmp_path / "psf").values, WEIGHTS, rtol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, data):
 )
 def test_look_alikes_are_told_apart(tmp_path, data, expected):
     (tmp_path / "psf").write_bytes(data)
-    assert read_psf_file(tmp_path / "psf")[0].tolist() == expected
+    assert read_psf_file(tmp_path / "psf").values.tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_a_saved_kernel_reads_back(tmp_path, suffix):
     kernel = np.random.default_rng(0).random((5, 7))
     kernel /= kernel.sum()
     (tmp_path / "psf").write_bytes(encode_psf(kernel, suffix))
-    values = read_psf_file(tmp_path / "psf")[0]
+    values = read_psf_file(tmp_path / "psf").values
     if suffix == ".png":
         np.testing.assert_allclose(values / values.sum(), kernel, atol=1e-6)
     else:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._io.picture import Metadata, Page, check_size, page_from_array
+from deblur._io.picture import Page, check_size, page_from_array
 
 
 def _as_stack(shape: tuple[int, ...]) -> tuple[int, int, int, int]:
@@ -39,11 +39,10 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
     stack = array.reshape(_as_stack(array.shape))
     if len(stack) > 1:
         notes.append(f"the array of shape {array.shape} was taken as a stack of {len(stack)} pictures")
-    if stack.shape[3] == 4:
-        notes.append("the last of the four channels was taken as alpha")
     axes = array.shape[:-3] if array.ndim > 2 and array.shape[-1] <= 4 else array.shape[:-2]
     layout = {"stack": axes, "channel_axis": array.ndim - len(axes) == 3, "bool": array.dtype.kind == "b"}
-    return [replace(page_from_array(samples), metadata=Metadata(native={"npy": layout})) for samples in stack]
+    pages = map(page_from_array, stack)
+    return [replace(page, metadata=replace(page.metadata, native={"npy": layout})) for page in pages]
 
 
 def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:

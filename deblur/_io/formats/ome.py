@@ -16,7 +16,7 @@ from deblur._io.picture import Page
 Plane = tuple[int, ...]
 """The indices along Z, C and T."""
 _AXES = "ZCT"
-_MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "µm": 1.0, "nm": 1e-3}
+MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "µm": 1.0, "nm": 1e-3}
 
 
 def is_ome(description: str) -> bool:
@@ -165,8 +165,8 @@ def _move(plane: minidom.Element, pixels: minidom.Element, page: Page, notes: li
             continue
         step = pixels.getAttribute(f"PhysicalSize{axis}")
         units = pixels.getAttribute(f"PhysicalSize{axis}Unit") or "µm", plane.getAttribute(f"{name}Unit")
-        if step and page.metadata.orientation == 1 and set(units) <= set(_MICROMETRES):
-            shift = offset * float(step) * _MICROMETRES[units[0]] / _MICROMETRES[units[1]]
+        if step and page.metadata.orientation == 1 and set(units) <= set(MICROMETRES):
+            shift = offset * float(step) * MICROMETRES[units[0]] / MICROMETRES[units[1]]
             plane.setAttribute(name, repr(float(plane.getAttribute(name)) + shift))
         else:
             plane.removeAttribute(name)

@@ -16,6 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNI
 
 from deblur._base.errors import InputError
 from deblur._io.formats import raw
+from deblur._io.formats.tiff_geometry import pixel_size
 from deblur._io.formats.tiff_records import NO_DATA, Layout, kept_tags, lost_tags
 from deblur._io.orientation import upright
 from deblur._io.picture import PALETTE_NOTE, Colour, Metadata, Page, check_size, expand_palette, quantise
@@ -103,6 +104,8 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         icc=source.iccprofile,
         resolution=resolution if physical or resolution != (1, 1) else None,
         physical=physical,
+        pixel_size=pixel_size(source.parent, resolution, physical),
+        guessed_alpha=not source.extrasamples and layout.alpha_index >= 0,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
         jpeg_table=_jpeg_table(source),
         native={"tiff": layout},

@@ -133,16 +133,18 @@ static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
                           &laplacian, &job.coupling, &job.copies, &job.smooth, &job.smooth_chroma))
         return NULL;
     borrowed held = {0};
-    Py_ssize_t count = -1, total = -1;
+    Py_ssize_t count = -1, total = -1, transfers = -1;
     job.laplacian = borrow_floats(&held, laplacian, 0, &count);
-    job.transfer = borrow_complex(&held, transfer, 0, &count);
+    job.transfer = borrow_complex(&held, transfer, 0, &transfers);
     job.prior = borrow_complex(&held, prior, 1, &total);
     job.data = borrow_complex(&held, data, 1, &total);
-    if (count <= 0 || total % count) refuse("an array has the wrong size");
+    if (count <= 0 || total % count || (transfers != count && transfers != total))
+        refuse("an array has the wrong size");
     const passes_t *passes = prepare(&share, count, LINES_BLOCK);
     if (passes) {
         job.count = count;
         job.channels = total / count;
+        job.transfer_stride = transfers == count ? 0 : count;
         Py_BEGIN_ALLOW_THREADS
         passes->solve(&job, share.first, share.last);
         Py_END_ALLOW_THREADS

@@ -55,10 +55,11 @@ typedef struct {
  *     x = (coupling prior + conj(transfer) data) / (|transfer|^2 + coupling copies + s laplacian)
  *
  * with s = smooth for the mean of the channels, and smooth_chroma for what is left of each.
- * `prior` becomes x, and `data` becomes transfer x.
+ * `prior` becomes x, and `data` becomes transfer x. `transfer_stride` is `count` if each channel has its
+ * own transfer function, and 0 if they share one.
  */
 typedef struct {
-    ptrdiff_t channels, count;
+    ptrdiff_t channels, count, transfer_stride;
     float *prior, *data;
     const float *transfer, *laplacian;
     float coupling, copies, smooth, smooth_chroma;

@@ -1,0 +1,172 @@
+"""All that was found in a picture and is no part of the blurred scene, and the picture without it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from deblur._base.boxes import Box
+from deblur._base.checks import full_scale_of
+from deblur._base.notes import Note
+from deblur._engine.observation import Observation
+from deblur._estimation.screening.banding import row_offsets
+from deblur._estimation.screening.frames import within_the_frame
+from deblur._estimation.screening.grain import Grain, coarse_grain
+from deblur._estimation.screening.markers import markers
+from deblur._estimation.screening.overlays import overlays
+from deblur._estimation.screening.predictor import fitted_predictor
+from deblur._estimation.screening.specks import filled, places_of
+from deblur._estimation.screening.survey import survey
+
+SHARPER_THAN_A_POINT = 1.6
+"""A speck is healed only if it is so many times more concentrated than the PSF leaves a star or a glint."""
+
+FRAME = Note("the bars or the frame round the picture were left as they are")
+OVERLAY = Note("a stamp, a caption or a painted area is sharper than the picture, and was left as it is")
+GRAIN = Note("the noise is coarser than a pixel, as after enlarging or demosaicing, which was allowed for")
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What the screening of one picture found. By default that is nothing.
+
+    Attributes
+    ----------
+    kept
+        True where a pixel is no datum and stays as it is, or None.
+    specks, concentrations
+        The rows and the columns of the pixels that are no data and are healed, and each speck's share in
+        its peak.
+    offsets
+        The banding of the rows and of the columns, each as (channels, count) or None.
+    grain
+        The spectrum of the noise, if that is coarse.
+    full_scale
+        The value of white, if markers had falsified the file's.
+    remarks
+        The notes on all but the specks.
+    """
+
+    kept: NDArray[np.bool_] | None = None
+    specks: NDArray[np.intp] = field(default_factory=lambda: np.zeros((2, 0), np.intp))
+    concentrations: NDArray = field(default_factory=lambda: np.zeros(0))
+    offsets: tuple[NDArray | None, ...] = ()
+    grain: Grain | None = None
+    full_scale: float | None = None
+    remarks: tuple[Note, ...] = ()
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What the user is told."""
+        count = len(self.concentrations)
+        healed = f"{count} hot, dead or stray pixel{' was' if count == 1 else 's were'} healed"
+        return self.remarks + (Note(healed),) * bool(count)
+
+    def under(self, kernel: NDArray) -> "Findings":
+        """Return the findings without those specks that may be points of the scene under this PSF."""
+        point = (
+            kernel / np.maximum(9 * ndimage.uniform_filter(kernel, 3, mode="constant"), kernel.max())
+        ).max()
+        stray = self.concentrations > SHARPER_THAN_A_POINT * point
+        return replace(self, specks=self.specks[:, stray], concentrations=self.concentrations[stray])
+
+    def kept_in(self, window: Observation) -> NDArray[np.bool_] | None:
+        """Return true where a pixel of a window stays as it is, or None if none does."""
+        kept = None if self.kept is None else self.kept[window.box.slices]
+        if window.valid is not None:
+            kept = ~window.valid if kept is None else kept | ~window.valid
+        return kept if kept is not None and kept.any() else None
+
+    def removed_from(self, window: Observation) -> Observation:
+        """Return a window without its banding, and with all else that was found marked as no data."""
+        box, pixels = window.box, window.pixels
+        for axis, offsets in enumerate(self.offsets):
+            if offsets is not None:
+                low, high = window.limits or (-np.inf, np.inf)
+                shift = np.expand_dims(offsets[:, box.slices[axis]], 2 - axis).astype(
+                    np.result_type(pixels, np.float32)
+                )
+                pixels = np.where((pixels > low) & (pixels < high), pixels - shift, pixels)
+        holes, specks = self.kept_in(window), self.specks - np.array(box.start)[:, None]
+        specks = specks[:, ((specks >= 0) & (specks < np.array(box.shape)[:, None])).all(axis=0)]
+        if specks.size:
+            holes = np.zeros(box.shape, bool) if holes is None else holes.copy()
+            holes[*specks] = True
+        window = replace(window, pixels=pixels, full_scale=self.full_scale or window.full_scale)
+        return replace(window, valid=None) if holes is None else _without(window, holes)
+
+    def for_estimating(self, observation: Observation) -> Observation:
+        """Return the part of a picture that holds data, as the estimators need it.
+
+        Small holes are interpolated, since the estimators need whole patches, and coarse noise is whitened.
+        """
+        cleaned = self.removed_from(observation)
+        if cleaned.valid is not None:
+            cleaned = _with_small_holes_filled(cleaned)
+        if self.grain:
+            cleaned = replace(cleaned, pixels=self.grain.whitened(cleaned))
+        return cleaned
+
+
+def screen(observation: Observation) -> Findings:
+    """Find what no blur explains. This needs no PSF, and takes some 20 nanoseconds a sample."""
+    kept, strays, remarks, full_scale = None, np.zeros((2, 0), np.intp), [], None
+    for value, marked in markers(observation).items():
+        observation = _without(observation, marked | ~observation.seen())
+        if value > 0 and not ndimage.minimum_filter(marked, 2).any():  # hot pixels, or a cosmic ray
+            strays = np.hstack([strays, places_of(marked)])
+        else:
+            kept = marked if kept is None else kept | marked
+            remarks.append(Note(f"the value {value:g} was taken to mark missing data, and was left as it is"))
+        if observation.pixels.dtype.itemsize > 2 or not observation.limits:
+            full_scale = full_scale_of(observation.pixels)
+    found = Findings(kept, strays, np.ones(strays.shape[1]), full_scale=full_scale)
+    if (predictor := fitted_predictor(observation)) is None:
+        return replace(found, remarks=tuple(remarks))
+
+    def keep(mask: NDArray[np.bool_], note: Note) -> None:
+        nonlocal found, observation
+        found = replace(found, kept=mask if found.kept is None else found.kept | mask)
+        observation = replace(observation, valid=observation.seen() & ~mask)
+        remarks.append(note)
+
+    if (inside := within_the_frame(observation, predictor)) != observation.box:
+        frame = np.ones(observation.shape, bool)
+        frame[inside.slices] = False
+        keep(frame, FRAME)
+        predictor = fitted_predictor(observation) or predictor
+    surveyed = survey(observation, predictor)
+    painted = overlays(observation, predictor, surveyed)
+    if painted is not None and (observation.seen() & ~painted).any():
+        keep(painted, OVERLAY)
+    specks = np.stack(np.divmod(surveyed.specks, observation.shape[1]))
+    real = observation.seen()[*specks]
+    offsets = tuple(row_offsets(observation, predictor, axis) for axis in (0, 1))
+    if banded := [name for name, each in zip(("rows", "columns"), offsets, strict=True) if each is not None]:
+        remarks.append(Note(f"the banding of the {' and the '.join(banded)} was removed"))
+    found = replace(
+        found,
+        specks=np.hstack([found.specks, specks[:, real]]),
+        concentrations=np.r_[found.concentrations, surveyed.concentrations[real]],
+        offsets=offsets,
+    )
+    grain = coarse_grain(observation, predictor.contrast)
+    return replace(found, grain=grain, remarks=(*remarks, *[GRAIN] * bool(grain)))
+
+
+def _without(observation: Observation, holes: NDArray[np.bool_]) -> Observation:
+    """Mark pixels as no data, and give them the value of one that is, so that none can overflow a sum."""
+    filler = observation.pixels[:, *np.unravel_index(holes.argmin(), holes.shape)]
+    return replace(
+        observation, pixels=np.where(holes, filler[:, None, None], observation.pixels), valid=~holes
+    )
+
+
+def _with_small_holes_filled(observation: Observation) -> Observation:
+    holes = ~observation.seen()
+    large = ndimage.maximum_filter(ndimage.minimum_filter(holes, 4), 7) & holes
+    pixels = filled(observation.pixels, holes & ~large, holes)
+    part = replace(observation, pixels=pixels, valid=~large)
+    part = part.window(Box.holding(~large)) if not large.all() else part
+    return replace(part, valid=None if part.seen().all() else part.valid)

@@ -1,0 +1,142 @@
+"""Specks: hot and dead pixels, salt and pepper, and the small blots that demosaicing or JPEG makes of them.
+
+The functions take (channels, rows, columns) planes of contrast 1, and the noise of one channel.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Places = tuple[NDArray[np.intp], ...]
+
+ABOVE_NOISE, FAINTEST = 5.5, 0.1
+"""A speck stands so many standard deviations of the noise above its surroundings. One under this share of
+the contrast does no harm, and real noise has as many."""
+ISOLATION = 5.0
+"""An impulse outdoes its neighbours by so many times their own spread. A star of σ = 0.6 reaches 4."""
+DENSE = 0.002
+"""If a greater share of the pixels are impulses, they also come in clusters."""
+COMPACTNESS = 4.0
+"""A blot is so many times higher than the bumps of the ground around it."""
+LEAST_CONCENTRATION = 0.22
+"""A blot's peak holds this share of its 3×3 pixels. Demosaicing leaves 0.25, and a star of σ = 1 has 0.2."""
+
+_DOWN, _ACROSS = np.mgrid[-3:4, -3:4].reshape(2, -1)
+_RING = np.maximum(abs(_DOWN), abs(_ACROSS)) > 1
+_SURFACES = np.column_stack([_DOWN**i * _ACROSS**j for i in range(3) for j in range(3 - i)])
+_GROUND = _SURFACES @ np.linalg.pinv(_SURFACES[_RING])
+"""From the ring of a 7×7 patch to the quadratic surface that fits it best."""
+
+
+def around(planes: NDArray, places: Places, reach: int) -> NDArray:
+    """Return the square about each place as (..., count, pixels). Past the rim the picture is mirrored."""
+    rows, columns = (
+        np.abs(side - 1 - np.abs(side - 1 - place[:, None] - offsets.ravel())).clip(0, side - 1)
+        for side, place, offsets in zip(
+            planes.shape[-2:], places, np.mgrid[-reach : reach + 1, -reach : reach + 1], strict=True
+        )
+    )
+    return planes[..., rows, columns]
+
+
+def impulses(planes: NDArray, noise: float) -> NDArray[np.bool_]:
+    """Return true where a channel is far above or below all eight of its neighbours."""
+    found, least = np.zeros(planes.shape[1:], bool), max(ABOVE_NOISE * noise, FAINTEST)
+    for plane in planes:
+        lone = np.zeros(plane.shape, bool)
+        padded = np.pad(plane, 1, "reflect")
+        for extreme, sign in ((np.maximum, 1), (np.minimum, -1)):
+            beside = extreme(padded[:, :-2], padded[:, 2:])
+            along = extreme(beside, padded[:, 1:-1])
+            lead = plane - extreme(extreme(along[:-2], along[2:]), beside[1:-1])
+            places = places_of(lead > least if sign > 0 else lead < -least)
+            neighbours = np.sort(np.delete(around(plane, places, 1), 4, axis=1), axis=1)
+            spread = neighbours[:, 5] - neighbours[:, 2]
+            lone[places] = sign * lead[places] > ABOVE_NOISE * noise + ISOLATION * spread
+        found |= lone
+        if np.count_nonzero(lone) > max(DENSE * lone.size, 8):
+            found |= _of_the_same_value(plane, lone, noise)
+    return found
+
+
+def _of_the_same_value(plane: NDArray, lone: NDArray, noise: float) -> NDArray[np.bool_]:
+    """Find the salt and pepper that lies on edges or in clusters, by the values that lone grains share."""
+    values, counts = np.unique(plane[lone], return_counts=True)
+    found = np.isin(plane, values[counts > 0.15 * counts.sum()])
+    places = places_of(found)
+    usual = np.median(around(plane, places, 2), axis=1)
+    found[places] = np.abs(plane[places] - usual) > ABOVE_NOISE * noise
+    return found
+
+
+def blots(planes: NDArray, peaks: NDArray[np.bool_], noise: float) -> NDArray[np.float32]:
+    """Look at each of `peaks` for a blot of up to 3×3 pixels on smooth ground.
+
+    Return the blot's concentration, which is its peak's share of it, at each of its pixels, and else 0.
+    """
+    found, places = np.zeros(peaks.shape, np.float32), places_of(peaks)
+    core, bumps = _above_the_ground(around(planes, places, 3))
+    height, concentration = core[:, 4], _concentration(core)
+    is_blot = height > np.maximum(COMPACTNESS * bumps, max(ABOVE_NOISE * noise, FAINTEST))
+    is_blot &= concentration > LEAST_CONCENTRATION
+    number, pixel = np.nonzero(is_blot[:, None] & (np.abs(core) > np.maximum(bumps, 3 * noise)[:, None]))
+    rows, columns = places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
+    found[rows.clip(0, len(found) - 1), columns.clip(0, found.shape[1] - 1)] = concentration[number]
+    return found
+
+
+def concentrations(planes: NDArray, healed: NDArray, places: Places) -> NDArray:
+    """Return the share of its 3×3 pixels that each impulse holds, with all the others `healed`."""
+    patches = around(healed, places, 3)
+    patches[..., patches.shape[-1] // 2] = planes[:, *places]
+    return _concentration(_above_the_ground(patches)[0])
+
+
+def _above_the_ground(patches: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the middle 3×3 of 7×7 patches as peaks above their ground, and the ground's highest bump.
+
+    Of the channels, that with the highest peak is taken.
+    """
+    excess = patches - np.einsum("ij,cnj->cni", _GROUND, patches[..., _RING])
+    middle = excess.shape[-1] // 2
+    excess = excess[np.abs(excess[..., middle]).argmax(axis=0), np.arange(excess.shape[1])]
+    excess *= np.sign(excess[:, middle, None])
+    return excess[:, ~_RING], np.abs(excess[:, _RING]).max(axis=1)
+
+
+def _concentration(core: NDArray) -> NDArray:
+    return core[:, 4] / np.maximum(core.sum(axis=1), core[:, 4] + 1e-9)
+
+
+def filled(planes: NDArray, holes: NDArray[np.bool_], unusable: NDArray[np.bool_] | None = None) -> NDArray:
+    """Return the planes with each pixel of a small hole interpolated along the smoothest direction.
+
+    No value is taken from a hole, or from a pixel that is `unusable`.
+    """
+    if not holes.any():
+        return planes
+    planes, holes, lacking = (
+        planes.copy(),
+        holes.copy(),
+        holes.copy() if unusable is None else holes | unusable,
+    )
+    for _ in range(3):
+        places = places_of(holes)
+        near, unknown = around(planes, places, 1).astype(np.float64), around(lacking, places, 1)
+        near[:, unknown] = 0
+        steps = np.abs(near[..., :4] - near[..., :4:-1]).sum(axis=0)
+        steps[unknown[:, :4] | unknown[:, :4:-1]] = np.inf
+        best, each, known = steps.argmin(axis=1), np.arange(len(steps)), (~unknown).sum(axis=1)
+        values = np.where(
+            np.isfinite(steps[each, best]),
+            (near[:, each, best] + near[:, each, 8 - best]) / 2,
+            near.sum(axis=2) / np.maximum(known, 1),
+        )
+        done = tuple(place[known > 0] for place in places)
+        planes[:, *done] = (values if planes.dtype.kind == "f" else np.rint(values))[:, known > 0]
+        holes[done] = lacking[done] = False
+    return planes
+
+
+def places_of(mask: NDArray[np.bool_]) -> Places:
+    """Like `numpy.nonzero`, which is several times slower on a plane."""
+    return np.divmod(np.flatnonzero(mask), mask.shape[1])

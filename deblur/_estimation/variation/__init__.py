@@ -1,0 +1,1 @@
+"""How a blur varies: between the channels, and over the frame."""

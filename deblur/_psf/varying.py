@@ -1,0 +1,122 @@
+"""Blurs that differ between the channels, or from place to place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._base.boxes import Box
+from deblur._base.errors import InputError
+from deblur._psf.families import Kernel
+from deblur._psf.psf import Psf, centred
+
+MOST_CELLS = 64
+"""A field has at most so many cells along a side."""
+
+
+def stacked(kernels: Sequence[NDArray]) -> NDArray[np.float64]:
+    """Return kernels with odd sides as one array, each padded about its centre to the largest."""
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    return np.stack([np.pad(each, np.repeat((shape - each.shape)[:, None] // 2, 2, 1)) for each in kernels])
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelPsfs(Psf):
+    """One PSF for each channel. `kernel` is their mean, which blurs the brightness."""
+
+    parts: tuple[Psf, ...] = ()
+
+    @classmethod
+    def of(cls, parts: Sequence[Psf], **others: Any) -> "ChannelPsfs":
+        """Join the PSFs of the channels, with their notes."""
+        notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+        family = "shake" if any(part.family == "shake" for part in parts) else "channels"
+        kernel = stacked([part.kernel for part in parts]).mean(axis=0)
+        return cls(kernel, family, **({"notes": notes} | others), parts=tuple(parts))
+
+    @property
+    def text(self) -> str:
+        return str(self.file or "+".join(part.text for part in self.parts))
+
+    @property
+    def kernels(self) -> NDArray[np.float64]:
+        return stacked([part.kernel for part in self.parts])
+
+    @property
+    def is_path(self) -> bool:
+        return any(part.is_path for part in self.parts)
+
+    def at(self, box: Box) -> Kernel:
+        """Return the kernels as (channels, *space)."""
+        return self.kernels
+
+    def channel(self, number: int) -> Psf:
+        return self.parts[number]
+
+    def scaled(self, factor: float) -> "ChannelPsfs":
+        return self.of([part.scaled(factor) for part in self.parts], file=self.file)
+
+    def for_picture(self, shape: tuple[int, ...], channels: int | None = None) -> Psf:
+        """As for one PSF. A colour file's channels are averaged for a grey picture."""
+        if channels == 1 and self.file:
+            return Psf(self.kernel, file=self.file).for_picture(shape)
+        if channels not in (None, len(self.parts)):
+            raise InputError(
+                f"there are {len(self.parts)} PSFs for a picture of {channels} channel{'s' * (channels != 1)}; "
+                "give one PSF, or one for each channel but alpha"
+            )
+        return self.of([part.for_picture(shape) for part in self.parts], file=self.file)
+
+
+@dataclass(frozen=True, eq=False)
+class PsfField(Psf):
+    """A blur that varies smoothly over the frame. `kernel` is that of its middle.
+
+    Attributes
+    ----------
+    grid
+        The kernels as (rows, columns, height, width). They belong to equal cells that fill the frame.
+    frame
+        The rows and the columns of the picture.
+    """
+
+    grid: NDArray[np.float64] = field(default_factory=lambda: np.ones((1, 1, 1, 1)), repr=False)
+    frame: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, grid: NDArray, frame: Sequence[int], **others: Any) -> "PsfField":
+        """Make a field of kernels that have odd sides and sum to 1."""
+        middle = centred(grid[len(grid) // 2, grid.shape[1] // 2])
+        return cls(middle, "varying", **others, grid=grid, frame=tuple(frame))
+
+    @property
+    def kernels(self) -> NDArray[np.float64]:
+        return self.grid
+
+    @property
+    def reach(self) -> int:
+        return max(self.grid.shape[2:]) // 2
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return self.grid.shape[:2]
+
+    def at(self, box: Box) -> Kernel:
+        """Return the kernel of the cell that holds the middle of the box."""
+        middle = np.add(box.start, box.stop) / 2
+        return centred(self.grid[*(middle * self.cells // self.frame).astype(int)])
+
+    def scaled(self, factor: float) -> "PsfField":
+        each = [Psf(kernel).scaled(factor).kernel for kernel in self.grid.reshape(-1, *self.grid.shape[2:])]
+        kernels, frame = stacked(each), [round(factor * side) for side in self.frame]
+        return self.of(kernels.reshape(*self.cells, *kernels.shape[1:]), frame, file=self.file)
+
+    def for_picture(self, shape: tuple[int, ...], channels: int | None = None) -> Psf:
+        if np.abs(np.subtract(shape, self.frame)).max() > 1:
+            raise InputError(
+                f"the field of PSFs is for a picture of {self.frame[1]}×{self.frame[0]}, and this one is "
+                f"{shape[1]}×{shape[0]}; give --psf-scale if it was resized, or estimate its own blur"
+            )
+        return replace(self, frame=shape)

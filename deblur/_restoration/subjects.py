@@ -1,0 +1,77 @@
+"""The part of each page that is to be restored, and how the result goes back into the page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from deblur._base.boxes import Box
+from deblur._base.errors import InputError
+from deblur._engine.observation import Observation
+from deblur._io.masks import Mask
+from deblur._io.picture import Page
+from deblur._restoration.options import RestoreOptions
+from deblur._restoration.pages import frame_of, observations_of, region_of
+
+WIDEST_FADE, FADE_SHARE = 32, 0.3
+"""A region fades into the rest over up to so many pixels, and this share of the way to its middle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What is restored of one page.
+
+    Attributes
+    ----------
+    area
+        The box round the user's region, or the whole page.
+    observation
+        That part, as a picture of its own. What the user masked or left out of the region is no datum.
+    opacity
+        How much of the restoration shows at each pixel of the area, or None for all of it.
+    """
+
+    area: Box
+    observation: Observation
+    opacity: NDArray[np.float32] | None = None
+
+
+def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]:
+    """Apply the mask and the region of the options to each page, or refuse them if they do not fit."""
+    subjects = []
+    for number, (page, observation) in enumerate(zip(pages, observations_of(pages), strict=True)):
+        if options.mask:
+            if options.mask.marked.all():
+                raise InputError("the mask covers the whole picture; mark only the pixels to be ignored")
+            hidden = options.mask.on(page, number, len(pages), "mask")
+            observation = replace(observation, valid=observation.seen() & ~hidden)
+        if options.region is None:
+            subjects.append(Subject(frame_of(page), observation))
+            continue
+        if isinstance(options.region, Mask):
+            inside = options.region.on(page, number, len(pages), "region's mask")
+            if not inside.any():
+                raise InputError("the region's mask marks no pixel; mark those to be restored in white")
+        else:
+            inside = np.zeros(frame_of(page).shape, bool)
+            inside[region_of(page, options.region, "region").slices] = True
+        subjects.append(_within(observation, inside))
+    return subjects
+
+
+def _within(observation: Observation, inside: NDArray[np.bool_]) -> Subject:
+    area = Box.holding(inside)
+    part = observation.window(area)
+    valid = part.seen() & inside[area.slices]
+    part = replace(part, valid=None if valid.all() else valid, origin=None, whole_shape=None)
+    if inside.all():
+        return Subject(area, part)
+    # The picture's own frame is no edge of the region.
+    around = area.grown(1, observation.box)
+    depth = ndimage.distance_transform_cdt(inside[around.slices])[area.relative_to(around).slices]
+    way = np.minimum(
+        depth / np.float32(np.clip(FADE_SHARE * depth.max(), 1, WIDEST_FADE)), 1, dtype=np.float32
+    )
+    return Subject(area, part, way * way * (3 - 2 * way))
