@@ -56,7 +56,11 @@ def painted(paint: Callable[[ImageDraw.ImageDraw, int], object]) -> Disturb:
 
 def typed(text: str, size: int, fill: object, outline: int = 0) -> Disturb:
     font = ImageFont.load_default(size)
-    return painted(lambda pen, side: pen.text((20, side - 70), text, fill, font, stroke_width=outline, stroke_fill="black"))
+    return painted(
+        lambda pen, side: pen.text(
+            (20, side - 70), text, fill, font, stroke_width=outline, stroke_fill="black"
+        )
+    )
 
 
 def caption(pen: ImageDraw.ImageDraw, side: int) -> None:
@@ -75,9 +79,13 @@ DISTURBANCES: dict[str, Disturb] = {
     "2×2 clusters": specks(2e-4, (255,), 2),
     "demosaiced hot pixels": demosaiced_hot_pixels,
     "salt and pepper, 4%": specks(0.04, (255, 0)),
-    "orange frame": painted(lambda pen, side: pen.rectangle((0, 0, side - 1, side - 1), None, (240, 140, 30), 11)),
+    "orange frame": painted(
+        lambda pen, side: pen.rectangle((0, 0, side - 1, side - 1), None, (240, 140, 30), 11)
+    ),
     "scanned white border": noisy_frame,
-    "black corners of a turn": painted(lambda pen, side: pen.polygon([(0, 0), (side, 0), (0, side // 4)], "black")),
+    "black corners of a turn": painted(
+        lambda pen, side: pen.polygon([(0, 0), (side, 0), (0, side // 4)], "black")
+    ),
     "date stamp": typed("'98 12 25  14:03", 18, (255, 170, 40)),
     "outlined subtitle": typed("Mind the gap,\nplease", 24, "white", 2),
     "half-transparent watermark": typed("SAMPLE COPY", 30, (255, 255, 255, 150)),
@@ -112,13 +120,19 @@ def losses(blind: bool, job: tuple[int, NDArray]) -> dict[str, float]:
         changed = np.atleast_3d(np.abs(picture.astype(int) - clean) > 1).any(axis=2)
         reach = 1 if "salt" in name else 5 if "pixels" in name or "clusters" in name else 17
         away = ~ndimage.maximum_filter(changed, reach)
-        found[name] = cases.psnr(truth[away], reference[away]) - cases.psnr(truth[away], restored(picture, psf)[away])
+        found[name] = cases.psnr(truth[away], reference[away]) - cases.psnr(
+            truth[away], restored(picture, psf)[away]
+        )
 
     noise = 255 * NOISE
-    white = restored(np.clip(np.rint(clean + rng.normal(0, noise, clean.shape)), 0, 255).astype(np.uint8), psf)
+    white = restored(
+        np.clip(np.rint(clean + rng.normal(0, noise, clean.shape)), 0, 255).astype(np.uint8), psf
+    )
     bands = np.expand_dims(rng.normal(0, noise, side), (0, 2) if number % 4 > 1 else (1, 2))
     banded = np.clip(np.rint(np.atleast_3d(clean) + bands), 0, 255).astype(np.uint8).reshape(clean.shape)
-    found["banding, against white noise"] = cases.psnr(truth, white) - cases.psnr(truth, restored(banded, psf))
+    found["banding, against white noise"] = cases.psnr(truth, white) - cases.psnr(
+        truth, restored(banded, psf)
+    )
 
     zoom = (2, 1.5, 3)[number % 3]
 
@@ -126,7 +140,9 @@ def losses(blind: bool, job: tuple[int, NDArray]) -> dict[str, float]:
         image = Image.fromarray(np.rint(255 * cases.middle(picture, int(420 / zoom))).astype(np.uint8))
         return np.asarray(image.resize((int(zoom * image.width),) * 2, Image.Resampling.BICUBIC))
 
-    large = restored(enlarged(clean / 255), None if blind else cases.reference_kernel(family, zoom * size, *angle))
+    large = restored(
+        enlarged(clean / 255), None if blind else cases.reference_kernel(family, zoom * size, *angle)
+    )
     first, then = (cases.psnr(enlarged(truth) / 255, each) for each in (enlarged(reference) / 255, large))
     found["enlarged, against restoring first"] = first - then
 
@@ -170,14 +186,22 @@ def main() -> None:
                 rows, pictures = [], list(jobs)
                 for kind in ("roll", "focus"):
                     names, gains, ninths = zip(*pool.map(partial(varied, kind), pictures, 1), strict=True)
-                    print("#", *(f"{a} {b:.1f} {c:.1f};" for a, b, c in zip(names, gains, ninths, strict=True)))
-                    rows.append([kind, len(names), names.count("varying"), np.mean(gains), min(gains), min(ninths)])
-                cases.table(["Blur", "cases", "found as varying", "mean gain", "least gain", "least of a ninth"], rows)
+                    print(
+                        "#", *(f"{a} {b:.1f} {c:.1f};" for a, b, c in zip(names, gains, ninths, strict=True))
+                    )
+                    rows.append(
+                        [kind, len(names), names.count("varying"), np.mean(gains), min(gains), min(ninths)]
+                    )
+                cases.table(
+                    ["Blur", "cases", "found as varying", "mean gain", "least gain", "least of a ninth"], rows
+                )
             else:
                 chosen = itertools.islice(jobs, 4 if part == "blind" else 8)
                 found = pool.map(partial(losses, part == "blind"), chosen, 1)
                 by_name = {name: [each[name] for each in found] for name in found[0]}
-                rows = [[name, np.mean(each), max(each), 1 + np.argmax(each)] for name, each in by_name.items()]
+                rows = [
+                    [name, np.mean(each), max(each), 1 + np.argmax(each)] for name, each in by_name.items()
+                ]
                 cases.table([f"Loss in dB, {part}", "mean", "worst", "on picture"], rows)
 
 

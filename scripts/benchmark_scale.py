@@ -151,8 +151,8 @@ def tasks(_: argparse.Namespace) -> None:
     from deblur._psf.reading import read_psf
     from deblur._restoration import tiles
     from deblur._restoration.options import RestoreOptions
-    from deblur._restoration.pages import observations_of
     from deblur._restoration.report import study
+    from deblur._restoration.subjects import subjects_of
     from deblur._restoration.tile_tasks import TileTask, assemble
     from deblur._tasks import open_pool
 
@@ -160,14 +160,17 @@ def tasks(_: argparse.Namespace) -> None:
         save_mosaic(Path(folder, "in.jpg"), 12)
         picture, reading = timed(lambda: images.read_picture(Path(folder, "in.jpg")))
     (page,) = picture.pages
-    (observation,) = observations_of([page])
-    report, studying = timed(lambda: study(observation, RestoreOptions(read_psf(PSF))))
+    (subject,) = subjects_of([page], options := RestoreOptions(read_psf(PSF)))
+    observation = subject.observation
+    report, studying = timed(lambda: study(observation, options))
     every = tiles.cut(observation.box, observation.box, report.plan.margin)
     tile = next(tile for tile in every if tile.place == (1, 1))
     task = TileTask(observation.window(tile.window).contiguous(), tile.kept, report.plan)
     part, computing = timed(task)
     parts = [observation.window(each.kept).pixels.astype(part.dtype) for each in every]
-    _, joining = timed(lambda: assemble(page, observation.box, every, iter(parts)))
+    _, joining = timed(
+        lambda: assemble(page, subject.area, subject, report.findings, tiles.join(every, iter(parts)))
+    )
     _, writing = timed(lambda: images.encode_picture([page], "jpeg"))
 
     # Tasks with a real tile's load in both directions and no work in between. The scheduler shares

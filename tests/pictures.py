@@ -67,3 +67,8 @@ def run(capsys, *arguments):
     with pytest.raises(SystemExit) as stop:
         main([str(argument) for argument in arguments])
     return Run(stop.value.code, *capsys.readouterr())
+
+
+def or_else(psf, arguments):
+    """Return a command's arguments, with this PSF unless they give one."""
+    return arguments if "--psf" in arguments else ("--psf", psf, *arguments)

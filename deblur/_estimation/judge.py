@@ -55,6 +55,8 @@ CORE_RADIUS, CORE_SHARE = 2.6, 0.75
 
 FIELD_RATIO, FIELD_SHARE = 0.6, 0.76
 """A field beats a single kernel by this log ratio a patch, and leaves at most this share of its misfit."""
+FIELD_PATCHES = 30
+"""A picture with room for fewer separate patches needs a greater ratio, in proportion."""
 FIELD_WIDTH, FIELD_RANGE = 4.4, 1.6
 """Its wider kernels have this width, and are so many times as wide as its narrower ones."""
 BOKEH_RATIO = 0.4
@@ -228,7 +230,10 @@ def best_field(fits: Iterable[FieldFit], rival: Contender, *, asked: bool) -> Co
     if fit is None:
         return None
     narrow, wide = np.quantile(fit.widths, [0.1, 0.9])
-    is_likelier = fit.log_ratio > FIELD_RATIO and fit.misfit < FIELD_SHARE * fit.uniform_misfit
+    is_likelier = (
+        fit.log_ratio * min(fit.independent / FIELD_PATCHES, 1) > FIELD_RATIO
+        and fit.misfit < FIELD_SHARE * fit.uniform_misfit
+    )
     is_bokeh = fit.law.name != "roll" and fit.misfit - fit.layered_misfit > BOKEH_RATIO
     if asked or (is_likelier and wide > max(FIELD_WIDTH, FIELD_RANGE * narrow) and not is_bokeh):
         # On the tuning pictures a field gains about 1 dB for each unit of that ratio.

@@ -133,7 +133,7 @@ class ChannelPlans:
 
 
 def make_plans(observation: Observation, psf: Psf, **options: Any) -> Plan | ChannelPlans | None:
-    """Return `make_plan`'s plan for a picture, or one for each channel if they are not colours of one scene."""
+    """Return `make_plan`'s plan for a picture, or one for each channel if they are unlike."""
     if not are_unlike(observation):
         return make_plan(observation, psf, **options)
     blurs = map(psf.channel, range(observation.channels))

@@ -15,6 +15,8 @@ from deblur._estimation.patches import by_detail, shrunk
 
 SIDE, SMALLEST = 96, 24
 """The usual and the least side of the patches whose periodograms are averaged."""
+LEAST_SEEN = 0.6
+"""A patch is used if this share of it holds data."""
 DIRECTIONS = 16
 """The scene's power has a free factor in each of so many directions."""
 EVIDENCE = 250.0
@@ -31,12 +33,15 @@ def spectrum_of(observation: Observation, shrink: int = 1) -> "Spectrum | None":
     if side < SMALLEST:
         return None
     boxes = by_detail(observation, (side + 1) * shrink, most=120)[: max(12, 48 // shrink)]
-    windows = [window for window in map(observation.window, boxes) if window.seen().all()]
+    windows = [window for window in map(observation.window, boxes) if window.seen().mean() > LEAST_SEEN]
     if not windows:
         return None
     patches = np.stack([shrunk(brightness(window.pixels), shrink) for window in windows])
-    scale = float(np.ptp(patches))
-    return Spectrum(((patches - patches.min()) / scale).astype(np.float32), scale) if scale else None
+    seen = np.stack([shrunk(window.seen(), shrink) == 1 for window in windows])
+    scale = float(np.ptp(patches[seen])) if seen.any() else 0.0
+    if not scale:
+        return None
+    return Spectrum(((patches - patches[seen].min()) * seen / scale).astype(np.float32), scale, seen)
 
 
 @dataclass(frozen=True)
@@ -49,14 +54,18 @@ class SpectrumFit:
 
 
 class Spectrum:
-    """The mean periodogram of square ``patches``, whitened so that a typical scene's is flat."""
+    """The mean periodogram of what is `seen` of square `patches`, whitened so that a scene's is flat."""
 
-    def __init__(self, patches: NDArray, scale: float) -> None:
+    def __init__(self, patches: NDArray, scale: float, seen: NDArray[np.bool_]) -> None:
         self.scale = scale
         self.side = side = patches.shape[1] - 1
         taper = np.hanning(side + 2)[1:-1].astype(np.float32)
         window = np.outer(taper, taper) / (taper**2).sum()
         slopes = np.stack([np.diff(patches, axis=1)[:, :, :-1], np.diff(patches, axis=2)[:, :-1]])
+        if not seen.all():  # a soft rim round each hole keeps its leakage at low frequencies
+            clear = ndimage.minimum_filter(seen, (1, 15, 15)).astype(np.float32)
+            shown = (ndimage.gaussian_filter(clear, (0, 3, 3), radius=6))[:, 1:, 1:]
+            slopes *= shown / np.sqrt(np.sum((shown * window) ** 2) / len(shown) + 1e-6)
         power = (np.abs(fft.rfft2(slopes * window)) ** 2).sum(axis=0).mean(axis=0)
         down, across = np.meshgrid(fft.fftfreq(side), fft.rfftfreq(side), indexing="ij")
         radius = np.hypot(down, across)
@@ -107,7 +116,7 @@ class Spectrum:
         return np.log(np.maximum(seen[self.used], 1e-7))
 
     def fit(self, kernel: NDArray, start: SpectrumFit | None = None, steps: int = 4) -> SpectrumFit:
-        """SpectrumFit the scene and the noise under this blur, by Gauss-Newton on a Student's t loss."""
+        """Fit the scene and the noise under this blur, by Gauss-Newton on a Student's t loss."""
         log_gain, scale = self._log_gain(kernel), np.float32(SCATTER)
         nuisance = self._usual if start is None else start.nuisance
         for step in range(steps + 1):

@@ -146,7 +146,7 @@ def decode_picture(file: BinaryIO) -> Picture:
         except InputError as error:
             raise InputError(f"page {number + 1}: {error}" if len(pages) > 1 else str(error)) from None
         if page.missing is None and pages[number].missing is not None:
-            notes.append("NaN and infinite pixels are no data, and were neither used nor changed")
+            notes.append("pixels that are NaN or out of all range were neither used nor changed")
     return Picture(tuple(pages), key, tuple(dict.fromkeys(notes)))
 
 

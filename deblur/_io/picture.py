@@ -168,19 +168,20 @@ def check_size(pages: Iterable[tuple[int, int, int]]) -> None:
 
 
 def with_missing(page: Page) -> Page:
-    """Mark NaN, infinity and the ends of the float types as missing. Refuse what is left if it is unusable."""
+    """Mark NaN, infinity and the ends of the float types as missing. Refuse a rest that is unusable."""
     if page.pixels.dtype.kind != "f":
         return page
     # The ends of float32 stand for missing pixels, and sums of larger float64 values overflow.
     bound: Any = {2: np.inf, 4: np.float32(3.4e38)}.get(page.pixels.dtype.itemsize, 1e300)
     for samples in (page.pixels, None if page.alpha is None else page.alpha[..., None]):
-        if samples is not None and not (-bound < samples.min() and samples.max() < bound):
-            unusable = ~(np.abs(samples) < bound).all(axis=-1)
-            page = replace(page, missing=unusable if page.missing is None else unusable | page.missing)
-    if page.missing is not None and page.missing.all() and not np.isnan(page.pixels).any():
-        largest = np.abs(page.pixels).max()
-        if bound <= largest < np.inf:
-            raise InputError(f"the picture's values are as large as {largest:.3g}; scale it down")
+        if samples is None or (-bound < samples.min() and samples.max() < bound):
+            continue
+        usable = np.abs(samples) < bound
+        past = np.abs(samples[~usable & np.isfinite(samples)])
+        if past.size and (not usable.any() or np.abs(samples[usable]).max() > bound / 1000):
+            raise InputError(f"the picture's values are as large as {past.max():.3g}; scale it down")
+        unusable = ~usable.all(axis=-1)
+        page = replace(page, missing=unusable if page.missing is None else unusable | page.missing)
     data = page.data()
     if 0 < (span := float(data.max()) - float(data.min())) < 1e-290:
         raise InputError(

@@ -37,7 +37,7 @@ _SYNTAX = {
 
 
 def read_psf(psf: Any) -> Psf | PsfRequest:
-    """Check a PSF given as None, a text, a path, an array or an object with a ``kernel``, or a list of PSFs."""
+    """Check a PSF given as None, a text, a path, an array, an object with a ``kernel`` or a list."""
     if psf is None:
         return PsfRequest()
     if isinstance(psf, Psf | PsfRequest):

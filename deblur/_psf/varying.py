@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,12 +29,12 @@ class ChannelPsfs(Psf):
     parts: tuple[Psf, ...] = ()
 
     @classmethod
-    def of(cls, parts: Sequence[Psf], **others: Any) -> "ChannelPsfs":
+    def of(cls, parts: Sequence[Psf], file: Path | None = None) -> "ChannelPsfs":
         """Join the PSFs of the channels, with their notes."""
         notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
         family = "shake" if any(part.family == "shake" for part in parts) else "channels"
         kernel = stacked([part.kernel for part in parts]).mean(axis=0)
-        return cls(kernel, family, **({"notes": notes} | others), parts=tuple(parts))
+        return cls(kernel, family, file=file, notes=notes, parts=tuple(parts))
 
     @property
     def text(self) -> str:
@@ -64,8 +64,8 @@ class ChannelPsfs(Psf):
             return Psf(self.kernel, file=self.file).for_picture(shape)
         if channels not in (None, len(self.parts)):
             raise InputError(
-                f"there are {len(self.parts)} PSFs for a picture of {channels} channel{'s' * (channels != 1)}; "
-                "give one PSF, or one for each channel but alpha"
+                f"there are {len(self.parts)} PSFs for a picture of {channels} "
+                f"channel{'s' * (channels != 1)}; give one PSF, or one for each channel but alpha"
             )
         return self.of([part.for_picture(shape) for part in self.parts], file=self.file)
 
@@ -86,10 +86,10 @@ class PsfField(Psf):
     frame: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, grid: NDArray, frame: Sequence[int], **others: Any) -> "PsfField":
+    def of(cls, grid: NDArray, frame: Sequence[int], file: Path | None = None) -> "PsfField":
         """Make a field of kernels that have odd sides and sum to 1."""
         middle = centred(grid[len(grid) // 2, grid.shape[1] // 2])
-        return cls(middle, "varying", **others, grid=grid, frame=tuple(frame))
+        return cls(middle, "varying", file=file, grid=grid, frame=tuple(frame))
 
     @property
     def kernels(self) -> NDArray[np.float64]:

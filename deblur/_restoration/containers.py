@@ -107,7 +107,7 @@ def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tup
 
     pages = [page_from_array(stack[place], alpha=alpha) for place in places]
     if np.ma.is_masked(image):
-        hidden = _channels_last(image.mask, channel_axis).any(axis=-1)
+        hidden = _channels_last(image.mask, channel_axis).max(axis=-1)
         pages = [replace(page, missing=hidden[place]) for page, place in zip(pages, places, strict=True)]
     return pages, rebuild
 
@@ -140,7 +140,7 @@ def region_from(region: Any, image: Any, channel_axis: int | None) -> Box | Mask
     """Make a region of (x, y, width, height), or of anything that makes a mask."""
     if not isinstance(region, tuple | list) or not all(isinstance(each, numbers.Real) for each in region):
         return mask_from(region, image, channel_axis, "region")
-    whole = all(isinstance(each, numbers.Integral) and each >= 0 for each in region)
+    whole = all(isinstance(each, numbers.Integral) and int(each) >= 0 for each in region)
     if len(region) != 4 or not whole or 0 in region[2:]:
         raise InputError(f"the region is {region!r}; give (x, y, width, height) in whole pixels, or a mask")
     return Box.from_xywh(*map(int, region))

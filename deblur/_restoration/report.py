@@ -61,7 +61,7 @@ def study(
     threads: int = 1,
     progress: Progress | None = None,
 ) -> PageReport:
-    """Estimate what the options leave open, from the whole page. Earlier `findings` and a `verdict` are reused."""
+    """Estimate what the options leave open, from the whole page, or take it from earlier findings."""
     psf, noise = options.psf, None if options.noise is None else float(options.noise)
     if isinstance(psf, Psf) and psf.family == "none":
         return PageReport(NO_BLUR, noise)

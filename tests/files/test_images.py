@@ -353,7 +353,7 @@ REFUSED = {
     "as large as": by_tifffile(np.full((4, 4), np.finfo(np.float32).min, np.float32)),
     "CIELAB": by_tifffile(noise(4, 4, 3), photometric="cielab"),
     "raw file": by_tifffile(noise(4, 4), extratags=[(50706, "B", 4, b"\1\4\0\0", False)]),
-    "page 2: .* x=1, y=0": by_numpy(np.where(np.arange(50).reshape(2, 5, 5) == 26, np.inf, 0)),
+    "page 2: .* span only": by_numpy(np.where(np.arange(50).reshape(2, 5, 5) == 26, 1e-300, 0)),
 }
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from pictures import blurred, psnr, shapes, to_bytes
+from pictures import blurred, or_else, psnr, shapes, to_bytes
 from PIL import Image
 
 import deblur
@@ -23,7 +23,7 @@ PICTURE = to_bytes(blurred(shapes(48, 64), noise=0.01))
 @pytest.fixture
 def restore(deblur_cli):
     Image.fromarray(PICTURE).save("in.png")
-    return lambda *arguments: deblur_cli("restore", "in.png", "--psf", "box:5", *arguments)
+    return lambda *arguments: deblur_cli("restore", "in.png", *or_else("box:5", arguments))
 
 
 def listing():

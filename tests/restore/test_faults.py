@@ -4,7 +4,6 @@ import imagecodecs
 import numpy as np
 import pytest
 import skimage.data
-import tifffile
 from pictures import BOX, blurred, psnr, shapes, through_a_window, to_bytes
 from PIL import Image
 from scipy import ndimage
@@ -28,14 +27,6 @@ def test_a_square_on_black_stays_finite():
     result = deblur.restore(blurred(scene), BOX)
     assert np.isfinite(result).all()
     assert psnr(result, scene) > psnr(blurred(scene), scene) + 10
-
-
-def test_a_nan_pixel_is_an_error_and_leaves_no_file(deblur_cli, tmp_path):
-    picture = shapes().astype(np.float32)
-    picture[3, 5] = np.nan
-    tifffile.imwrite("in.tif", picture)
-    assert deblur_cli("restore", "in.tif", "--psf", "box:5").failed_with("in.tif", "NaN", "x=5, y=3")
-    assert [path.name for path in tmp_path.iterdir()] == ["in.tif"]
 
 
 @pytest.mark.parametrize(

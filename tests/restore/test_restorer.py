@@ -27,7 +27,7 @@ def test_a_restorer_repeats_only_the_work_that_a_change_outdates():
     with (
         open_pool(workers=1) as pool,
         mock.patch.object(report, "estimate_blur", wraps=report.estimate_blur) as judge,
-        mock.patch.object(report, "make_plan", wraps=report.make_plan) as make_plan,
+        mock.patch.object(report, "make_plans", wraps=report.make_plans) as make_plan,
     ):
         restorer = Restorer([page_from_array(PICTURE[..., None])], RestoreOptions(), pool)
         first = restorer.preview(box).pixels

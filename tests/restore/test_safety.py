@@ -10,7 +10,7 @@ from unittest import mock
 import imagecodecs
 import numpy as np
 import pytest
-from pictures import shapes, to_bytes
+from pictures import or_else, shapes, to_bytes
 from PIL import Image
 
 from deblur._batch import files, names
@@ -19,7 +19,7 @@ from deblur._batch import files, names
 @pytest.fixture
 def copy(deblur_cli):
     Image.fromarray(to_bytes(shapes())).save("a.png")
-    return lambda *arguments: deblur_cli("restore", "--psf", "none", "--workers", 1, *arguments)
+    return lambda *arguments: deblur_cli("restore", "--workers", 1, *or_else("none", arguments))
 
 
 @pytest.mark.parametrize("hard_links", [True, False])
@@ -123,7 +123,7 @@ def test_naming_many_inputs_of_one_name_takes_linear_work(tmp_path):
     def lookups(count):
         inputs = [tmp_path / str(number) / "a.png" for number in range(count)]
         with mock.patch("os.path.realpath", wraps=os.path.realpath) as realpath:
-            jobs = names.batch_jobs(inputs, str(tmp_path / "out"), None, cropping=False, psf_file=None)
+            jobs = names.batch_jobs(inputs, str(tmp_path / "out"), None, cropping=False, spared=[])
         assert len({job.target for job in jobs}) == count
         return realpath.call_count
 

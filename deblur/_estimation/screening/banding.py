@@ -16,7 +16,7 @@ DISAGREEMENT = 0.6
 WHITENESS = 0.75
 """Bands differ from row to row, and a blurred scene does not. The finest frequencies keep this share."""
 FAINTEST, STRONGEST = 0.0017, 0.06
-"""As shares of the contrast. Rounding a gradient to 8 bits leaves less, and more is a pattern in the scene."""
+"""As shares of the contrast. Rounding to 8 bits leaves less, and more is a pattern in the scene."""
 
 
 def row_offsets(observation: Observation, predictor: Predictor, axis: int) -> NDArray | None:

@@ -16,11 +16,15 @@ from deblur._estimation.screening.grain import Grain, coarse_grain
 from deblur._estimation.screening.markers import markers
 from deblur._estimation.screening.overlays import overlays
 from deblur._estimation.screening.predictor import fitted_predictor
-from deblur._estimation.screening.specks import filled, places_of
+from deblur._estimation.screening.specks import around, filled, peak_sharpness, places_of
 from deblur._estimation.screening.survey import survey
 
-SHARPER_THAN_A_POINT = 1.6
-"""A speck is healed only if it is so many times more concentrated than the PSF leaves a star or a glint."""
+OVER_A_POINT, MARGIN = 1.5, 0.08
+"""A speck is so many times sharper than the PSF leaves a star or a glint, and this much more."""
+WIDE_POINT = 0.6
+"""If a point keeps this share of its peak three pixels away, as in a streak, no speck can be one."""
+FLECK = 0.25
+"""The sharpness that is assumed of a fleck. Before the PSF is known, only specks as sharp are left out."""
 
 FRAME = Note("the bars or the frame round the picture were left as they are")
 OVERLAY = Note("a stamp, a caption or a painted area is sharper than the picture, and was left as it is")
@@ -35,9 +39,9 @@ class Findings:
     ----------
     kept
         True where a pixel is no datum and stays as it is, or None.
-    specks, concentrations
-        The rows and the columns of the pixels that are no data and are healed, and each speck's share in
-        its peak.
+    specks, sharpness
+        The rows and the columns of the pixels that are no data and are healed, and each speck's
+        `peak_sharpness` under `residual_filter`.
     offsets
         The banding of the rows and of the columns, each as (channels, count) or None.
     grain
@@ -50,7 +54,8 @@ class Findings:
 
     kept: NDArray[np.bool_] | None = None
     specks: NDArray[np.intp] = field(default_factory=lambda: np.zeros((2, 0), np.intp))
-    concentrations: NDArray = field(default_factory=lambda: np.zeros(0))
+    sharpness: NDArray = field(default_factory=lambda: np.zeros(0))
+    residual_filter: NDArray = field(default_factory=lambda: np.zeros((5, 5)))
     offsets: tuple[NDArray | None, ...] = ()
     grain: Grain | None = None
     full_scale: float | None = None
@@ -59,17 +64,27 @@ class Findings:
     @property
     def notes(self) -> tuple[Note, ...]:
         """What the user is told."""
-        count = len(self.concentrations)
-        healed = f"{count} hot, dead or stray pixel{' was' if count == 1 else 's were'} healed"
+        places = self.specks[0] * 2**32 + self.specks[1]
+        before = [places - step for step in (1, 2**32 - 1, 2**32, 2**32 + 1)]
+        count = np.count_nonzero(~np.isin(before, places).any(axis=0))  # the first pixel of each
+        healed = (
+            f"{count} speck{' was' if count == 1 else 's were'} healed, such as a hot or dead pixel leaves"
+        )
         return self.remarks + (Note(healed),) * bool(count)
 
     def under(self, kernel: NDArray) -> "Findings":
         """Return the findings without those specks that may be points of the scene under this PSF."""
-        point = (
-            kernel / np.maximum(9 * ndimage.uniform_filter(kernel, 3, mode="constant"), kernel.max())
-        ).max()
-        stray = self.concentrations > SHARPER_THAN_A_POINT * point
-        return replace(self, specks=self.specks[:, stray], concentrations=self.concentrations[stray])
+        padded = np.pad(kernel / kernel.max(), 3)
+        point = around(padded[None], places_of(padded == 1), 3)[:, :1]
+        square = point.reshape(7, 7)
+        if not self.sharpness.size or max(square[[0, -1]].max(), square[:, [0, -1]].max()) > WIDE_POINT:
+            return self
+        own = peak_sharpness(point, self.residual_filter, 0)[0]
+        return self._sharper_than(min(OVER_A_POINT * own, (1 + own) / 2) + MARGIN)
+
+    def _sharper_than(self, least: float) -> "Findings":
+        stray = self.sharpness >= least
+        return replace(self, specks=self.specks[:, stray], sharpness=self.sharpness[stray])
 
     def kept_in(self, window: Observation) -> NDArray[np.bool_] | None:
         """Return true where a pixel of a window stays as it is, or None if none does."""
@@ -101,7 +116,7 @@ class Findings:
 
         Small holes are interpolated, since the estimators need whole patches, and coarse noise is whitened.
         """
-        cleaned = self.removed_from(observation)
+        cleaned = self._sharper_than(FLECK).removed_from(observation)
         if cleaned.valid is not None:
             cleaned = _with_small_holes_filled(cleaned)
         if self.grain:
@@ -137,10 +152,12 @@ def screen(observation: Observation) -> Findings:
         keep(frame, FRAME)
         predictor = fitted_predictor(observation) or predictor
     surveyed = survey(observation, predictor)
-    painted = overlays(observation, predictor, surveyed)
+    painted, flecks = overlays(observation, predictor, surveyed)
     if painted is not None and (observation.seen() & ~painted).any():
         keep(painted, OVERLAY)
-    specks = np.stack(np.divmod(surveyed.specks, observation.shape[1]))
+    flecks = np.setdiff1d(np.ravel_multi_index(tuple(flecks), observation.shape), surveyed.specks)
+    specks = np.stack(np.divmod(np.r_[surveyed.specks, flecks], observation.shape[1]))
+    sharpness = np.r_[surveyed.speck_sharpness, np.full(len(flecks), FLECK)]
     real = observation.seen()[*specks]
     offsets = tuple(row_offsets(observation, predictor, axis) for axis in (0, 1))
     if banded := [name for name, each in zip(("rows", "columns"), offsets, strict=True) if each is not None]:
@@ -148,7 +165,8 @@ def screen(observation: Observation) -> Findings:
     found = replace(
         found,
         specks=np.hstack([found.specks, specks[:, real]]),
-        concentrations=np.r_[found.concentrations, surveyed.concentrations[real]],
+        sharpness=np.r_[found.sharpness, sharpness[real]],
+        residual_filter=predictor.residual_filter,
         offsets=offsets,
     )
     grain = coarse_grain(observation, predictor.contrast)
@@ -157,7 +175,7 @@ def screen(observation: Observation) -> Findings:
 
 def _without(observation: Observation, holes: NDArray[np.bool_]) -> Observation:
     """Mark pixels as no data, and give them the value of one that is, so that none can overflow a sum."""
-    filler = observation.pixels[:, *np.unravel_index(holes.argmin(), holes.shape)]
+    filler = observation.pixels[:, *divmod(int(holes.argmin()), holes.shape[1])]
     return replace(
         observation, pixels=np.where(holes, filler[:, None, None], observation.pixels), valid=~holes
     )

@@ -17,8 +17,8 @@ OVER_NOISE, OVER_SCENE = 5.0, 2.0
 """The step is so many times the noise, and so many times any of the next few in the picture."""
 PLAIN = 0.6
 """This share of a band has its colour. The rest may be a caption."""
-SHARP = 0.15
-"""A band with noise could be a part of the scene, unless its step has this `Predictor.sharpness`."""
+STEEPEST = 0.995
+"""A band with noise could be a part of the scene, unless its step outdoes this quantile of the scene's."""
 
 
 def within_the_frame(observation: Observation, predictor: Predictor) -> Box:
@@ -29,30 +29,32 @@ def within_the_frame(observation: Observation, predictor: Predictor) -> Box:
         pixels, seen = observation.pixels, observation.seen()
         lines = predictor.scaled((pixels.swapaxes(1, 2) if axis else pixels)[:, :, across])
         usable = (seen.T if axis else seen)[:, across]
-        gain = predictor.step_response(axis)
-        start[axis] = _depth(lines, usable, predictor, gain)
-        stop[axis] = len(usable) - _depth(lines[:, ::-1], usable[::-1], predictor, gain)
+        start[axis] = _depth(lines, usable, predictor.channel_noise)
+        stop[axis] = len(usable) - _depth(lines[:, ::-1], usable[::-1], predictor.channel_noise)
     return Box.between(start, stop)
 
 
-def _depth(lines: NDArray, usable: NDArray[np.bool_], predictor: Predictor, gain: float) -> int:
+def _depth(lines: NDArray, usable: NDArray[np.bool_], noise: float) -> int:
     """Return how many of the first rows of (channels, rows, count) `lines` are a band."""
-    deepest = int(DEEPEST * len(usable))
-    lines, usable = lines[:, : deepest + 8], usable[: deepest + 8]
+    deepest, depth = int(DEEPEST * len(usable)), 0
+    lines, usable = lines[:, : len(usable) - deepest], usable[: len(usable) - deepest]
+    if not usable[0].any() or _scatter(lines[:, :1, usable[0]]) > 3 * noise:
+        return 0
     rises = np.abs(np.diff(lines, axis=1)).max(axis=0) * (usable[1:] & usable[:-1])
-    steps, noise = np.quantile(rises, STEP_QUANTILE, axis=1), predictor.channel_noise
-    depth = 0
-    for row in np.flatnonzero(steps[:deepest] > OVER_NOISE * noise).tolist():
+    steps = np.quantile(rises, STEP_QUANTILE, axis=1)
+    for row in np.flatnonzero(steps[: min(deepest, len(steps) - 3)] > OVER_NOISE * noise).tolist():
         beyond = steps[row + 2 : row + 7]
-        if row < depth or steps[row] < OVER_SCENE * beyond.max(initial=0) or steps[row] < steps[row + 1]:
+        if row < depth or steps[row] < max(OVER_SCENE * beyond.max(), steps[row + 1]):
             continue
-        band = lines[:, depth : max(row, depth + 1)]
-        off = np.abs(band - np.median(band, axis=(1, 2), keepdims=True)).max(axis=0)
-        scatter = np.quantile(off, PLAIN)
-        is_sharp = gain > SHARP and steps[row] > 2 * OVER_SCENE * steps[
-            max(row - 3, 0) : max(row - 1, 0)
-        ].max(initial=0)
-        if scatter < noise / 4 or (is_sharp and scatter < max(3 * noise, 0.05 * steps[row])):
+        scatter = _scatter(lines[:, depth : max(row, depth + 1)])
+        is_paint = scatter < noise / 4
+        inside = rises[row + 2 :, rises.shape[1] // 4 : -rises.shape[1] // 4]
+        is_steep = np.quantile(rises[row], 1 - STEP_QUANTILE) > OVER_SCENE * np.quantile(inside, STEEPEST)
+        if is_paint or (scatter < 3 * noise and is_steep):
             # A frame that was scaled or compressed with the picture leaks into its first line.
             depth = row + 1 + int(steps[row + 1] > max(2 * np.median(beyond), 2 * noise))
     return depth
+
+
+def _scatter(band: NDArray) -> float:
+    return float(np.quantile(np.abs(band - np.median(band, axis=(1, 2), keepdims=True)).max(axis=0), PLAIN))

@@ -17,13 +17,15 @@ SIDE, BLOCKS, FEWEST_BLOCKS = 32, 240, 24
 """The side of the blocks, and how many are looked at."""
 BANDS = np.arange(3, 21)
 """The frequencies that are compared, in cycles a block."""
-UNEVEN = 8.0
+UNEVEN = 4.0
 """The scene must be so many times stronger in the busiest third of the blocks than in the calmest."""
 EVEN = 2.0
 """A frequency holds only noise if it is less than so many times stronger there."""
 COARSE = 2.5
 """Noise is coarse if its amplitude falls by this factor towards the finest frequencies."""
-PLATEAU = 0.25
+STRONGEST = 0.07
+"""Anything over this share of the contrast is an even texture of the scene."""
+PLATEAU = 0.28
 """Noise makes at most this share of that fall in the first third of the way. A faint scene falls at once."""
 PERIOD = 1125
 """The added noise repeats after more pixels than any estimator looks at together."""
@@ -76,7 +78,7 @@ def coarse_grain(observation: Observation, contrast: float) -> Grain | None:
     if np.median(scene[order[-third:]]) < UNEVEN * np.median(scene[order[:third]]):
         return None
     first = np.flatnonzero(np.r_[True, busy > EVEN * calm])[-1]
-    if first >= len(BANDS) or calm[first] < COARSE**2 * calm[-4:].mean():
+    if first >= len(BANDS) or calm[first] > STRONGEST**2 or calm[first] < COARSE**2 * calm[-4:].mean():
         return None
     falls = np.log(calm[first] / np.minimum.accumulate(calm[first:]))
     end = np.argmax(falls > 0.85 * falls[-1])

@@ -23,6 +23,11 @@ BLOCKS, BLOCK = 400, 16
 """The predictor is fitted to the busier half of so many blocks of this side."""
 LEAST_NOISE = 0.002
 """The noise is taken to be at least this share of the contrast."""
+RIDGE = 1e-4
+"""The fit allows for white noise of this share of a block's squared span. Without it, the weights would
+learn to predict straight edges, however sharp."""
+JPEG_NOISE = 0.4
+"""The blocks and ripples of compression leave residuals of this share of its quantisation step."""
 LOUDEST = 1e6
 """Values further from the median, in contrasts, are cut off, so that their squares stay finite."""
 EDGE, FAINT_EDGE = 15.0, 0.15
@@ -42,7 +47,8 @@ class Predictor:
     noise, channel_noise
         The standard deviation of the residual away from edges, in the mean of the channels and in one.
     usual_sharpness
-        The `sharpness` of a typical edge. It is 0.1 to 0.2 in a sharp photograph, and less in a blurred one.
+        The `sharpness` of the scene's busier parts. It is over 0.1 in a sharp photograph, and less in a
+        blurred one.
     """
 
     level: float
@@ -80,10 +86,11 @@ class Predictor:
         residual -= np.clip(residual, -3 * self.noise, 3 * self.noise)
         return residual / np.maximum(heights, self.lowest_edge)
 
-    def step_response(self, axis: int) -> float:
-        """Return the sharpness of a straight step along an axis. Along a streak it is near 0."""
-        step = (np.indices((4 * REACH,) * 2)[axis] >= 2 * REACH).astype(np.float32)
-        return float(np.abs(self.residual(step)).max())
+    @property
+    def residual_filter(self) -> NDArray[np.float32]:
+        """The weights with which the pixels round one make its residual."""
+        impulse = np.pad(np.ones((1, 1), np.float32), 2 * REACH)
+        return _shifted(self.residual(impulse), 0, 0)
 
     @property
     def lowest_edge(self) -> float:
@@ -99,19 +106,23 @@ def fitted_predictor(observation: Observation) -> Predictor | None:
     if low == high or min(observation.shape) < BLOCK or not whole:
         return None
     # To begin with, a pixel is the mean of its four nearest neighbours.
-    nearest = np.array([sum(map(abs, offset)) == 1 for offset in OFFSETS], np.float32) / 4
+    nearest = np.array([(sum(map(abs, offset)) == 1) / 4 for offset in OFFSETS], np.float32)
     predictor = Predictor(level, high - low, nearest)
     blocks = predictor.scaled(np.stack(whole, axis=1))
     strip = blocks.reshape(len(blocks), -1, BLOCK)
     blocks = filled(strip, impulses(strip, _noise(predictor, blocks[0]))).reshape(blocks.shape)
     grey = blocks.mean(axis=0)
     spans = np.ptp(grey, axis=(1, 2))
-    predictor = replace(predictor, weights=_fitted_weights(grey[spans >= np.median(spans)]))
-    noise = _noise(predictor, grey)
-    edges = grey[spans > EDGE * noise]
-    predictor = replace(predictor, noise=noise, channel_noise=max(_noise(predictor, each) for each in blocks))
-    peaks = np.abs(predictor.sharpness(edges)).max(axis=(1, 2))
-    return replace(predictor, usual_sharpness=float(np.quantile(peaks, 0.7)) if len(peaks) else 0.0)
+    busier = grey[spans >= np.median(spans)]
+    predictor = replace(predictor, weights=_fitted_weights(busier))
+    least = JPEG_NOISE * observation.jpeg_step / 255 * observation.full_scale / predictor.contrast
+    predictor = replace(
+        predictor,
+        noise=max(_noise(predictor, grey), least),
+        channel_noise=max(least, *(_noise(predictor, channel) for channel in blocks)),
+    )
+    peaks = np.abs(predictor.sharpness(busier)).max(axis=(1, 2))
+    return replace(predictor, usual_sharpness=float(np.quantile(peaks, 0.6)))
 
 
 def _shifted(planes: NDArray, down: int, across: int) -> NDArray:
@@ -130,9 +141,10 @@ def _fitted_weights(blocks: NDArray) -> NDArray[np.float32]:
     """Minimise the sum of the logs of the blocks' residual energies, so that no block can rule."""
     centre = _shifted(blocks, 0, 0).astype(np.float64)
     pairs = [_shifted(blocks, i, j) + _shifted(blocks, -i, -j) - 2 * centre for i, j in OFFSETS]
+    spans = np.ptp(blocks, axis=(1, 2)).astype(np.float64)
     curvatures = np.stack(pairs, axis=1).reshape(len(blocks), len(OFFSETS), -1)
     products = curvatures @ curvatures.swapaxes(1, 2) / curvatures.shape[2]
-    products += (np.eye(len(OFFSETS)) + 2) * LEAST_NOISE**2  # those of faint white noise
+    products += (RIDGE * spans[:, None, None] ** 2 + LEAST_NOISE**2) * (np.eye(len(OFFSETS)) + 2)
     weights = np.full(len(OFFSETS), 0.5 / len(OFFSETS))
     for _ in range(8):
         energies = np.einsum("i,bij,j->b", weights, products, weights)

@@ -15,13 +15,13 @@ ISOLATION = 5.0
 """An impulse outdoes its neighbours by so many times their own spread. A star of σ = 0.6 reaches 4."""
 DENSE = 0.002
 """If a greater share of the pixels are impulses, they also come in clusters."""
-COMPACTNESS = 4.0
+COMPACTNESS = 3.0
 """A blot is so many times higher than the bumps of the ground around it."""
-LEAST_CONCENTRATION = 0.22
-"""A blot's peak holds this share of its 3×3 pixels. Demosaicing leaves 0.25, and a star of σ = 1 has 0.2."""
 
 _DOWN, _ACROSS = np.mgrid[-3:4, -3:4].reshape(2, -1)
 _RING = np.maximum(abs(_DOWN), abs(_ACROSS)) > 1
+_MIDDLE = len(_RING) // 2
+_FAR = np.abs(np.mgrid[-5:6, -5:6]).max(axis=0).ravel() > 3
 _SURFACES = np.column_stack([_DOWN**i * _ACROSS**j for i in range(3) for j in range(3 - i)])
 _GROUND = _SURFACES @ np.linalg.pinv(_SURFACES[_RING])
 """From the ring of a 7×7 patch to the quadratic surface that fits it best."""
@@ -68,43 +68,45 @@ def _of_the_same_value(plane: NDArray, lone: NDArray, noise: float) -> NDArray[n
     return found
 
 
-def blots(planes: NDArray, peaks: NDArray[np.bool_], noise: float) -> NDArray[np.float32]:
-    """Look at each of `peaks` for a blot of up to 3×3 pixels on smooth ground.
+def blots(
+    planes: NDArray, misses: NDArray, peaks: NDArray[np.bool_], residual_filter: NDArray, noise: float
+) -> NDArray[np.float32]:
+    """Look at each of `peaks` for a blot of up to 3×3 pixels, and return its `peak_sharpness` at those.
 
-    Return the blot's concentration, which is its peak's share of it, at each of its pixels, and else 0.
+    Either the ground around a blot is smooth, or the predictor's `misses` are small there.
     """
     found, places = np.zeros(peaks.shape, np.float32), places_of(peaks)
-    core, bumps = _above_the_ground(around(planes, places, 3))
-    height, concentration = core[:, 4], _concentration(core)
-    is_blot = height > np.maximum(COMPACTNESS * bumps, max(ABOVE_NOISE * noise, FAINTEST))
-    is_blot &= concentration > LEAST_CONCENTRATION
-    number, pixel = np.nonzero(is_blot[:, None] & (np.abs(core) > np.maximum(bumps, 3 * noise)[:, None]))
+    patches = around(planes, places, 3)
+    excess = _highest(patches - np.einsum("ij,cnj->cni", _GROUND, patches[..., _RING]))
+    core, bumps = excess[:, ~_RING], np.abs(excess[:, _RING]).max(axis=1)
+    height, far_misses = excess[:, _MIDDLE], around(misses, places, 5)[:, _FAR].max(axis=1)
+    is_blot = (height > COMPACTNESS * bumps) | (
+        (height > bumps) & (misses[places] > COMPACTNESS * far_misses)
+    )
+    is_blot &= height > max(ABOVE_NOISE * noise, FAINTEST)
+    number, pixel = np.nonzero(
+        is_blot[:, None] & (np.abs(core) > np.maximum(0.1 * height, 3 * noise)[:, None])
+    )
     rows, columns = places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
-    found[rows.clip(0, len(found) - 1), columns.clip(0, found.shape[1] - 1)] = concentration[number]
+    sharpness = peak_sharpness(patches, residual_filter, noise)[number]
+    np.maximum.at(found, (rows.clip(0, len(peaks) - 1), columns.clip(0, peaks.shape[-1] - 1)), sharpness)
     return found
 
 
-def concentrations(planes: NDArray, healed: NDArray, places: Places) -> NDArray:
-    """Return the share of its 3×3 pixels that each impulse holds, with all the others `healed`."""
-    patches = around(healed, places, 3)
-    patches[..., patches.shape[-1] // 2] = planes[:, *places]
-    return _concentration(_above_the_ground(patches)[0])
+def peak_sharpness(patches: NDArray, residual_filter: NDArray, noise: float) -> NDArray:
+    """Return the residual at the middle of (channels, count, 7×7) patches, as a share of its height.
 
-
-def _above_the_ground(patches: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the middle 3×3 of 7×7 patches as peaks above their ground, and the ground's highest bump.
-
-    Of the channels, that with the highest peak is taken.
+    It is 1 for an impulse, about 0.4 after demosaicing, and 0.1 for a well-sampled star.
     """
-    excess = patches - np.einsum("ij,cnj->cni", _GROUND, patches[..., _RING])
-    middle = excess.shape[-1] // 2
-    excess = excess[np.abs(excess[..., middle]).argmax(axis=0), np.arange(excess.shape[1])]
-    excess *= np.sign(excess[:, middle, None])
-    return excess[:, ~_RING], np.abs(excess[:, _RING]).max(axis=1)
+    peaks = _highest(patches - np.median(patches[..., _RING], axis=-1, keepdims=True))
+    residuals = (peaks * np.pad(residual_filter, 1).ravel()).sum(axis=1)
+    return np.clip((residuals - 2 * noise) / np.maximum(peaks[:, _MIDDLE], 1e-9), 0, 1)
 
 
-def _concentration(core: NDArray) -> NDArray:
-    return core[:, 4] / np.maximum(core.sum(axis=1), core[:, 4] + 1e-9)
+def _highest(excess: NDArray) -> NDArray:
+    """Take each patch from the channel in which its middle stands out most, turned so that it is a peak."""
+    excess = excess[np.abs(excess[..., _MIDDLE]).argmax(axis=0), np.arange(excess.shape[1])]
+    return excess * np.sign(excess[:, _MIDDLE, None])
 
 
 def filled(planes: NDArray, holes: NDArray[np.bool_], unusable: NDArray[np.bool_] | None = None) -> NDArray:

@@ -14,9 +14,9 @@ from deblur._estimation.screening.specks import (
     FAINTEST,
     around,
     blots,
-    concentrations,
     filled,
     impulses,
+    peak_sharpness,
     places_of,
 )
 
@@ -24,8 +24,10 @@ CELL = 8
 """The side of a cell of the maps."""
 STRIP_PIXELS = 300_000
 """A strip of about so many pixels stays in the cache."""
+DETAIL = 7.0
+"""Noise alone spans less than so many standard deviations in a cell."""
 BLOT_SHARPNESS = 0.15
-"""The residual at a blot is at least this share of the height of all that is around it."""
+"""The residual at a blot is at least this share of its height."""
 SHARP_SCENE = 0.1
 """Past this `usual_sharpness`, a blot of more than a pixel is a detail of the scene."""
 
@@ -36,18 +38,28 @@ class Survey:
 
     Attributes
     ----------
-    specks, concentrations
-        The flat index of each pixel of a speck, in rising order, and the share of that speck in its peak.
+    specks, speck_sharpness
+        The flat index of each pixel of a speck, in rising order, and that speck's `peak_sharpness`.
     sharpness
         For each cell, about the greatest `Predictor.sharpness` in it, without the specks.
-    flat
-        For each cell, whether it has no noise, as paint or a clipped highlight has none.
+    spans
+        For each cell, the range of its values in standard deviations of the noise, or NaN if it has a hole.
     """
 
     specks: NDArray[np.intp]
-    concentrations: NDArray[np.float32]
+    speck_sharpness: NDArray[np.float32]
     sharpness: NDArray[np.float32]
-    flat: NDArray[np.bool_]
+    spans: NDArray[np.float32]
+
+    @property
+    def flat(self) -> NDArray[np.bool_]:
+        """Whether each cell has no noise, as paint or a clipped highlight has none."""
+        return self.spans < 1
+
+    @property
+    def detailed(self) -> NDArray[np.bool_]:
+        """Whether each cell shows more than noise."""
+        return self.spans > DETAIL
 
 
 def survey(observation: Observation, predictor: Predictor) -> Survey:
@@ -58,7 +70,7 @@ def survey(observation: Observation, predictor: Predictor) -> Survey:
         own = Box((top, 0), (min(height, rows - top), columns))
         box = own.grown(CELL, Box.around(observation.shape))
         strip = _of_strip(observation.window(box), own.relative_to(box).slices, predictor)
-        parts.append((strip.specks + top * columns, strip.concentrations, strip.sharpness, strip.flat))
+        parts.append((strip.specks + top * columns, strip.speck_sharpness, strip.sharpness, strip.spans))
     return Survey(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
@@ -74,19 +86,34 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
     lone = impulses(planes, predictor.channel_noise) & strip.seen()
     healed = filled(planes, lone)
     grey, misses = measured(healed)
-    found = blots(healed, _peaks(grey, misses, predictor.noise), predictor.channel_noise)
-    if found.any():
-        grey, misses = measured(filled(healed, found > 0))
+    found = blots(
+        healed,
+        misses,
+        _peaks(grey, misses, predictor.noise),
+        predictor.residual_filter,
+        predictor.channel_noise,
+    )
     if predictor.usual_sharpness > SHARP_SCENE:
         found[...] = 0
-    found[lone] = concentrations(planes, healed, places_of(lone))
+    elif (found := found * (found > BLOT_SHARPNESS)).any():
+        grey, misses = measured(filled(healed, found > 0))
+        # If little else shows, the blots are the scene, as stars are.
+        edges = _by_cell(np.maximum, grey) - _by_cell(np.minimum, grey) > DETAIL * predictor.noise
+        blotted = _by_cell(np.maximum, found) > 0
+        if np.count_nonzero(edges & ~ndimage.maximum_filter(blotted, 3)) < np.count_nonzero(blotted):
+            found[...] = 0
+        if strip.jpeg_table is not None:  # which spreads a speck over its block
+            found = ndimage.maximum_filter(found, 3)
+    patches = around(healed, places_of(lone), 3)
+    patches[..., patches.shape[-1] // 2] = planes[:, lone]
+    found[lone] = peak_sharpness(patches, predictor.residual_filter, predictor.channel_noise)
     specks = np.flatnonzero(found[own] > 0)
 
     highest, lowest = _by_cell(np.maximum, grey[own]), _by_cell(np.minimum, grey[own])
     sharpness = (_by_cell(np.maximum, misses[own]) - 3 * predictor.noise).clip(0)
     sharpness /= np.maximum(highest - lowest, np.maximum(predictor.lowest_edge, sharpness))
-    flat = (highest - lowest < predictor.noise) & _by_cell(np.minimum, strip.seen()[own])
-    return Survey(specks, found[own].ravel()[specks], sharpness, flat)
+    spans = np.where(_by_cell(np.minimum, strip.seen()[own]), (highest - lowest) / predictor.noise, np.nan)
+    return Survey(specks, found[own].ravel()[specks], sharpness, spans)
 
 
 def _peaks(grey: NDArray, misses: NDArray, noise: float) -> NDArray[np.bool_]:

@@ -21,7 +21,7 @@ CAUTION = 0.9
 CONTRADICTION = 12.0
 """A patch that is likelier by this log ratio under a part of the field's kernel is sharper than the field."""
 STREAKED = 0.12
-"""Roll is tried if this share of the patches prefer a streak to any round kernel and to the best single one."""
+"""Roll is tried if this share of the patches prefer a streak to any round kernel and to the rival."""
 SOFTNESS = 1.7
 """A sharp photograph measures about this width. It is taken off each kernel's in quadrature."""
 
@@ -55,6 +55,11 @@ class FieldFit:
     def log_ratio(self) -> float:
         """The log posterior ratio over a single kernel, for each patch."""
         return self.uniform_misfit - self.misfit
+
+    @property
+    def independent(self) -> float:
+        """How many patches would fill the frame without overlapping."""
+        return float(np.prod(self.frame) / (SIDE * self.spectra.shrink) ** 2)
 
     def field(self) -> PsfField:
         """Return the kernels of the cells. Near a patch that is sharper than the law, they are as narrow."""

@@ -39,7 +39,7 @@ _USED &= _IS_LOW | (np.rint(SIDE * (_DOWN + _ACROSS)) % 2 == 0)
 _TAPER = np.hanning(SIDE + 2)[1:-1] ** 0.75 / np.linalg.norm(np.hanning(SIDE + 2) ** 0.75)
 _LAGS = np.minimum(np.arange(SIDE), SIDE - np.arange(SIDE))
 _CALMING = 0.5 + 0.5 * np.cos(np.pi * _LAGS / SIDE) ** 2
-"""The weight of each lag of a patch's autocorrelation. It averages the speckle of neighbouring frequencies."""
+"""The weight of each lag of a patch's autocorrelation. It calms the speckle of the spectrum."""
 
 
 def gains(kernels: Sequence[NDArray]) -> NDArray[np.float32]:

@@ -1,0 +1,165 @@
+"""What no blur explains costs the rest of the picture little, and what is real stays."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pytest
+import tifffile
+from pictures import blurred, psnr, to_bytes
+from PIL import Image, ImageDraw
+from scipy import ndimage
+from skimage import data
+
+import deblur
+from deblur._engine.observation import Observation
+from deblur._estimation.screening.findings import Findings, screen
+from deblur._psf import families
+from deblur._restoration import tiles
+
+SCENE = data.camera()[70:230, 150:342] / 255 * 0.8 + 0.1
+DISC = families.disk(7)
+CLEAN = to_bytes(blurred(SCENE, DISC, 0.006))
+RNG = np.random.default_rng(3)
+
+
+@cache
+def reference():
+    return deblur.restore(CLEAN, DISC, workers=1)
+
+
+def drawn(draw):
+    image = Image.fromarray(CLEAN)
+    draw(ImageDraw.Draw(image))
+    return np.array(image)
+
+
+SPECKS = {
+    "hot": np.where(RNG.random(SCENE.shape) < 5e-4, 255, CLEAN),
+    "clusters": np.where(ndimage.maximum_filter(RNG.random(SCENE.shape) < 3e-4, 2), 255, CLEAN),
+    "salt and pepper": np.choose(np.digitize(RNG.random(SCENE.shape), [0.02, 0.04]), [0, 255, CLEAN]),
+}
+OVERLAYS = {
+    "frame": drawn(lambda pen: pen.rectangle((0, 0, 191, 159), None, 140, 9)),
+    "stamp": drawn(lambda pen: pen.text((10, 135), "25 Dec 14:03", 255, font_size=15)),
+    "outlined": drawn(
+        lambda pen: pen.text((20, 8), "Platform 4", 255, font_size=18, stroke_width=1, stroke_fill=0)
+    ),
+    "wedge": drawn(lambda pen: pen.polygon([(0, 0), (150, 0), (0, 50)], 0)),
+}
+
+
+@pytest.mark.parametrize("kind", SPECKS)
+def test_specks_are_healed(kind):
+    picture = SPECKS[kind].astype(np.uint8)
+    result = deblur.restore(picture, DISC, workers=1)
+    assert psnr(result / 255, SCENE) > psnr(reference() / 255, SCENE) - 0.5
+    assert np.abs(result - reference().astype(int))[picture != CLEAN].mean() < 5
+
+
+@pytest.mark.parametrize("kind", OVERLAYS)
+def test_an_overlay_stays_and_spoils_nothing_else(kind):
+    picture = OVERLAYS[kind]
+    result, painted = deblur.restore(picture, DISC, workers=1), np.abs(picture - CLEAN.astype(int)) > 30
+    assert np.mean(result[painted] == picture[painted]) > 0.97
+    away = ~ndimage.maximum_filter(picture != CLEAN, 17)
+    assert psnr(result[away] / 255, SCENE[away]) > psnr(reference()[away] / 255, SCENE[away]) - 0.5
+
+
+def test_the_estimate_leaves_them_out_too_and_a_note_names_each(deblur_cli):
+    picture = np.where(RNG.random(SCENE.shape) < 5e-4, 255, OVERLAYS["stamp"]).astype(np.uint8)
+    Image.fromarray(np.pad(picture, ((20, 20), (0, 0)))).save("in.png")
+    record = deblur_cli("restore", "in.png", "--json").json
+    family, size = record["psf"].split(":")
+    assert (family, float(size)) == ("disk", pytest.approx(7, abs=0.4))
+    assert all(word in " ".join(record["notes"]) for word in ("frame", "stamp", "healed"))
+
+
+@pytest.mark.parametrize("sigma", [0.6, 1.0, 2.0])
+def test_stars_and_full_stops_are_no_specks(sigma):
+    points = np.zeros(SCENE.shape)
+    points[10::20, 10::20] = np.resize([1, 0.3, -0.5], points[10::20, 10::20].shape) * 3 * sigma**2
+    kernel = families.gaussian(sigma)
+    picture = blurred(ndimage.gaussian_filter(SCENE, 2) + points, kernel, 0.004)
+    assert not screen(Observation(picture[None])).under(kernel).specks.size
+
+
+@pytest.mark.parametrize(
+    "kernel", [DISC, families.gaussian(1.2), families.motion(13, 0), families.motion(9, 50)]
+)
+@pytest.mark.parametrize("scene", [SCENE, data.page()[:, :200] / 255])
+def test_a_clean_picture_has_no_findings(scene, kernel):
+    assert (
+        screen(Observation(to_bytes(blurred(scene, kernel, 0.006))[None], 255, (0, 255))).notes
+        == Findings().notes
+    )
+
+
+@pytest.mark.parametrize("shape", [(160, 1), (1, 192)])
+def test_banding_does_less_harm_than_white_noise_of_its_power(shape):
+    banded, noisy = (to_bytes(CLEAN / 255 + RNG.normal(0, 0.008, each)) for each in (shape, SCENE.shape))
+    banded, noisy = (psnr(deblur.restore(each, DISC, workers=1) / 255, SCENE) for each in (banded, noisy))
+    assert banded > noisy - 0.3
+
+
+def test_an_enlarged_picture_is_restored_as_well_as_before_it_was_enlarged():
+    def enlarged(picture):
+        return np.asarray(Image.fromarray(picture).resize((384, 320), Image.Resampling.BICUBIC))
+
+    small = to_bytes(blurred(SCENE, DISC, 0.012))
+    first, then = enlarged(deblur.restore(small, DISC)), deblur.restore(enlarged(small), "disk:14")
+    truth = enlarged(SCENE.astype(np.float32))
+    assert psnr(then / 255, truth) > psnr(first / 255, truth) - 0.7
+
+
+HOLE = np.hypot(*np.indices(SCENE.shape) - np.array([[[100]], [[150]]])) < 25
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf, -9999, 1e30, np.finfo(np.float32).min])
+def test_every_way_to_say_no_data_means_the_same(deblur_cli, value):
+    picture = (CLEAN / 255).astype(np.float32)
+    expected = deblur.restore(picture, "disk:7", mask=HOLE, workers=1)
+    tifffile.imwrite("in.tif", np.where(HOLE, np.float32(value), picture))
+    assert deblur_cli("restore", "in.tif", "--psf", "disk:7", "--figure", "figure.png").status == 0
+    np.testing.assert_array_equal(
+        tifffile.imread("in_sharp.tif"), np.where(HOLE, np.float32(value), expected)
+    )
+
+
+def test_a_mask_hides_whatever_lies_under_it(deblur_cli):
+    spoiled = np.where(HOLE, RNG.integers(0, 256, SCENE.shape), CLEAN).astype(np.uint8)
+    expected = np.where(HOLE, spoiled, deblur.restore(CLEAN, "disk:7", mask=HOLE))
+    assert psnr(expected[~HOLE] / 255, SCENE[~HOLE]) > psnr(reference()[~HOLE] / 255, SCENE[~HOLE]) - 0.2
+    masked = deblur.restore(np.ma.masked_array(spoiled, HOLE), "disk:7")
+    np.testing.assert_array_equal(masked.mask, HOLE)
+    np.testing.assert_array_equal(masked.data, expected)
+    Image.fromarray(spoiled).save("in.png")
+    Image.fromarray(HOLE).save("mask.png")
+    assert deblur_cli("restore", "in.png", "--psf", "disk:7", "--mask", "mask.png").status == 0
+    np.testing.assert_array_equal(Image.open("in_sharp.png"), expected)
+    assert deblur_cli("estimate", "in.png", "--mask", "mask.png", "--json").json["psf"].startswith("disk")
+    assert deblur_cli("restore", "in.png", "--mask", "mask.png", "-o", "mask.png", "--force").failed_with(
+        "never"
+    )
+    Image.fromarray(HOLE[:9]).save("short.png")
+    assert deblur_cli("restore", "in.png", "--mask", "short.png", "-o", "b.png").failed_with(
+        "192×9", "192×160"
+    )
+
+
+def test_one_wild_pixel_leaves_the_noise_its_meaning():
+    picture = (CLEAN / 255).astype(np.float32)
+    wild = picture.copy()
+    wild[40, 50] = 1e6
+    results = [deblur.restore(each, DISC, 0.006, "photo", workers=1) for each in (picture, wild)]
+    assert psnr(*results) > 40
+
+
+def test_findings_do_not_depend_on_the_tiles_workers(monkeypatch):
+    monkeypatch.setattr(tiles, "WHOLE", 0)
+    monkeypatch.setattr(tiles, "SIDE", 64)
+    picture = to_bytes(
+        np.where(SPECKS["hot"] == 255, 1, OVERLAYS["stamp"] / 255) + RNG.normal(0, 0.008, (160, 1))
+    )
+    with warnings.catch_warnings(action="ignore"):
+        np.testing.assert_array_equal(*(deblur.restore(picture, DISC, workers=count) for count in (1, 2)))
