@@ -42,6 +42,7 @@ def fit(
     fraction: NDArray,
     state: NDArray,
     limits: tuple[float, float],
+    longest: float,
     /,
 ) -> None: ...
 def solve(

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from deblur._engine.observation import Observation
-from deblur._estimation.patches import blurriest_part, sample, spread
+from deblur._estimation.patches import blurriest_part, by_detail, sample, spread
 from deblur._estimation.power_spectrum import Spectrum, spectrum_of
 from deblur._psf.psf import Psf
 
@@ -20,6 +20,11 @@ MOST_CLIPPED = 0.7
 """A block with a larger share of clipped pixels says too little about the noise."""
 JPEG_NOISE = 0.2
 """The error of JPEG in quantisation steps. Rounding gives 1/√12, less where coefficients are near zero."""
+SMOOTH, HIDDEN = 1.4, 8.0
+"""In units of the rounding's noise. A picture whose finest noise is under the first may have been enlarged,
+and it was if it has more than the second at half size."""
+WIDE = 7.0
+"""A blur of this width leaves frequencies of pure noise at half size too."""
 
 
 def blur_noise(observation: Observation, psf: Psf, spectrum: Spectrum | None) -> float:
@@ -41,7 +46,22 @@ def effective_noise(observation: Observation, psf: NDArray, spectrum: Spectrum |
         if coarse > noise * (PLAINLY_COARSER if observation.jpeg_table is None else 1):
             noise = coarse
     compression = alike * JPEG_NOISE * observation.jpeg_step / 255 * observation.full_scale
-    return max(float(np.hypot(noise, compression)), _rounding_noise(sample(observation)))
+    return max(float(np.hypot(noise, compression)), rounding_noise(sample(observation)))
+
+
+def hidden_noise(observation: Observation, psf: Psf) -> float:
+    """Return the noise that an enlarged picture shows at half its size, or 0 if this is no such picture."""
+    rounding = rounding_noise(sample(observation))
+    if psf.width < WIDE or white_noise(observation, psf.kernel) > SMOOTH * rounding:
+        return 0.0
+    window = observation.window(by_detail(observation, 512)[0])
+    if not window.seen().all() or min(window.shape) < 8 * psf.width:
+        return 0.0
+    cosines = fft.dctn(window.pixels.astype(np.float64), axes=(1, 2), norm="ortho")
+    coarse = cosines[:, : window.shape[0] // 2, : window.shape[1] // 2]
+    half = Observation(fft.idctn(coarse, axes=(1, 2), norm="ortho"))
+    noise = effective_noise(half, psf.resampled(0.5).kernel, spectrum_of(half))
+    return noise if noise > HIDDEN * rounding else 0.0
 
 
 def white_noise(observation: Observation, psf: NDArray) -> float:
@@ -86,7 +106,7 @@ def _white_level(energy: NDArray, expected: NDArray) -> float:
     return float(np.median(energy[calm][:, quiet].mean(axis=0)) / typical)
 
 
-def _rounding_noise(values: NDArray) -> float:
+def rounding_noise(values: NDArray) -> float:
     """Return the noise of storing a picture in evenly spaced levels, such as 4 bits widened to 8."""
     levels = np.unique(values)
     return float(np.diff(levels).min() / np.sqrt(12)) if len(levels) >= 12 else 0.0

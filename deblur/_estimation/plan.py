@@ -13,7 +13,7 @@ from deblur._engine.observation import Observation
 from deblur._engine.rings import ambient_floor
 from deblur._engine.stages import Progress
 from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_range, without_lights
-from deblur._estimation.noise_level import effective_noise
+from deblur._estimation.noise_level import effective_noise, hidden_noise
 from deblur._estimation.patches import blurriest_part
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.two_level import lies_between
@@ -166,7 +166,8 @@ def make_plan(
     night = coded and is_night(observation)
     if noise is None:
         quiet = without_lights(part) if night else part  # their sharp rims would pass for noise
-        noise = effective_noise(quiet, kernel, spectrum_of(quiet)) / observation.full_scale
+        noise = max(effective_noise(quiet, kernel, spectrum_of(quiet)), hidden_noise(quiet, local))
+        noise /= observation.full_scale
         # Σk² is 1 for no blur, which has no misfit, and near 0 for a wide one.
         misfit = MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2
         # A camera's path is known least well, and its error is the same in every channel, which makes

@@ -116,14 +116,14 @@ def test_shrinkage_matches_one_patch_at_a_time(isa, offset):
     np.testing.assert_allclose([total, weight], expected, atol=1e-5)
 
 
-def test_clipped_data_act_one_way_only(isa):
+def test_clipped_data_act_one_way_only_and_no_datum_pulls_without_bound(isa):
     blurred, data, state = draw(3, 320)
     data, fraction = data.clip(-1, 1), np.linspace(0, 1, 320, dtype=np.float32)
     u = blurred - state
     z = blurred + u
     target = np.where(data == 1, np.maximum(z, 1), np.where(data == -1, np.minimum(z, -1), data))
-    native.fit(isa, 0, 1, blurred, data, fraction, state, (-1, 1))
-    np.testing.assert_allclose(state, z + fraction * (target - z) - u, atol=1e-5)
+    native.fit(isa, 0, 1, blurred, data, fraction, state, (-1, 1), 1.5)
+    np.testing.assert_allclose(state, z + np.clip(fraction * (target - z), -1.5, 1.5) - u, atol=1e-5)
 
 
 @pytest.mark.parametrize("blurs", [1, 3])

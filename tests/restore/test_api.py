@@ -70,7 +70,7 @@ def test_alpha_is_kept_and_what_it_hides_does_not_leak():
     samples[:, :10, 3] = 0
     other = samples.copy()
     other[:, :10, :3] = 255
-    first, second = (deblur.restore(each, BOX, channel_axis=2) for each in (samples, other))
+    first, second = (deblur.restore(each, BOX, channel_axis=2, alpha=True) for each in (samples, other))
     np.testing.assert_array_equal(first[..., 3], samples[..., 3])
     np.testing.assert_array_equal(first[:, :10], samples[:, :10])
     assert psnr(first[:, 10:], second[:, 10:], 255) > 45
@@ -111,7 +111,7 @@ def test_the_result_is_never_the_input_itself():
 )
 def test_bad_arguments_name_the_fix(image, options, words):
     with pytest.raises(deblur.InputError, match=words):
-        deblur.restore(image, BOX, **options)
+        deblur.restore(image, **{"psf": BOX} | options)
 
 
 def test_restoring_an_array_imports_no_heavy_library():

@@ -15,7 +15,7 @@ import deblur
 from deblur._engine.observation import Observation
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._psf import families
-from deblur._restoration import tiles
+from deblur._restoration import report, tiles
 
 SCENE = data.camera()[70:230, 150:342] / 255 * 0.8 + 0.1
 DISC = families.disk(7)
@@ -66,6 +66,12 @@ def test_an_overlay_stays_and_spoils_nothing_else(kind):
     assert psnr(result[away] / 255, SCENE[away]) > psnr(reference()[away] / 255, SCENE[away]) - 0.5
 
 
+def test_a_speck_that_is_not_found_does_little_harm(monkeypatch):
+    monkeypatch.setattr(report, "screen", lambda _: Findings())
+    result = deblur.restore(SPECKS["hot"].astype(np.uint8), DISC, workers=1)
+    assert psnr(result / 255, SCENE) > psnr(reference() / 255, SCENE) - 2.5
+
+
 def test_the_estimate_leaves_them_out_too_and_a_note_names_each(deblur_cli):
     picture = np.where(RNG.random(SCENE.shape) < 5e-4, 255, OVERLAYS["stamp"]).astype(np.uint8)
     Image.fromarray(np.pad(picture, ((20, 20), (0, 0)))).save("in.png")
@@ -110,6 +116,12 @@ def test_an_enlarged_picture_is_restored_as_well_as_before_it_was_enlarged():
     first, then = enlarged(deblur.restore(small, DISC)), deblur.restore(enlarged(small), "disk:14")
     truth = enlarged(SCENE.astype(np.float32))
     assert psnr(then / 255, truth) > psnr(first / 255, truth) - 0.7
+
+
+@pytest.mark.parametrize("kernel", [families.disk(8), families.motion(13, 0)])
+def test_an_even_texture_is_no_grain(kernel):
+    texture = data.gravel()[:256, :256] / 255 * np.linspace(0.4, 1, 256)
+    assert screen(Observation(to_bytes(blurred(texture, kernel, 0.006))[None], 255, (0, 255))).grain is None
 
 
 HOLE = np.hypot(*np.indices(SCENE.shape) - np.array([[[100]], [[150]]])) < 25

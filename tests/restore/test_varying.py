@@ -139,7 +139,7 @@ def test_a_field_is_found_undone_and_saved(deblur_cli, kind, psf):
         ).status
         == 0
     )
-    assert psnr(Image.open("in_crop.png"), result[130:180, 150:210], 255) > 50
+    assert psnr(Image.open("in_sharp_crop.png"), result[130:180, 150:210], 255) > 50
     with pytest.raises(deblur.InputError, match="400×400"):
         deblur.restore(under(kind)[:300], Path("field.npz"))
 

@@ -9,12 +9,15 @@ from deblur._engine.admm import DataStep, Planes
 from deblur._engine.canvas import Canvas
 from deblur._engine.lanes import Lanes
 
+OUTLIER = 3.0
+"""A datum that is missed by more standard deviations pulls no harder, as under Huber's loss."""
+
 
 @dataclass(frozen=True)
 class GaussianNoise:
     """The data term Σ w (Hx − data)² / (2 sigma²), with the canvas's weights w.
 
-    A clipped datum costs nothing while Hx lies beyond it.
+    A clipped datum costs nothing while Hx lies beyond it, and an outlier's cost grows only linearly.
     """
 
     sigma: float
@@ -28,7 +31,7 @@ class GaussianNoise:
         state = blurred.copy()
 
         def step(blurred: Planes) -> Planes:
-            lanes.fit(blurred, canvas.data, fraction, state, canvas.clipped)
+            lanes.fit(blurred, canvas.data, fraction, state, canvas.clipped, OUTLIER * self.sigma / coupling)
             return state
 
         return step

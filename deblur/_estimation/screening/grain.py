@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from deblur._engine.observation import Observation
-from deblur._estimation.patches import spread
+from deblur._estimation.noise_level import rounding_noise
+from deblur._estimation.patches import sample, spread
 
 SIDE, BLOCKS, FEWEST_BLOCKS = 32, 240, 24
 """The side of the blocks, and how many are looked at."""
@@ -27,6 +28,11 @@ STRONGEST = 0.07
 """Anything over this share of the contrast is an even texture of the scene."""
 PLATEAU = 0.28
 """Noise makes at most this share of that fall in the first third of the way. A faint scene falls at once."""
+LEVEL_FLOOR, OVER_ROUNDING = 1.8, 1.6
+"""If the power falls by less than the first factor over the finest bands, and their amplitude is the second
+times that of rounding, they hold white noise. What stands above that is then the scene."""
+ROUND = 0.5
+"""Noise has this share of its mean power in every direction. An even texture under a streak has not."""
 PERIOD = 1125
 """The added noise repeats after more pixels than any estimator looks at together."""
 
@@ -55,7 +61,12 @@ class Grain:
 
 
 def coarse_grain(observation: Observation, contrast: float) -> Grain | None:
-    """Return the grain of a picture, or None if its noise is about white or cannot be told from the scene."""
+    """Return the grain of a picture, or None if its noise is about white or cannot be told from the scene.
+
+    JPEG makes any noise coarse. `effective_noise` and the judge allow for that themselves.
+    """
+    if observation.jpeg_table is not None:
+        return None
     low, high = observation.limits or (-np.inf, np.inf)
     windows = map(observation.window, spread(observation.shape, SIDE, BLOCKS, overlap=True))
     whole = [window.pixels for window in windows if window.seen().all()]
@@ -79,6 +90,19 @@ def coarse_grain(observation: Observation, contrast: float) -> Grain | None:
         return None
     first = np.flatnonzero(np.r_[True, busy > EVEN * calm])[-1]
     if first >= len(BANDS) or calm[first] > STRONGEST**2 or calm[first] < COARSE**2 * calm[-4:].mean():
+        return None
+    floor, rounding = calm[-4:].mean(), rounding_noise(sample(observation)) / contrast
+    if (
+        calm[-7:-4].mean() < LEVEL_FLOOR * floor
+        and floor * observation.channels > (OVER_ROUNDING * rounding) ** 2
+    ):
+        return None
+    sectors = np.rint(np.arctan2(fft.fftfreq(SIDE)[:, None] * SIDE, across) / (np.pi / 4)) % 4
+    plateau, typical = np.abs(rings - BANDS[first] - 1) <= 1, np.median(power[order[:third]], axis=0)
+    if (
+        min(np.median(typical[plateau & (sectors == each)]) for each in range(4))
+        < ROUND * typical[plateau].mean()
+    ):
         return None
     falls = np.log(calm[first] / np.minimum.accumulate(calm[first:]))
     end = np.argmax(falls > 0.85 * falls[-1])

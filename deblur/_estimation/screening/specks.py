@@ -15,8 +15,9 @@ ISOLATION = 5.0
 """An impulse outdoes its neighbours by so many times their own spread. A star of σ = 0.6 reaches 4."""
 DENSE = 0.002
 """If a greater share of the pixels are impulses, they also come in clusters."""
-COMPACTNESS = 3.0
-"""A blot is so many times higher than the bumps of the ground around it."""
+COMPACTNESS, FAINTEST_BLOT = 3.0, 0.2
+"""A blot is so many times higher than the bumps of the ground around it. Texture has many that are under
+this share of the contrast."""
 
 _DOWN, _ACROSS = np.mgrid[-3:4, -3:4].reshape(2, -1)
 _RING = np.maximum(abs(_DOWN), abs(_ACROSS)) > 1
@@ -83,7 +84,7 @@ def blots(
     is_blot = (height > COMPACTNESS * bumps) | (
         (height > bumps) & (misses[places] > COMPACTNESS * far_misses)
     )
-    is_blot &= height > max(ABOVE_NOISE * noise, FAINTEST)
+    is_blot &= height > max(ABOVE_NOISE * noise, FAINTEST_BLOT)
     number, pixel = np.nonzero(
         is_blot[:, None] & (np.abs(core) > np.maximum(0.1 * height, 3 * noise)[:, None])
     )

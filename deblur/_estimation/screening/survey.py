@@ -80,7 +80,8 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
 
     def measured(planes: NDArray) -> tuple[NDArray, NDArray]:
         grey = planes.mean(axis=0) if len(planes) > 1 else planes[0]
-        misses = np.abs(predictor.residual(grey))
+        continued = np.pad(grey, REACH, "reflect", reflect_type="odd")
+        misses = np.abs(predictor.residual(continued)[REACH:-REACH, REACH:-REACH])
         return grey, misses if usable is None else misses * usable
 
     lone = impulses(planes, predictor.channel_noise) & strip.seen()
@@ -109,6 +110,8 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
     found[lone] = peak_sharpness(patches, predictor.residual_filter, predictor.channel_noise)
     specks = np.flatnonzero(found[own] > 0)
 
+    # The outermost lines are often sharp for other reasons, so only specks are looked for there.
+    misses[:REACH] = misses[-REACH:] = misses[:, :REACH] = misses[:, -REACH:] = 0
     highest, lowest = _by_cell(np.maximum, grey[own]), _by_cell(np.minimum, grey[own])
     sharpness = (_by_cell(np.maximum, misses[own]) - 3 * predictor.noise).clip(0)
     sharpness /= np.maximum(highest - lowest, np.maximum(predictor.lowest_edge, sharpness))

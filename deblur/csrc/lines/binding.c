@@ -107,8 +107,8 @@ static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *blurred, *data, *fraction, *state;
     fit_t job;
     share_t share;
-    if (!PyArg_ParseTuple(args, "innOOOO(ff)", &share.isa, &share.part, &share.parts, &blurred, &data, &fraction,
-                          &state, &job.low, &job.high))
+    if (!PyArg_ParseTuple(args, "innOOOO(ff)f", &share.isa, &share.part, &share.parts, &blurred, &data, &fraction,
+                          &state, &job.low, &job.high, &job.longest))
         return NULL;
     borrowed held = {0};
     Py_ssize_t floats = -1;

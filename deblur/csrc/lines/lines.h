@@ -40,14 +40,15 @@ typedef struct {
 
 /* One Douglas-Rachford step of the data term, pixel by pixel:
  *
- *     u = blurred - state,  z = blurred + u,  state = z + fraction (data - z) - u
+ *     u = blurred - state,  z = blurred + u,  state = z + clip(fraction (data - z), +-longest) - u
  *
+ * The clip makes the squares Huber's loss.
  * Data at `high` or above only say "at least this", and data at `low` or below "at most this".
  */
 typedef struct {
     const float *blurred, *data, *fraction;
     float *state;
-    float low, high;
+    float low, high, longest;
 } fit_t;
 
 /* The quadratic step on `count` complex frequencies of each channel, in place:

@@ -6,7 +6,8 @@ TARGET static void fit(const fit_t *shared, ptrdiff_t first, ptrdiff_t last) {
         vec blurred = load(job.blurred + i), data = load(job.data + i);
         vec miss = data - (blurred + (blurred - load(job.state + i)));
         ivec met = ((data >= job.high) & (miss < 0)) | ((data <= job.low) & (miss > 0));
-        store(job.state + i, blurred + choose(met, splat(0), load(job.fraction + i) * miss));
+        vec move = lesser(greater(load(job.fraction + i) * miss, splat(-job.longest)), splat(job.longest));
+        store(job.state + i, blurred + choose(met, splat(0), move));
     }
 }
 
