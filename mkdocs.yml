@@ -37,6 +37,7 @@ nav:
       - scaling.md
       - restoration-method.md
       - unknown-blur.md
+      - disturbances.md
       - benchmarks.md
   - The solver:
       - experiments.md
