@@ -2,6 +2,7 @@ from ._base.errors import InputError as InputError
 from ._losses.base import Loss as Loss
 from ._losses.least_squares import LeastSquares as LeastSquares
 from ._losses.logistic import Logistic as Logistic
+from ._losses.poisson import Poisson as Poisson
 from ._losses.total_variation import SmoothedTV as SmoothedTV
 from ._operators.base import Operator as Operator
 from ._operators.blur import Blur as Blur

@@ -44,10 +44,14 @@ def read_source(job: Job, options: RestoreOptions) -> Source:
         convert.check_fits(
             [cropped(page, region_of(page, options.crop)) for page in picture.pages], job.format
         )
+        if options.as_float and job.format not in convert.FLOAT_FORMATS:
+            raise InputError(
+                f"{images.FORMATS[job.format].title} holds no floats; with --float, write .tif, .fits or .npy"
+            )
         subjects = subjects_of(picture.pages, options)
-        if isinstance(options.psf, Psf) and options.psf.family != "none":
-            for subject in subjects:
-                fitted_to(subject.observation, options.psf, options.psf_scale)
+        for subject in subjects:
+            if isinstance(psf := subject.group.psf, Psf) and psf.family != "none":
+                fitted_to(subject.observation, psf, options.psf_scale)
         return Source(picture, stamps.fingerprint(file, options))
 
 

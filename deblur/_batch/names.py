@@ -93,7 +93,9 @@ def single_job(source: Path, output: str | None, form: str | None, *, cropping: 
         return Job(source, folder / name, form)
     claimed = images.format_for(Path(output))
     if claimed is None or images.FORMATS[claimed].written_as:
-        raise InputError(f"cannot write {output}: end its name in .png, .jpg, .tif, .webp, .bmp or .npy")
+        raise InputError(
+            f"cannot write {output}: end its name in .png, .jpg, .tif, .webp, .bmp, .fits or .npy"
+        )
     if form not in (None, claimed):
         raise InputError(f"--format {form} contradicts the name {output}; leave out --format")
     return Job(source, Path(output), claimed)

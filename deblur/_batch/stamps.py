@@ -10,7 +10,7 @@ from typing import BinaryIO
 from deblur import __version__
 from deblur._restoration.options import RestoreOptions
 
-STAMPED_FORMATS = ("png", "jpeg", "tiff")
+STAMPED_FORMATS = ("png", "jpeg", "tiff", "fits")
 _STAMP = re.compile(rb"deblur (\d[\w.+]*) \(job ([0-9a-f]{16})\)")
 
 

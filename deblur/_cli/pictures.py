@@ -81,8 +81,8 @@ noise_option = click.option(
 )
 save_psf_option = click.option(
     "--save-psf",
-    type=_Output(".npy", ".txt", ".csv", ".tif", ".tiff", ".png", ".npz"),
-    help="Save the kernel, for --psf FILE: .npy, .txt, .csv, .tif, .png, or .npz for a blur that varies.",
+    type=_Output(".npy", ".txt", ".csv", ".tif", ".tiff", ".png", ".fits", ".npz"),
+    help="Save the kernel as .npy, .txt, .csv, .tif, .png or .fits, or a blur that varies as .npz.",
 )
 mask_option = click.option(
     "--mask",
@@ -97,7 +97,9 @@ def save_psf(target: Path, psf: "Psf", *, force: bool) -> list[Note]:
     from deblur._io.psf_files import encode_archive, encode_psf
 
     if target.suffix.lower() == ".npz":
-        write_file(target, encode_archive(psf.kernels, getattr(psf, "frame", ())), force=force)
+        write_file(
+            target, encode_archive(psf.kernels, psf.kernel.ndim, getattr(psf, "frame", ())), force=force
+        )
         return []
     write_file(target, encode_psf(psf.kernel, target.suffix), force=force)
     which = "that of the middle" if psf.cells else "the channels' mean"

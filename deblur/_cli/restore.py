@@ -55,6 +55,8 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
             "unchanged": report.plan is None,
             "noise": report.noise,
             "content": report.plan.model.content if report.plan else None,
+            "gain": camera.gain if (camera := report.plan and report.plan.camera) else None,
+            "background": camera.background if camera else None,
             "width": page.pixels.shape[1],
             "height": page.pixels.shape[0],
         }
@@ -132,7 +134,7 @@ def _restore_one(
         before = pages.cropped(before, pages.region_of(before, options.crop))
         draw = partial(figures.before_after, before, after, job.source.name, report.psf.text, figure.suffix)
         write(figure, in_background(draw))
-    if len(restored.pages) > 1 and (figure or save_psf):
+    if len(restored.pages) > 1 and (figure or (save_psf and report.psf.kernel.ndim == 2)):
         restored = replace(
             restored, notes=(*restored.notes, Note("--figure and --save-psf show the first page"))
         )
@@ -195,14 +197,16 @@ def _restore_many(
     help="gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE (degrees anticlockwise from the horizontal), "
     "box:SIZE, none, or a file: a picture, .npy or a text table. shake or shake:SIZE estimates a free-form "
     "kernel, soft the mild blur of a nearly sharp picture, and varying one that changes over the frame. "
-    "Repeat it for a blur in each channel.",
+    "Repeat it for a blur in each channel. For science: airy:RADIUS, moffat:FWHM,BETA, gaussian:X,Y[,Z], "
+    "ellipse:MAJOR,MINOR,ANGLE, widefield, confocal, a Z-stack, or points to measure the stars or beads.",
 )
 @pictures.noise_option
 @click.option(
     "--content",
-    type=click.Choice(["auto", "photo", "graphic"]),
+    type=click.Choice(["auto", "photo", "graphic", "cells", "filaments", "points"]),
     default="auto",
-    help="Graphics are text, codes and drawings: flat between their edges.",
+    help="Graphics are text, codes and drawings: flat between their edges. Cells, filaments and points are "
+    "for microscopy and astronomy.",
 )
 @click.option(
     "--strength", type=Number(0.1, 10), default=1.0, help="Above 1 is sharper and noisier, below 1 smoother."
@@ -223,7 +227,7 @@ def _restore_many(
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["png", "jpeg", "tiff", "webp", "bmp", "npy"], case_sensitive=False),
+    type=click.Choice(["png", "jpeg", "tiff", "webp", "bmp", "npy", "fits"], case_sensitive=False),
     show_default="the input's",
     help="The format to write, when -o names no file.",
 )
@@ -246,6 +250,41 @@ def _restore_many(
 @expert_option(
     "--no-alpha", is_flag=True, help="Restore an array's fourth channel, and do not take it for alpha."
 )
+@expert_option(
+    "--gamma",
+    type=click.Choice(["auto", "linear", "srgb"], case_sensitive=False),
+    default="auto",
+    help="Whether the values are proportional to the light, or follow the sRGB curve.",
+)
+@expert_option(
+    "--gain",
+    type=Number(min=0),
+    metavar="VALUE",
+    show_default="estimated",
+    help="What one photon adds to a pixel.",
+)
+@expert_option(
+    "--offset", type=Number(), metavar="VALUE", show_default="estimated", help="A pixel's value in the dark."
+)
+@expert_option(
+    "--background",
+    type=Number(),
+    metavar="VALUE",
+    show_default="estimated",
+    help="A pixel's value where the scene is empty.",
+)
+@expert_option(
+    "--axes",
+    metavar="LETTERS",
+    show_default="the file's",
+    help="The axes of a stack, slowest first, from T, C and Z.",
+)
+@expert_option(
+    "--float",
+    "as_float",
+    is_flag=True,
+    help="Write floats, so that no peak is cut off at the format's limit.",
+)
 @workers_option
 @scheduler_option
 @json_option
@@ -266,13 +305,19 @@ def command(
     method: str,
     psf_scale: float | None,
     no_alpha: bool,
+    gamma: str,
+    gain: float | None,
+    offset: float | None,
+    background: float | None,
+    axes: str | None,
+    as_float: bool,
     workers: int | None,
     scheduler: str | None,
     as_json: bool,
 ) -> int:
     """Sharpen your own blurred pictures, or whole folders of them.
 
-    Reads PNG, JPEG, TIFF, WebP, BMP, .npy, HEIC, AVIF and raw files. The blur and the noise are
+    Reads PNG, JPEG, TIFF, WebP, BMP, FITS, .npy, HEIC, AVIF and raw files. The blur and the noise are
     estimated unless you give them.
     Of several pictures, a bad one is reported and passed over, and a rerun skips the finished.
     """
@@ -300,6 +345,12 @@ def command(
             region=read_mask(region) if isinstance(region, Path) else region,
             psf_scale=psf_scale,
             guess_alpha=not no_alpha,
+            gamma=gamma,
+            gain=gain,
+            offset=offset,
+            background=background,
+            axes=axes,
+            as_float=as_float,
         )
 
         def connect(pages: int) -> "Pool":

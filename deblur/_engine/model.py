@@ -9,6 +9,7 @@ from deblur._engine.admm import Planes
 from deblur._engine.canvas import Canvas
 from deblur._engine.lanes import Lanes
 from deblur._engine.noise.gaussian import GaussianNoise
+from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.presets import PRESETS, stages_of
 from deblur._engine.stages import Progress, run_stages
@@ -33,6 +34,8 @@ class Model:
         Whether the result is kept above the floor of `rings.ambient_floor`.
     method
         "admm" for the presets' priors, or "pgssn" for the model and the solver of the paper's experiment.
+    gain
+        What a photon adds to a value, if the noise is that of photons. `sigma` is then the noise at mid-grey.
     """
 
     units: Units
@@ -41,6 +44,7 @@ class Model:
     psf_error: float = 0.0
     night: bool = False
     method: str = "admm"
+    gain: float = 0.0
 
     @property
     def content(self) -> str:
@@ -71,8 +75,11 @@ class Model:
             return canvas, restore_by_pgssn(canvas, kernel, noise, self._bounds(), threads, progress)
         preset = PRESETS[self.preset + "_two_level" * self.two_level]
         stages = stages_of(preset, kernel, noise.sigma, observation.channels, self._bounds())
+        gain = float(f"{self.gain / (self.units.light - self.units.dark) / strength**2:.3g}")
         with Lanes(threads) as lanes:
-            return canvas, run_stages(canvas, noise, stages, lanes, progress)
+            return canvas, run_stages(
+                canvas, PoissonNoise(noise.sigma, gain) if gain else noise, stages, lanes, progress
+            )
 
     def _bounds(self) -> tuple[float, float]:
         if self.two_level:

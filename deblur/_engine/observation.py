@@ -1,11 +1,12 @@
 """A blurred picture or volume, with all that the numerical code needs to know about its samples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from deblur._base.boxes import Box
+from deblur._base.optics import Optics
 
 LUMA = (0.299, 0.587, 0.114)
 """The weights of red, green and blue in the brightness, which is the part that JPEG keeps best."""
@@ -31,8 +32,10 @@ class Observation:
         Where the first pixel lies in the whole picture, if this is a window of one. None means zeros.
     whole_shape
         The sides of the whole picture, if this is a window of one.
-    pixel_size
-        The width of a pixel in micrometres, if the file states it.
+    optics
+        What the file states of the instrument.
+    linear
+        Whether the values are proportional to the light, or None if that is not known.
     """
 
     pixels: NDArray
@@ -42,7 +45,8 @@ class Observation:
     jpeg_table: NDArray | None = None
     origin: tuple[int, ...] | None = None
     whole_shape: tuple[int, ...] | None = None
-    pixel_size: float | None = None
+    optics: Optics = field(default_factory=Optics)
+    linear: bool | None = None
 
     @property
     def channels(self) -> int:

@@ -39,6 +39,8 @@ def value_range(observation: Observation) -> tuple[float, float]:
 
 def may_be_srgb(observation: Observation, dark: float, light: float) -> bool:
     """Say whether values that run from `dark` to `light` may follow the sRGB curve."""
+    if observation.linear is not None:
+        return not observation.linear
     return dark >= 0 and light > DIMMEST_SRGB * observation.full_scale
 
 
@@ -47,7 +49,7 @@ def is_night(observation: Observation) -> bool:
 
     It must be in 8-bit colour. Cells and stars are lights on a dark ground too, but their data are linear.
     """
-    if observation.limits != (0, 255) or observation.channels != 3:
+    if observation.limits != (0, 255) or observation.channels != 3 or observation.linear:
         return False
     values = sample(observation) / 255
     return bool(

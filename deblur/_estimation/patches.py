@@ -12,6 +12,7 @@ from deblur._psf.psf import Psf
 
 SAMPLED_PIXELS = 75_000
 """A sample has at least so many pixels, which fixes a quantile at 0.2% to about a tenth of itself."""
+TRIAL_SIDE, TRIAL_CUBE = 128, 48
 DETAIL_NORM = 1.5
 """Detail is this norm of the steps between pixels. Above 1, it prefers a few edges to faint noise."""
 
@@ -38,6 +39,14 @@ def by_detail(observation: Observation, side: int, most: int = 48) -> list[Box]:
     # Rounded, so that equal boxes come in the same order whatever the picture's units.
     order = np.argsort(-np.round(np.divide(details, max(details) or 1), 5), kind="stable")
     return [boxes[i] for i in order if details[i] > 0] or boxes[:1]
+
+
+def trial_boxes(observation: Observation) -> list[Box]:
+    """Return the parts on which models are tried: the busiest, and in a large picture an ordinary one too."""
+    if len(observation.shape) == 3:
+        return by_detail(observation, TRIAL_CUBE)[:1]
+    ranked = by_detail(observation, TRIAL_SIDE)
+    return [ranked[0], ranked[len(ranked) // 3]][: 1 + (observation.box.size > 3 * TRIAL_SIDE**2)]
 
 
 def blurriest_part(observation: Observation, psf: Psf) -> tuple[Observation, Psf]:

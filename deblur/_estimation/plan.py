@@ -1,15 +1,16 @@
 """The plan of a restoration: what is decided once for a whole picture, before any part of it is restored."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from deblur._base.boxes import Box
+from deblur._base.notes import Note
 from deblur._engine.model import Model
-from deblur._engine.observation import Observation
+from deblur._engine.noise.poisson import Camera
+from deblur._engine.observation import Observation, brightness
 from deblur._engine.rings import ambient_floor
 from deblur._engine.stages import Progress
 from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_range, without_lights
@@ -18,7 +19,6 @@ from deblur._estimation.patches import blurriest_part
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.two_level import lies_between
 from deblur._estimation.validation import HoldOut, choose_model
-from deblur._estimation.variation.channels import are_unlike
 from deblur._psf.psf import Psf
 
 MISFIT = 0.0055
@@ -35,6 +35,12 @@ JPEG_EDGE_ERROR = 6
 """Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
 CONTEXT = 24
 """The pixels over which the priors carry information, beyond the width of the kernel."""
+PLAIN_CELL, PLAIN_STRENGTH = (0.7, 2.5), 0.65
+"""A cell whose detail is between these multiples of the noise hardly shows its own blur, so the strength
+there falls to this share."""
+
+LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
+NIGHT = Note("this looks like a night shot, so it was restored in linear light, with a guard against rings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +57,31 @@ class Plan:
         The noise that the restoration allows for, in the picture's units.
     model
         The model that predicted the picture best.
+    camera
+        The noise at each level, if it is that of photons.
     """
 
     psf: Psf
     noise: float
     sigma: float
     model: Model
+    camera: Camera | None = None
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What the user is told."""
+        if self.camera:
+            return (photon_note(self.camera),)
+        return (NIGHT,) if self.model.night else (LINEAR,) * self.model.units.linear
+
+    def for_frame(self, observation: Observation, *, surely_alike: bool) -> "Plan | None":
+        """Return this plan for another frame of a series, or None if nothing says that it is one."""
+        return self if surely_alike else None
+
+    def predicted(self, window: Observation) -> NDArray[np.float64]:
+        """Restore one channel, and return the blur of the result."""
+        canvas, x = self.model.solve(window, self.psf.kernel, self.sigma)
+        return self.model.units.to_file(canvas.crop(canvas.blur(x)))[0]
 
     @property
     def margin(self) -> int:
@@ -74,7 +99,7 @@ class Plan:
         threads: int = 1,
         progress: Progress | None = None,
     ) -> NDArray[np.float64]:
-        """Restore the picture or a window of it. The result has its units and shape, within its limits.
+        """Restore the picture or a window of it. The result has its units and shape, but may pass its limits.
 
         Under a blur that varies, the kernel is that of `part`, which is what the caller will keep.
         """
@@ -85,63 +110,22 @@ class Plan:
         kernel = self.psf.at(part or window.box)
         if self.psf.cells and kernel.size == 1:
             return window.pixels.astype(np.float64)
+        if self.psf.cells:
+            grey = brightness(window.pixels) / self.sigma
+            detail = np.std(ndimage.gaussian_filter(grey, 1) - ndimage.gaussian_filter(grey, 3))
+            strength *= round(float(np.interp(detail, PLAIN_CELL, (PLAIN_STRENGTH, 1))), 2)
         canvas, x = model.solve(
             window, kernel, self.sigma, strength=strength, threads=threads, progress=progress
         )
-        restored = units.to_file(canvas.crop(x))
+        restored = replace(units, limits=(-np.inf, np.inf)).to_file(canvas.crop(x))
         return np.maximum(restored, ambient_floor(window, kernel), out=restored) if model.night else restored
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelPlans:
-    """A plan for each channel, or None for a flat one. It reports the noise and the model of the first."""
-
-    psf: Psf
-    plans: tuple[Plan | None, ...]
-
-    @property
-    def noise(self) -> float:
-        return next(filter(None, self.plans)).noise
-
-    @property
-    def model(self) -> Model:
-        return next(filter(None, self.plans)).model
-
-    @property
-    def margin(self) -> int:
-        return max(plan.margin for plan in self.plans if plan)
-
-    def restore(
-        self,
-        window: Observation,
-        part: Box | None = None,
-        *,
-        progress: Progress | None = None,
-        **options: Any,
-    ) -> NDArray[np.float64]:
-        """As `Plan.restore`."""
-        restored, count = window.pixels.astype(np.float64), len(self.plans)
-        for number, plan in enumerate(self.plans):
-            if plan:
-                report = (
-                    partial(lambda before, done: progress((before + done) / count), number)
-                    if progress
-                    else None
-                )
-                restored[number] = plan.restore(window.channel(number), part, progress=report, **options)[0]
-        return restored
-
-
-def make_plans(observation: Observation, psf: Psf, **options: Any) -> Plan | ChannelPlans | None:
-    """Return `make_plan`'s plan for a picture, or one for each channel if they are unlike."""
-    if not are_unlike(observation):
-        return make_plan(observation, psf, **options)
-    blurs = map(psf.channel, range(observation.channels))
-    plans = [
-        None if blur.family == "none" else make_plan(observation.channel(number), blur, **options)
-        for number, blur in enumerate(blurs)
-    ]
-    return ChannelPlans(psf, tuple(plans)) if any(plans) else None
+def photon_note(camera: Camera) -> Note:
+    """Tell the user of the photon noise."""
+    return Note(
+        f"the noise is that of photons, with a gain of {camera.gain:.2g}, so the values were taken as linear"
+    )
 
 
 def make_plan(
@@ -151,20 +135,24 @@ def make_plan(
     noise: float | None = None,
     content: str = "auto",
     method: str = "admm",
+    camera: Camera | None = None,
 ) -> Plan | None:
     """Study samples of a picture that `psf` blurred. A flat picture needs no plan, and gets None.
 
     `noise` is a fraction of full scale, and `content` is "auto", "photo" or "graphic". The model is
-    chosen by trials of the default method, whichever `method` then restores under it.
+    chosen by trials of the default method, whichever `method` then restores under it. A `camera` gives
+    photon noise.
     """
     dark, light = value_range(observation)
     if dark == light:
         return None
     part, local = blurriest_part(observation, psf) if psf.cells else (observation, psf)
     kernel, floor = local.kernel, LEAST_NOISE
-    coded = may_be_srgb(observation, dark, light) and kernel.size > 1
+    coded = may_be_srgb(observation, dark, light) and kernel.size > 1 and camera is None
     night = coded and is_night(observation)
-    if noise is None:
+    if camera:
+        noise = float(camera.deviation((dark + light) / 2)) / observation.full_scale
+    elif noise is None:
         quiet = without_lights(part) if night else part  # their sharp rims would pass for noise
         noise = max(effective_noise(quiet, kernel, spectrum_of(quiet)), hidden_noise(quiet, local))
         noise /= observation.full_scale
@@ -175,9 +163,13 @@ def make_plan(
         floor = max(floor, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1))
     sigma = max(noise * observation.full_scale, floor * (light - dark))
     units = units_of(observation, dark, light, sigma)
+    units = replace(units, linear=observation.linear is False)
+    hold_out = HoldOut(part, local.kernels, sigma, camera.gain if camera else 0.0)
     model = choose_model(
-        HoldOut(part, local.kernels, sigma), units, content, may_be_srgb=coded, is_path=psf.is_path
+        hold_out, units, content, may_be_srgb=coded and not units.linear, is_path=psf.is_path
     )
+    if camera:  # whose bright edges are noisier, and would pass for an error of the PSF
+        model = replace(model, psf_error=0.0)
     psf_error = model.psf_error / (1 if observation.jpeg_table is None else JPEG_EDGE_ERROR)
     psf_error = max(psf_error, ERROR_IN_A_CELL if psf.cells else 0)
     if night and psf_error > RINGS_AT_NIGHT:
@@ -186,4 +178,4 @@ def make_plan(
             replace(model.units, linear=True), "soft" if content == "graphic" else "photo", night=True
         )
     psf_error = min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR)
-    return Plan(psf, float(noise), sigma, replace(model, psf_error=psf_error, method=method))
+    return Plan(psf, float(noise), sigma, replace(model, psf_error=psf_error, method=method), camera)

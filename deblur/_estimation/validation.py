@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from deblur._engine.model import Model
 from deblur._engine.noise.gaussian import GaussianNoise
+from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.units import Units
 from deblur._estimation.patches import by_detail
@@ -76,7 +77,8 @@ class Trial:
 class HoldOut:
     """A few patches of a picture, from the busiest to an ordinary one, with some pixels hidden."""
 
-    def __init__(self, observation: Observation, kernel: NDArray, sigma: float) -> None:
+    def __init__(self, observation: Observation, kernel: NDArray, sigma: float, gain: float = 0.0) -> None:
+        self._gain = gain
         self.observation, self.kernel, self.sigma = observation, kernel, sigma
         side = 100 + min(max(kernel.shape), 150)
         ranked = by_detail(observation, side)
@@ -97,12 +99,16 @@ class HoldOut:
     def run(self, model: Model) -> Trial:
         """Restore the patches without their hidden pixels."""
         errors, values, misses, steepness = [], [], [], []
+        model = replace(model, gain=self._gain)
         variance = model.units.noise(self.sigma) ** 2
         for patch, hidden in self._patches:
             canvas, x = model.solve(replace(patch, valid=patch.seen() & ~hidden), self.kernel, self.sigma)
             blurred = canvas.blur(x)
             predicted, restored = (model.units.to_file(canvas.crop(planes)) for planes in (blurred, x))
-            errors.append(GaussianNoise(self.sigma).deviance(predicted, patch.pixels)[:, hidden].mean(axis=0))
+            middle = (model.units.dark + model.units.light) / 2
+            noise = PoissonNoise(1.0, self._gain / self.sigma) if self._gain else GaussianNoise(1.0)
+            deviance = noise.deviance((predicted - middle) / self.sigma, (patch.pixels - middle) / self.sigma)
+            errors.append(deviance[:, hidden].mean(axis=0))
             values.append(restored[:, patch.seen()])
             unclipped = ((canvas.data > canvas.clipped[0]) & (canvas.data < canvas.clipped[1])).all(axis=0)
             fitted = (canvas.weights[0] > 0) & unclipped

@@ -14,6 +14,8 @@ from deblur._engine.stages import Progress
 from deblur._estimation.judge import CONFIDENT, CONVINCING, Contender, best_field, confidence
 from deblur._estimation.levels import value_range
 from deblur._estimation.noise_level import blur_noise, white_noise
+from deblur._estimation.photons.camera import Calibration, measure
+from deblur._estimation.photons.point_psf import psf_of_points
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.proposers.edge_width import soft_psf
 from deblur._estimation.search import BlurSearch
@@ -103,6 +105,12 @@ def estimate_blur(
             f"a shake of {request.size} pixels cannot be measured in a picture of "
             f"{observation.shape[1]}×{observation.shape[0]}; give at most half of its shorter side"
         )
+    if request.kind == "points":
+        psf, count = psf_of_points(observation)
+        found = measure(observation, psf.kernel, Calibration())
+        noise = (found.camera.noise / observation.full_scale if found else 0.0) if noise is None else noise
+        note = Note(f"the PSF was measured on {count} star{'s' * (count > 1)} or bead{'s' * (count > 1)}")
+        return Verdict((Contender(psf, "points"),), noise, 1.0, (note,))
     spectrum = spectrum_of(observation)
 
     def noise_under(psf: Psf) -> float:

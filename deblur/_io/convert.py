@@ -18,6 +18,7 @@ from deblur._io.formats import pillow, png, tiff_records
 from deblur._io.images import FORMATS
 from deblur._io.picture import Page
 
+FLOAT_FORMATS = ("tiff", "npy", "fits")
 _LONGEST_SIDE = {"jpeg": 65_500, "webp": 16_383, "png": png.LONGEST_SIDE}
 _HOLDS = {
     "png": ("icc", "resolution", "exif", "xmp"),
@@ -26,6 +27,7 @@ _HOLDS = {
     "webp": ("icc", "exif", "xmp"),
     "bmp": ("resolution",),
     "npy": (),
+    "fits": (),
 }
 _RECORDS = {"icc": "colour profile", "resolution": "resolution", "exif": "EXIF record", "xmp": "XMP record"}
 
@@ -35,7 +37,11 @@ def check_fits(pages: Sequence[Page], key: str) -> None:
     title, first = FORMATS[key].title, pages[0]
     if key == "tiff" and first.bits > 64:
         raise InputError("TIFF cannot hold its extended-precision floats; write a .npy file")
-    if key == "npy":
+    if key == "fits" and first.bits > 64:
+        raise InputError("FITS cannot hold its extended-precision floats; write a .npy file")
+    if key == "fits" and "fits" in first.metadata.native:
+        return
+    if key in ("npy", "fits"):
         if len({(page.pixels.shape, page.pixels.dtype, page.alpha is None) for page in pages}) > 1:
             raise InputError("its pages differ in size or type, and make no array; write a .tif file")
     elif key != "tiff":
@@ -167,6 +173,8 @@ def _fit_metadata(page: Page, key: str, notes: list[str]) -> Page:
     lost = [_RECORDS[name] for name in dropped if getattr(metadata, name)]
     for name, _ in metadata.native.get("png", ()) if key != "png" else ():
         lost.append("gamma and primaries" if name in png.COLOUR_CHUNKS else "PNG text and calibration")
+    if key != "fits" and "fits" in metadata.native:
+        lost.append("FITS header")
     if key != "jpeg" and "jpeg" in metadata.native:
         lost.append("JPEG comment")
     if key != "tiff" and (layout := metadata.native.get("tiff")):
@@ -183,7 +191,9 @@ def _fit_page(page: Page, key: str, notes: list[str]) -> Page:
     title = FORMATS[key].title
     if key == "npy" and page.colour == "cmyk":
         notes.append("the array's first four channels are cyan, magenta, yellow and black")
-    if key not in ("tiff", "npy"):
+    if key == "fits" and page.pixels.shape[2] + (page.alpha is not None) > 1:
+        notes.append("FITS holds the channels as the planes of a cube")
+    if key not in FLOAT_FORMATS:
         page = _fit_depth(page, key, notes)
         if page.colour == "cmyk" and key != "jpeg":
             notes.append(f"{title} cannot hold CMYK: it was converted to 8-bit sRGB; a .tif file keeps it")

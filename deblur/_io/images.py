@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from deblur._base.errors import InputError
-from deblur._io.formats import heif, npy, pillow, png, raw, tiff
+from deblur._io.formats import fits, heif, npy, pillow, png, raw, tiff
 from deblur._io.picture import Page, Picture, with_missing
 
 
@@ -34,6 +34,7 @@ FORMATS = {
     "webp": Format("WebP", (".webp",), rb"RIFF....WEBP", pillow.read_webp, pillow.write_webp),
     "bmp": Format("BMP", (".bmp",), rb"BM.{13}\0\0\0", pillow.read_bmp, pillow.write_bmp),
     "npy": Format("NumPy", (".npy",), rb"\x93NUMPY", npy.read, npy.write),
+    "fits": Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", fits.read, fits.write),
     "avif": Format(
         "AVIF", (".avif",), rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])", heif.read_avif, written_as="png"
     ),
@@ -59,7 +60,6 @@ _OTHER_PICTURES = {
     "a Netpbm picture": rb"P[1-7]\s+[#\dW]",
     "a Photoshop file": rb"8BPS",
     "an OpenEXR picture": rb"v/1\x01",
-    "a FITS file": rb"SIMPLE  =",
     "a DICOM file": rb".{128}DICM",
 }
 _HEAD = 132
@@ -134,8 +134,10 @@ def decode_picture(file: BinaryIO) -> Picture:
             raise InputError("the file is empty; copy or export it again")
         if kind := other_picture(head):
             raise InputError(f"it is {kind}, which is not read; convert it to PNG or TIFF")
+        if head.startswith(b"\x1f\x8b"):
+            raise InputError("it is compressed with gzip; unpack it first")
         raise InputError(
-            "it is not a picture; give a PNG, JPEG, TIFF, WebP, BMP, HEIC, AVIF, raw or .npy file"
+            "it is not a picture; give a PNG, JPEG, TIFF, WebP, BMP, HEIC, AVIF, raw, FITS or .npy file"
         )
     notes: list[str] = []
     with decoding(FORMATS[key].title):

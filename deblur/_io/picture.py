@@ -8,11 +8,14 @@ import numpy as np
 
 from deblur._base.checks import full_scale_of
 from deblur._base.errors import InputError
+from deblur._base.memory import require_memory
+from deblur._base.optics import Optics
 
 Colour = Literal["grey", "rgb", "cmyk", "channels"]
 
 MAX_PIXELS = 500_000_000
 MAX_BYTES = 8 << 30
+UNKNOWN_AXIS = "?"
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,12 @@ class Metadata:
     orientation: int = 1  # the EXIF orientation by which the stored samples were turned upright
     offset: tuple[int, ...] = (0, 0)  # the row and column at which a crop starts in the upright page
     full_shape: tuple[int, ...] = ()  # the rows and columns of the upright page, if this is a crop of it
-    pixel_size: float | None = None  # the width of a pixel in micrometres
+    optics: Optics = field(default_factory=Optics)
+    place: tuple[
+        tuple[str, int], ...
+    ] = ()  # the letter of each axis of the page's stack, and its index there
+    series: int = 0  # which of the file's stacks that is
+    measured: bool = False  # whether the format is one of scientific measurements
     guessed_alpha: bool = False  # whether the fourth channel was taken for alpha, though nothing said so
 
     @property
@@ -127,6 +135,23 @@ def page_from_array(samples: np.ndarray, *, alpha: bool | None = None) -> Page:
     )
 
 
+def stacked_pages(pages: Iterable[Page], shape: tuple[int, ...]) -> list[Page]:
+    """Give the pages of a bare array their places along its leading axes, which have this shape."""
+    return [
+        replace(page, metadata=replace(page.metadata, place=tuple((UNKNOWN_AXIS, i) for i in indices)))
+        for page, indices in zip(pages, np.ndindex(shape), strict=True)
+    ]
+
+
+def as_float(page: Page) -> Page:
+    """Return a page of integers as one of floats with the same values."""
+    if page.limits is None:
+        return page
+    dtype = np.dtype(np.float32 if page.bits <= 24 else np.float64)
+    alpha = None if page.alpha is None else (page.alpha / page.opaque).astype(dtype)
+    return replace(page, pixels=page.pixels.astype(dtype), alpha=alpha, bits=8 * dtype.itemsize)
+
+
 def without_guessed_alpha(page: Page) -> Page:
     """Return a page whose fourth channel is one like the others, unless its file called it alpha."""
     if not page.metadata.guessed_alpha:
@@ -165,6 +190,8 @@ def check_size(pages: Iterable[tuple[int, int, int]]) -> None:
                 f"its header says that it holds more than the limit of {MAX_BYTES >> 30} GiB; "
                 "split it into several files"
             )
+    if total > 1 << 26:
+        require_memory(2 * total, "the picture and its restoration", "split it into several files")
 
 
 def with_missing(page: Page) -> Page:

@@ -3,16 +3,18 @@
 import io
 import re
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import numpy as np
 
 from deblur._base.errors import InputError
+from deblur._base.optics import Optics
 from deblur._io import images
 from deblur._io.formats import npy
-from deblur._io.picture import Page
+from deblur._io.picture import UNKNOWN_AXIS, Page
 from deblur._io.tables import split_table, to_numbers
 from deblur._io.text import decode_lines
 
@@ -31,8 +33,8 @@ class StoredPsf:
         One kernel, or (channels, *kernel) if `by_channel`, or (rows, columns, *kernel) if there is a `frame`.
     frame
         The rows and the columns of the picture that a field covers.
-    pixel_size
-        The width of a pixel in micrometres, if the file states it.
+    optics
+        The size of its pixels, if the file states it.
     notes
         Remarks on how the file was read.
     """
@@ -40,7 +42,7 @@ class StoredPsf:
     values: np.ndarray
     by_channel: bool = False
     frame: tuple[int, ...] = ()
-    pixel_size: float | None = None
+    optics: Optics = field(default_factory=Optics)
     notes: tuple[str, ...] = ()
 
 
@@ -54,7 +56,24 @@ def _from_picture(page: Page) -> StoredPsf:
         (sums > 0).all() and not np.allclose(planes / sums, planes[0] / sums[0], rtol=1e-4, atol=0)
     )
     values = planes if by_channel else planes.mean(axis=0)
-    return StoredPsf(values, by_channel, pixel_size=page.metadata.pixel_size)
+    return StoredPsf(values, by_channel, optics=page.metadata.optics)
+
+
+def _from_stack(pages: Sequence[Page]) -> StoredPsf:
+    """Read the planes of a volume, the kernels of several channels, or both."""
+    if len({page.pixels.shape for page in pages}) > 1:
+        raise InputError("the pages of the PSF differ in size; give one kernel, or the planes of one volume")
+    axes = "".join(axis for axis, _ in pages[0].metadata.place)
+    if axes not in ("C", "ZC", "CZ", "Z", "T", UNKNOWN_AXIS) or pages[-1].metadata.series:
+        raise InputError("the PSF is a stack of several volumes; give one, or one for each channel")
+    shape = [index + 1 for _, index in pages[-1].metadata.place]
+    planes = np.stack([page.pixels for page in pages]).astype(np.float64)
+    if "C" not in axes and np.ptp(planes, axis=3).any():
+        return StoredPsf(np.moveaxis(planes, 3, 0), True, optics=pages[0].metadata.optics)
+    values = planes.mean(axis=3).reshape(*shape, *planes.shape[1:3])
+    return StoredPsf(
+        np.moveaxis(values, max(axes.find("C"), 0), 0), "C" in axes, optics=pages[0].metadata.optics
+    )
 
 
 def _from_archive(file: BinaryIO) -> StoredPsf:
@@ -64,14 +83,15 @@ def _from_archive(file: BinaryIO) -> StoredPsf:
             raise InputError("it is not an archive that --save-psf wrote; save the one array as .npy")
         arrays = {
             name: npy.load(cast(BinaryIO, archive.open(f"{name}.npy")))
-            for name in names & {"format", "kernels", "frame"}
+            for name in names & {"format", "kernels", "frame", "axes"}
         }
     if arrays["format"].tolist() != FIELD_FORMAT:
         raise InputError(f"it has the format {arrays['format']}, which a later deblur wrote; upgrade deblur")
     kernels, frame = arrays["kernels"], tuple(map(int, np.ravel(arrays.get("frame", ()))))
-    if not kernels.size or (kernels.ndim, len(frame)) not in ((2, 0), (3, 0), (4, 2)):
+    leading = kernels.ndim - int(arrays.get("axes", 2))
+    if not kernels.size or (leading, len(frame)) not in ((0, 0), (1, 0), (2, 2)):
         raise InputError(f"its kernels have the shape {kernels.shape}; save it again with --save-psf")
-    return StoredPsf(kernels, kernels.ndim == 3, frame)
+    return StoredPsf(kernels, leading == 1, frame)
 
 
 def _unbracket(data: bytes) -> bytes:
@@ -118,18 +138,16 @@ def read_psf_file(path: Path) -> StoredPsf:
                 return StoredPsf(npy.load(file))
         if images.identify(head) or images.other_picture(head) or not head:
             pages = images.decode_picture(file).pages
-            if len(pages) > 1:
-                raise InputError(f"the PSF has {len(pages)} pages; save the one that is in focus alone")
-            return _from_picture(pages[0])
+            return _from_picture(pages[0]) if len(pages) == 1 else _from_stack(pages)
         data, notes = file.read(_LARGEST_TABLE + 1), list[str]()
         if len(data) > _LARGEST_TABLE:
             raise InputError("it is too large for a table of a PSF; crop the PSF, or save it as .npy")
         return StoredPsf(_from_table(data, notes), notes=tuple(f"{path}: {note}" for note in notes))
 
 
-def encode_archive(kernels: np.ndarray, frame: tuple[int, ...] = ()) -> bytes:
+def encode_archive(kernels: np.ndarray, axes: int, frame: tuple[int, ...] = ()) -> bytes:
     """Return the .npz file of one kernel, of one for each channel, or of a field over `frame`."""
-    arrays: dict[str, Any] = {"format": FIELD_FORMAT, "kernels": kernels} | (
+    arrays: dict[str, Any] = {"format": FIELD_FORMAT, "kernels": kernels, "axes": axes} | (
         {"frame": frame} if frame else {}
     )
     np.savez_compressed(buffer := io.BytesIO(), **arrays)
@@ -139,11 +157,14 @@ def encode_archive(kernels: np.ndarray, frame: tuple[int, ...] = ()) -> bytes:
 def encode_psf(kernel: np.ndarray, suffix: str) -> bytes:
     """Return a file with this suffix that `read_psf_file` reads back; only PNG rounds, to 16 bits."""
     suffix, buffer = suffix.lower(), io.BytesIO()
+    if kernel.ndim > 2 and suffix in (".png", ".txt", ".csv"):
+        raise InputError(f"a {suffix} file cannot hold a PSF of three axes; save it as .tif, .fits or .npy")
     if suffix == ".png":
         samples = np.rint(np.maximum(kernel, 0) * (65535 / kernel.max())).astype(np.uint16)
         return bytes(images.encode_picture([Page(samples[..., None], "grey", 16)], "png"))
-    if suffix in (".tif", ".tiff"):
-        return bytes(images.encode_picture([Page(kernel[..., None], "grey", 64)], "tiff"))
+    if suffix in (".tif", ".tiff", ".fits"):
+        pages = [Page(plane, "grey", 64) for plane in kernel.reshape(-1, *kernel.shape[-2:], 1)]
+        return bytes(images.encode_picture(pages, "fits" if suffix == ".fits" else "tiff"))
     if suffix == ".npy":
         np.save(buffer, kernel)
     else:

@@ -1,6 +1,7 @@
 """The parametric blurs, as odd-sized arrays of sum 1 with the origin at the centre."""
 
 import math
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +70,39 @@ def box(size: float) -> Kernel:
     reach = math.ceil(size / 2 - 0.5)
     profile = np.clip(size / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
     return _tidy(np.outer(profile, profile))
+
+
+def stretched_gaussian(*sigmas: float) -> Kernel:
+    """A Gaussian with a standard deviation across, one down and perhaps one from plane to plane."""
+    return reduce(np.multiply.outer, map(gaussian_profile, sigmas[::-1]))
+
+
+def ellipse(major: float, minor: float, angle: float) -> Kernel:
+    """A Gaussian whose `major` axis lies `angle` degrees anticlockwise from the horizontal as seen."""
+    reach = max(1, int(4 * max(major, minor) + 0.5))
+    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    turned = (across - 1j * down) * np.exp(-1j * math.radians(angle))
+    return _tidy(np.exp(-((turned.real / max(major, 1e-3)) ** 2 + (turned.imag / max(minor, 1e-3)) ** 2) / 2))
+
+
+def airy(radius: float) -> Kernel:
+    """The pattern of a round aperture, whose first dark ring has this radius, out to five times as far."""
+    from scipy.special import j1
+
+    phase = np.maximum(_radii(5 * radius) * 3.8317059702 / max(radius, 1e-3), 1e-9)
+    return _tidy((j1(phase) / phase) ** 2)
+
+
+def moffat(width: float, power: float) -> Kernel:
+    """A star under seeing, of this full width at half maximum, out to four widths."""
+    return _tidy(
+        (1 + np.expm1(math.log(2) / power) * (2 * _radii(4 * width) / max(width, 1e-3)) ** 2) ** -power
+    )
+
+
+def _radii(reach: float) -> NDArray:
+    offsets = np.arange(-math.ceil(reach), math.ceil(reach) + 1)
+    return np.hypot(offsets[:, None], offsets)
 
 
 def _tidy(kernel: NDArray) -> Kernel:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
 from deblur._base.notes import Note
+from deblur._base.optics import Optics
 from deblur._psf import families
 from deblur._psf.families import Kernel
 
@@ -29,18 +30,20 @@ class Psf:
     Attributes
     ----------
     kernel
-        The weights. They sum to 1, every side is odd, and the origin is the centre.
+        The weights, along two axes or three. They sum to 1, every side is odd, and the origin is the centre.
     family
         A key of `FAMILIES`, or "shake" for an estimated free-form kernel, "array" for one that the
-        user gave, or "none" for no blur.
+        user gave, "model" for another formula, or "none" for no blur.
     parameters
         The arguments of the family's function: a size, and for a streak also an angle.
     file
         Where the kernel was read from, if it was.
     notes
         What the user should know about the kernel that they gave.
-    pixel_size
-        The width in micrometres of the kernel's pixels, if its file states it.
+    optics
+        The size of the kernel's pixels, if its file states it.
+    label
+        The text that names a kernel of the family "model", which no estimator proposes.
     """
 
     kernel: Kernel = field(repr=False)
@@ -48,7 +51,8 @@ class Psf:
     parameters: tuple[float, ...] = ()
     file: Path | None = None
     notes: tuple[Note, ...] = ()
-    pixel_size: float | None = None
+    optics: Optics = field(default_factory=Optics)
+    label: str = ""
 
     @classmethod
     def named(cls, family: str, *parameters: float) -> "Psf":
@@ -60,7 +64,7 @@ class Psf:
         """What the user would write after ``--psf`` to get this blur."""
         if self.parameters:
             return f"{self.family}:{','.join(f'{number:.12g}' for number in self.parameters)}"
-        return str(self.file or self.family)
+        return str(self.file or self.label or self.family)
 
     @property
     def size(self) -> float:
@@ -124,12 +128,16 @@ class Psf:
 
         Each new pixel gets the light that falls on its area. Unlike `scaled`, that adds no blur.
         """
-        if factor == 1 or self.parameters or self.kernels is not self.kernel or self.family == "none":
+        if factor == 1 or self.parameters or self.cells or self.family == "none":
             return self.scaled(factor)
         kernel = self.kernel
         for axis in (-2, -1):
             kernel = rebinned(kernel, factor, axis)
         return replace(self, kernel=centred(kernel))
+
+    def restacked(self, factor: float) -> "Psf":
+        """Return a PSF of three axes for planes that are `factor` times closer than its own."""
+        return replace(self, kernel=centred(rebinned(self.kernel, factor, 0)))
 
     def rounded(self) -> "Psf":
         """Return this named blur with no more digits than an estimate deserves."""
@@ -143,6 +151,13 @@ class Psf:
 
         A picture of a single row or column is a signal, which is blurred along itself alone.
         """
+        if self.family == "model" or len(shape) == self.kernel.ndim == 3:
+            # Of a PSF with wide wings, only so much can carry light from one pixel to another.
+            middle = (
+                slice(max(k // 2 - n + 1, 0), k // 2 + n)
+                for k, n in zip(self.kernel.shape, shape, strict=True)
+            )
+            return replace(self, kernel=centred(self.kernel[*middle]))
         # A Gaussian's tails may reach past a picture that holds the rest of it.
         needed = (math.ceil(self.extent),) * 2 if self.family == "gaussian" else self._support()
         if any(1 < side < least for side, least in zip(shape, needed, strict=True)):
@@ -168,7 +183,7 @@ class PsfRequest:
     ----------
     kind
         "auto" for any blur or none, "shake" for a free-form kernel, "soft" for the mild blur of the edges,
-        or "varying" for a field of kernels.
+        "varying" for a field of kernels, or "points" for the mean of the picture's stars or beads.
     size
         For "shake", about how many pixels across it is, if the user knows.
     """

@@ -6,7 +6,7 @@ In a user's array of n rows the origin is row ``n // 2``, as for `scipy.ndimage.
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -14,8 +14,10 @@ from typing import Any, cast
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._base.notes import warning
+from deblur._base.notes import Note, warning
+from deblur._base.optics import Optics
 from deblur._io.psf_files import read_psf_file
+from deblur._psf import families, microscopes
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest, centred
 from deblur._psf.varying import MOST_CELLS, ChannelPsfs, PsfField, stacked
 
@@ -23,8 +25,8 @@ NARROWEST_SHAKE, LONGEST_SIDE = 3, 1025
 MOST_COLOURS = 4
 """The last axis of an array of three holds the channels if it is no longer than this."""
 FORMS = (
-    "gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, shake, shake:SIZE, soft, varying, none "
-    "or a file"
+    "gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, airy:RADIUS, moffat:FWHM,BETA, "
+    "ellipse:MAJOR,MINOR,ANGLE, widefield, confocal, shake, shake:SIZE, soft, varying, points, none or a file"
 )
 
 # For each family: how many numbers it takes, and how it is written.
@@ -33,7 +35,19 @@ _SYNTAX = {
     "disk": (1, "disk:DIAMETER, such as disk:9"),
     "motion": (2, "motion:LENGTH,ANGLE, such as motion:15,30"),
     "box": (1, "box:SIZE, such as box:5"),
+    "airy": (1, "airy:RADIUS, such as airy:4.5"),
+    "moffat": (2, "moffat:FWHM,BETA, such as moffat:4,2.5"),
+    "ellipse": (3, "ellipse:MAJOR,MINOR,ANGLE, such as ellipse:3,1.5,30"),
 }
+# The families that no estimator proposes, and how many times their size they span.
+_MODELS: dict[str, tuple[Callable[..., families.Kernel], float]] = {
+    "gaussian": (families.stretched_gaussian, 8),
+    "airy": (families.airy, 10),
+    "moffat": (families.moffat, 8),
+    "ellipse": (families.ellipse, 8),
+}
+MOST_VOXELS = 200**3
+RECENTRED = Note("the PSF's focus lay up to a voxel short of its origin, and was moved there")
 
 
 def read_psf(psf: Any) -> Psf | PsfRequest:
@@ -54,7 +68,7 @@ def read_psf(psf: Any) -> Psf | PsfRequest:
     if word in ("auto", "shake"):
         return PsfRequest(word)
     # These were once only the names of files, and a file of such a name keeps its meaning.
-    if word in ("soft", "varying") and not Path(psf).is_file():
+    if word in ("soft", "varying", "points") and not Path(psf).is_file():
         return PsfRequest(word)
     if len(parts := re.split(r"\+(?![\d.])", psf)) > 1 and not os.path.lexists(psf):
         return _for_each_channel(parts)
@@ -66,6 +80,10 @@ def read_psf(psf: Any) -> Psf | PsfRequest:
             )
         return PsfRequest("shake", int(shake[1]))
     named = re.fullmatch(r"(gaussian|dis[kc]|motion|box)\s*(?::(.*))?", word)
+    if not named and not os.path.lexists(psf):
+        if microscope := re.fullmatch(r"(widefield|confocal)\s*(?::(.*))?", word):
+            return _microscope(microscope[1], microscope[2] or "", psf)
+        named = re.fullmatch(r"(airy|moffat|ellipse)\s*(?::(.*))?", word)
     if named:
         return _from_text(named[1].replace("disc", "disk"), named[2] or "", psf)
     if not word or not os.path.lexists(psf):
@@ -80,6 +98,10 @@ def read_known_psf(psf: Any) -> Psf:
         raise InputError(
             f"the blur {found.text!r} is estimated from a picture; pass what deblur.estimate_psf returns"
         )
+    if isinstance(found, microscopes.Microscope):
+        found = found.in_file(Optics(), 1)
+    if found.kernel.ndim > 2:
+        raise InputError(f"the PSF has the shape {found.kernel.shape}; give one of rows and columns here")
     if found.kernels is not found.kernel and not (isinstance(found, ChannelPsfs) and found.file):
         raise InputError("this blur differs between channels or places; give one kernel here")
     return Psf(found.kernel, file=found.file) if isinstance(found, ChannelPsfs) else found
@@ -95,7 +117,7 @@ def _is_a_psf(item: Any) -> bool:
 
 def _for_each_channel(items: Sequence[Any]) -> ChannelPsfs:
     parts = [read_psf(item) for item in items]
-    if not all(type(part) is Psf for part in parts):
+    if not all(type(part) in (Psf, microscopes.Microscope) for part in parts):
         raise InputError(
             "each of several PSFs must be one known blur; name a blur or a grey file for each channel"
         )
@@ -108,15 +130,39 @@ def _from_text(family: str, arguments: str, text: str) -> Psf:
         numbers = [float(part) for part in arguments.split(",")]
     except ValueError:
         numbers = []
-    if len(numbers) != count or not all(map(math.isfinite, numbers)):
+    is_model = family in _MODELS and (family != "gaussian" or len(numbers) in (2, 3))
+    if (len(numbers) != count and not (is_model and family == "gaussian")) or not all(
+        map(math.isfinite, numbers)
+    ):
         raise InputError(f"cannot read the PSF {text!r}; write {form}")
-    if numbers[0] <= 0:
+    sizes = numbers[: 1 if family in ("motion", "moffat") else 2 if family == "ellipse" else 3]
+    if min(sizes) <= 0:
         raise InputError(f"the size in the PSF {text!r} is not positive; write {form}")
-    if numbers[0] * (8 if family == "gaussian" else 1) > LONGEST_SIDE:
+    if family == "moffat" and not 1 <= numbers[1] <= 100:
+        raise InputError(f"the power in the PSF {text!r} is not from 1 to 100; write {form}")
+    spans = [size * (_MODELS[family][1] if family in _MODELS else 1) for size in sizes]
+    if max(spans) > LONGEST_SIDE or math.prod(spans) > MOST_VOXELS:
         raise InputError(
             f"the PSF {text!r} is larger than the limit of {LONGEST_SIDE} pixels; give a smaller one"
         )
+    if is_model:
+        label = f"{family}:{','.join(f'{number:.12g}' for number in numbers)}"
+        return Psf(centred(_MODELS[family][0](*numbers)), "model", label=label)
     return Psf.named(family, *numbers)
+
+
+def _microscope(kind: str, arguments: str, text: str) -> Psf:
+    given: dict[str, Any] = {}
+    for argument in filter(str.strip, arguments.split(",")):
+        key, _, value = map(str.strip, argument.partition("="))
+        try:
+            given[microscopes.KEYS[key][0]] = float(value)
+        except (KeyError, ValueError):
+            raise InputError(
+                f"cannot read the PSF {text!r}; write {kind}:KEY=NUMBER,… "
+                f"with keys from {', '.join(microscopes.KEYS)}"
+            ) from None
+    return microscopes.Microscope(family=kind, optics=Optics(**given), label=text.strip())
 
 
 def _from_file(path: Path) -> Psf:
@@ -129,7 +175,7 @@ def _from_file(path: Path) -> Psf:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     notes = (*map(warning, stored.notes), *psf.notes)
-    return replace(psf, file=path, notes=notes, pixel_size=stored.pixel_size)
+    return replace(psf, file=path, notes=notes, optics=stored.optics)
 
 
 def _from_grid(grid: np.ndarray, frame: tuple[int, ...]) -> PsfField:
@@ -142,13 +188,36 @@ def _from_grid(grid: np.ndarray, frame: tuple[int, ...]) -> PsfField:
 def _from_array(values: Any) -> Psf:
     if getattr(values, "ndim", 0) == 3 and 1 < values.shape[2] <= MOST_COLOURS < min(values.shape[:2]):
         return ChannelPsfs.of([_from_array(plane) for plane in np.moveaxis(np.asarray(values), 2, 0)])
-    array = _checked(values)
+    array, remarks = _checked(values), tuple[Note, ...]()
+    if array.ndim == 3 and (moved := _on_its_focus(array)) is not None:
+        array, remarks = moved, (RECENTRED,)
     kernel = centred(array)
     if max(kernel.shape) > LONGEST_SIDE:
         raise InputError(
             f"the PSF spans {max(kernel.shape)} pixels, past the limit of {LONGEST_SIDE}; crop it"
         )
-    return Psf(kernel, notes=tuple(map(warning, _layout_mistakes(array))))
+    # A volume is judged by its brightest plane.
+    flat = array if array.ndim == 2 else array[array.max(axis=(1, 2)).argmax()]
+    mistakes = _layout_mistakes(flat)
+    if array.ndim == 3 and abs(off := int(array.max(axis=(1, 2)).argmax()) - len(array) // 2) > max(
+        2, len(array) / 4
+    ):
+        mistakes.append(
+            f"the PSF's focus lies {off:+d} planes from its middle, so the result is shifted; centre it"
+        )
+    return Psf(kernel, notes=(*map(warning, mistakes[:1]), *remarks))
+
+
+def _on_its_focus(volume: np.ndarray) -> np.ndarray | None:
+    """Move a volume's focus to its origin along the axes of even length, or return None if it is there.
+
+    Such an axis has no middle voxel, and the programs that make PSFs put the focus on either side or between.
+    """
+    from scipy import ndimage
+
+    focus = ndimage.center_of_mass((np.maximum(volume, 0) / volume.max()) ** 4)
+    shifts = [(n // 2 - at) * (n % 2 == 0 and 0.05 < n // 2 - at < 1.05) for n, at in zip(volume.shape, focus, strict=True)]
+    return ndimage.shift(volume, shifts, mode="nearest").clip(min(volume.min(), 0)) if any(shifts) else None
 
 
 def _checked(values: Any) -> np.ndarray:
@@ -163,8 +232,8 @@ def _checked(values: Any) -> np.ndarray:
     shape = array.shape
     while array.ndim > 2 and 1 in (array.shape[0], array.shape[-1]):
         array = array[0] if array.shape[0] == 1 else array[..., 0]
-    if array.ndim not in (1, 2):
-        raise InputError(f"the PSF has the shape {shape}; give an array of rows and columns, or {FORMS}")
+    if array.ndim not in (1, 2, 3):
+        raise InputError(f"the PSF has the shape {shape}; give an array of two or three axes, or {FORMS}")
     array = np.atleast_2d(array).astype(np.float64)
     if not np.isfinite(array).all():
         raise InputError("the PSF has NaN or infinite weights; replace them with numbers")

@@ -31,6 +31,12 @@ class ChannelPsfs(Psf):
     @classmethod
     def of(cls, parts: Sequence[Psf], file: Path | None = None) -> "ChannelPsfs":
         """Join the PSFs of the channels, with their notes."""
+        if len({part.kernel.ndim for part in parts if part.kernel.size > 1}) > 1:
+            raise InputError(
+                "some of the PSFs have three axes and some two; give the same kind for each channel"
+            )
+        if max(part.kernel.ndim for part in parts) == 3:
+            parts = [replace(part, kernel=np.atleast_3d(part.kernel)) for part in parts]
         notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
         family = "shake" if any(part.family == "shake" for part in parts) else "channels"
         kernel = stacked([part.kernel for part in parts]).mean(axis=0)
@@ -57,6 +63,12 @@ class ChannelPsfs(Psf):
 
     def scaled(self, factor: float) -> "ChannelPsfs":
         return self.of([part.scaled(factor) for part in self.parts], file=self.file)
+
+    def resampled(self, factor: float) -> "ChannelPsfs":
+        return self.of([part.resampled(factor) for part in self.parts], file=self.file)
+
+    def restacked(self, factor: float) -> "ChannelPsfs":
+        return self.of([part.restacked(factor) for part in self.parts], file=self.file)
 
     def for_picture(self, shape: tuple[int, ...], channels: int | None = None) -> Psf:
         """As for one PSF. A colour file's channels are averaged for a grey picture."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from deblur._base.errors import InputError
+from deblur._base.memory import require_memory
 from deblur._regression.dataset import Dataset
-from deblur._regression.memory import require_memory
 from deblur._regression.polynomial import count_monomials, monomial_name, monomials
 
 _DENSE_FROM = 0.25  # the share of nonzeros from which dense products are the faster

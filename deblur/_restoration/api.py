@@ -31,6 +31,12 @@ def restore(
     mask: Any = None,
     region: Any = None,
     psf_scale: float | None = None,
+    gamma: str = "auto",
+    gain: float | None = None,
+    offset: float | None = None,
+    background: float | None = None,
+    axes: str | None = None,
+    as_float: bool = False,
     alpha: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -44,7 +50,8 @@ def restore(
     ----------
     image : numpy.ndarray, torch.Tensor or PIL.Image.Image
         Integers or floats on any scale. It is left alone. Axes before the rows and columns,
-        other than `channel_axis`, make a stack of pictures that are restored one by one.
+        other than `channel_axis`, make a stack of pictures that are restored one by one, or a volume
+        if the PSF has three axes.
     psf : str, path, array, Blur or estimate, optional
         ``"gaussian:SIGMA"``, ``"disk:DIAMETER"``, ``"motion:LENGTH,ANGLE"`` (degrees anticlockwise
         from the horizontal), ``"box:SIZE"``, ``"none"``, a file, an array with its origin at
@@ -52,13 +59,17 @@ def restore(
         part), or what `estimate_psf` returned. It is normalised to sum 1. By default it is estimated.
         ``"shake"`` or ``"shake:SIZE"`` estimates a free-form kernel, and ``"soft"`` the mild blur of
         a picture that is nearly sharp, and ``"varying"`` a blur that changes over the frame. A list gives
-        one PSF for each channel.
+        one PSF for each channel. For science there are ``"airy:RADIUS"``, ``"moffat:FWHM,BETA"``,
+        ``"gaussian:X,Y"``, ``"gaussian:X,Y,Z"``, ``"ellipse:MAJOR,MINOR,ANGLE"``,
+        ``"widefield:na=1.4,wavelength=520,index=1.515,pixel=0.1,step=0.3"``, ``"confocal:…"``, and
+        ``"points"``, which measures the picture's stars or beads.
     noise : float, optional
         The noise's standard deviation as a fraction of full scale. By default it is estimated.
         Full scale is the top of an integer type of up to 16 bits, 1 for floats whose largest
         magnitude is between 1/64 and 2, and otherwise that magnitude.
-    content : {"auto", "photo", "graphic"}
-        "graphic" is for text, codes and drawings, which are flat between their edges.
+    content : {"auto", "photo", "graphic", "cells", "filaments", "points"}
+        "graphic" is for text, codes and drawings, which are flat between their edges. The last three are
+        for linear data on a dark ground, and keep its flux.
     channel_axis : int, optional
         The axis of an array's colours; None for grey. A PIL image needs none.
     strength : float
@@ -73,6 +84,16 @@ def restore(
         The only part to estimate the blur from and to restore. It fades into the rest, which stays.
     psf_scale : float, optional
         Resize the PSF by this factor: 0.5 if it was sampled twice as finely as the picture.
+    gamma : {"auto", "linear", "srgb"}
+        Whether the values are proportional to the light, or follow the sRGB curve.
+    gain, offset, background : float, optional
+        What one photon adds to a pixel, a pixel's value in the dark, and its value where the scene is
+        empty. By default they are estimated. A gain of 0 means noise that is the same at all levels.
+    axes : str, optional
+        The letters T, C and Z for the axes of a stack, as in ``"TZ"`` or ``"TZYX"``. The frames of a
+        channel then share their settings. A volume with more than one such axis needs it.
+    as_float : bool
+        Return floats for an array or a tensor of integers, so that no peak is cut off.
     alpha : bool, optional
         Whether an array's last channel is alpha, which is kept as it is. By default it is if
         there are exactly four channels, with a warning unless that channel is constant.
@@ -97,7 +118,8 @@ def restore(
     -----
     UserWarning
         Whenever the command would warn: the PSF looks wrongly laid out or does not fit the picture,
-        its estimate is weak, or the picture comes back unchanged because no blur was found in it.
+        its estimate is weak, or the picture comes back unchanged because no blur was found in it, or
+        integers cannot hold the peaks of linear data.
 
     Examples
     --------
@@ -109,6 +131,15 @@ def restore(
     (dtype('uint8'), True)
     """
     options = RestoreOptions(_read(psf), noise, content, strength, method=method, psf_scale=psf_scale)
+    options = replace(
+        options,
+        gamma=gamma,
+        gain=gain,
+        offset=offset,
+        background=background,
+        axes=axes,
+        as_float=bool(as_float),
+    )
     pages, rebuild = unpack(image, channel_axis, alpha)
     options = replace(
         options,

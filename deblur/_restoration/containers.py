@@ -16,7 +16,7 @@ from deblur._base.checks import is_tensor
 from deblur._base.errors import InputError
 from deblur._io.formats import pillow
 from deblur._io.masks import Mask, read_mask
-from deblur._io.picture import Metadata, Page, page_from_array, with_missing
+from deblur._io.picture import Metadata, Page, page_from_array, stacked_pages, with_missing
 
 Rebuild = Callable[[Sequence[Page]], Any]
 _BYTE_MODES = ("1", "L", "LA", "P", "PA", "RGB", "RGBA", "CMYK")
@@ -42,6 +42,8 @@ def _from_image(image: Image.Image) -> tuple[list[Page], Rebuild]:
         raise InputError(f"the image has the mode {image.mode}; convert it to RGB, RGBA or L")
 
     def rebuild(pages: Sequence[Page]) -> Image.Image:
+        if image.mode != "F" and pages[0].limits is None:
+            raise InputError("a PIL image cannot come back as floats; pass numpy.asarray(image)")
         if image.mode in _BYTE_MODES:
             result = pillow.to_image(pages[0])
         else:
@@ -95,17 +97,19 @@ def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tup
     places = list(np.ndindex(stack.shape[:-3]))
 
     def rebuild(pages: Sequence[Page]) -> Any:
-        result = np.empty(array.shape, array.dtype)
+        widened = array.dtype.kind != pages[0].pixels.dtype.kind == "f"
+        result = np.empty(array.shape, pages[0].pixels.dtype if widened else array.dtype)
         view = _channels_last(result, channel_axis)
         for place, page in zip(places, pages, strict=True):
             view[place] = page.samples()
         if is_tensor(image):
-            return sys.modules["torch"].from_numpy(result).to(device=image.device, dtype=image.dtype)
+            tensor = sys.modules["torch"].from_numpy(result)
+            return tensor.to(device=image.device, dtype=tensor.dtype if widened else image.dtype)
         if isinstance(image, np.ma.MaskedArray):
             return np.ma.masked_array(result, image.mask, copy=True, fill_value=image.fill_value)
         return result
 
-    pages = [page_from_array(stack[place], alpha=alpha) for place in places]
+    pages = stacked_pages((page_from_array(stack[place], alpha=alpha) for place in places), stack.shape[:-3])
     if np.ma.is_masked(image):
         hidden = _channels_last(image.mask, channel_axis).max(axis=-1)
         pages = [replace(page, missing=hidden[place]) for page, place in zip(pages, places, strict=True)]

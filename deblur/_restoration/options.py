@@ -2,16 +2,20 @@
 
 import math
 import numbers
+import re
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
+from deblur._engine.photons.photon_model import SCENES
 from deblur._io.masks import Mask
 from deblur._psf.psf import Psf, PsfRequest
+from deblur._psf.varying import PsfField
 
-CONTENTS = ("auto", "photo", "graphic")
+CONTENTS = ("auto", "photo", "graphic", *SCENES)
+GAMMAS = ("auto", "linear", "srgb")
 METHODS = ("admm", "pgssn")
 STRENGTHS = (0.1, 10.0)
 _FIRST_FIELDS = 5
@@ -32,6 +36,12 @@ class RestoreOptions:
     region: Box | Mask | None = None
     psf_scale: float | None = None
     guess_alpha: bool = True
+    gamma: str = "auto"
+    gain: float | None = None
+    offset: float | None = None
+    background: float | None = None
+    axes: str | None = None
+    as_float: bool = False
 
     def __post_init__(self) -> None:
         if self.noise is not None and not (_is_number(self.noise) and 0 <= self.noise < 1):
@@ -39,7 +49,7 @@ class RestoreOptions:
                 f"the noise is {self.noise!r}; give it as a fraction of full scale, such as 0.02"
             )
         if not isinstance(self.content, str) or self.content not in CONTENTS:
-            raise InputError(f"the content is {self.content!r}; give auto, photo or graphic")
+            raise InputError(f"the content is {self.content!r}; give one of {', '.join(CONTENTS)}")
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise InputError(f"the method is {self.method!r}; give {' or '.join(METHODS)}")
         if not (_is_number(self.strength) and STRENGTHS[0] <= self.strength <= STRENGTHS[1]):
@@ -50,6 +60,37 @@ class RestoreOptions:
             raise InputError(f"the PSF's scale is {self.psf_scale!r}; give a positive number, such as 0.5")
         if self.psf_scale is not None and isinstance(self.psf, PsfRequest):
             raise InputError("a scale needs a PSF to resize; give one, or leave the scale out")
+        self._check_the_scientific_ones()
+
+    def _check_the_scientific_ones(self) -> None:
+        if not isinstance(self.gamma, str) or self.gamma not in GAMMAS:
+            raise InputError(f"the gamma is {self.gamma!r}; give one of {', '.join(GAMMAS)}")
+        levels = {"gain": self.gain, "offset": self.offset, "background": self.background}
+        for name, level in levels.items():
+            if level is not None and not (_is_number(level) and (level >= 0 or name != "gain")):
+                raise InputError(f"the {name} is {level!r}; give it in the picture's own values")
+        if self.offset is not None and self.background is not None and self.background < self.offset:
+            raise InputError(
+                "the background is below the offset; give it as a pixel's value, with the offset"
+            )
+        is_linear = self.content in SCENES or any(level is not None for level in levels.values())
+        if is_linear and (self.gamma == "srgb" or self.method != "admm"):
+            clash = "the gamma srgb" if self.gamma == "srgb" else f"the method {self.method}"
+            raise InputError(
+                f"{clash} does not go with photon counts, cells, filaments or points; leave it out"
+            )
+        if self.content in SCENES and (self.psf == PsfRequest("varying") or isinstance(self.psf, PsfField)):
+            raise InputError(
+                f"the content {self.content} needs one blur over the frame; leave one of the two out"
+            )
+        if self.axes is not None and not (
+            isinstance(self.axes, str)
+            and re.fullmatch(r"(?i)(?!.*(.).*\1)[TCZ]*(YX)?", self.axes)
+            and self.axes
+        ):
+            raise InputError(
+                f"the axes are {self.axes!r}; give each of T, C and Z at most once, as in TZ or TZYX"
+            )
 
     def files(self) -> list[Path]:
         """Return the files that the options were read from, which no output may replace."""
@@ -71,7 +112,8 @@ class RestoreOptions:
 
 def _described(value: Any) -> str:
     if isinstance(value, Psf) and value.family != "none":
-        return repr((value.kernels.shape, value.kernels.tobytes()))
+        models = [each.label for each in (value, *getattr(value, "parts", ())) if each.label]
+        return repr((value.kernels.shape, value.kernels.tobytes(), *models))
     if isinstance(value, Mask):
         return value.digest()
     if isinstance(value, Box):

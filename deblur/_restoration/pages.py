@@ -11,10 +11,11 @@ from deblur._engine.observation import Observation
 from deblur._io.picture import Page
 
 
-def observations_of(pages: Sequence[Page]) -> list[Observation]:
+def observations_of(pages: Sequence[Page], gamma: str = "auto") -> list[Observation]:
     """Return a view of each page. Wholly transparent pixels are not data, nor are those declared missing.
 
     Pages of one sample type share their full scale, or a given noise would mean something else on each.
+    Measurements are linear, as is a stack of grey pages of more than 8 bits.
     """
     scales: dict[tuple[np.dtype, int], float] = {}
     for page in pages:
@@ -27,7 +28,8 @@ def observations_of(pages: Sequence[Page]) -> list[Observation]:
             page.limits,
             _valid(page),
             page.metadata.jpeg_table,
-            pixel_size=page.metadata.pixel_size,
+            optics=page.metadata.optics,
+            linear=_is_linear(page, len(pages)) if gamma == "auto" else gamma == "linear",
         )
         for page in pages
     ]
@@ -57,6 +59,11 @@ def cropped(page: Page, box: Box) -> Page:
     offset = tuple(a + b for a, b in zip(metadata.offset, box.start, strict=True))
     metadata = replace(metadata, offset=offset, full_shape=metadata.full_shape or frame_of(page).shape)
     return replace(page.transformed(lambda samples: samples[box.slices]), metadata=metadata)
+
+
+def _is_linear(page: Page, pages: int) -> bool | None:
+    is_stack = pages > 1 and page.limits is not None and page.bits > 8 and page.colour != "rgb"
+    return page.metadata.measured or is_stack or page.pixels.ndim > 3 or None
 
 
 def _valid(page: Page) -> np.ndarray | None:

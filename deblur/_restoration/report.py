@@ -1,13 +1,15 @@
 """What is found out about a page before it is restored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
 from deblur._estimation.judge import objection
-from deblur._estimation.plan import ChannelPlans, Plan, make_plans
+from deblur._estimation.photons.camera import Calibration
+from deblur._estimation.plan import LINEAR
+from deblur._estimation.planning import AnyPlan, is_photometric, make_plans
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
@@ -15,9 +17,6 @@ from deblur._psf.reading import LONGEST_SIDE
 from deblur._restoration.options import RestoreOptions
 
 TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
-LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
-NIGHT = Note("this looks like a night shot, so it was restored in linear light, with a guard against rings")
-UNLIKE_CHANNELS = Note("the channels differ in brightness and in kind, so each was restored on its own")
 GUESSED_ALPHA = warning(
     "the fourth channel was taken for alpha and left as it is; if it is data, pass --no-alpha",
     "the fourth channel was taken for alpha and left as it is; pass alpha=True if it is, or alpha=False",
@@ -42,14 +41,17 @@ class PageReport:
         Remarks for the user.
     findings
         What the picture has besides the blurred scene, or None if nobody looked.
+    applied
+        Those findings as they hold under the plan.
     """
 
     psf: Psf
     noise: float | None
-    plan: Plan | ChannelPlans | None = None
+    plan: AnyPlan | None = None
     verdict: Verdict | None = None
     notes: tuple[Note, ...] = ()
     findings: Findings | None = None
+    applied: Findings | None = None
 
 
 def study(
@@ -71,35 +73,77 @@ def study(
     if isinstance(psf, Psf):
         psf, notes = fitted_to(observation, psf, options.psf_scale)
     findings = findings or screen(observation)
-    cleaned = findings.for_estimating(observation)
     if isinstance(psf, PsfRequest):
-        verdict = verdict or estimate_blur(cleaned, psf, noise, threads=threads, progress=progress)
+        verdict = verdict or estimate_blur(
+            data_for(psf, observation, findings), psf, noise, threads=threads, progress=progress
+        )
         psf, notes = verdict.psf, verdict.notes
         if psf.family == "none":
             return PageReport(psf, verdict.noise, None, verdict, notes, findings)
         psf = psf.for_picture(observation.shape)
-    # The judge does not second-guess an estimate, whether it is new or was handed back.
-    elif psf.family != "shake" and not psf.cells and (against := objection(cleaned, psf)):
-        notes += (against,)
-    plan = make_plans(cleaned, psf, noise=noise, content=options.content, method=options.method)
+    scaled = None if noise is None else noise * (findings.full_scale or observation.full_scale)
+    given = Calibration(options.gain, options.offset, options.background, scaled)
+    plan, applied = make_plans(
+        observation, findings, psf, given, content=options.content, method=options.method, threads=threads
+    )
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes, findings)
-    notes += findings.under(psf.kernel).notes + (UNLIKE_CHANNELS,) * isinstance(plan, ChannelPlans)
-    notes += (NIGHT,) if plan.model.night else (LINEAR,) * plan.model.units.linear
-    return PageReport(psf, plan.noise, plan, verdict, notes, findings)
+    # The judge does not second-guess an estimate, and knows only the spectra of ordinary scenes.
+    is_checked = not (verdict or psf.family == "shake" or psf.cells or is_photometric(plan))
+    if is_checked and (against := objection(applied.for_estimating(observation), psf)):
+        notes += (against,)
+    notes += applied.notes + tuple(
+        note for note in plan.notes if note != LINEAR or observation.linear is None
+    )
+    return PageReport(psf, plan.noise if noise is None else noise, plan, verdict, notes, findings, applied)
+
+
+def data_for(request: PsfRequest, observation: Observation, findings: Findings) -> Observation:
+    """Return the picture from which a blur is estimated. Stars must not first be healed as specks."""
+    if request.kind == "points":
+        return Findings(findings.kept if len(observation.shape) > 2 else None).removed_from(observation)
+    return findings.for_estimating(observation)
+
+
+def study_frame(
+    observation: Observation, options: RestoreOptions, lead: PageReport, *, surely_alike: bool
+) -> PageReport:
+    """Give a frame the blur and the settings of the `lead` of its series, unless it seems unlike that."""
+    if lead.plan is None:
+        return replace(lead, findings=None) if surely_alike and lead.verdict else study(observation, options)
+    if observation.valid is not None and not observation.valid.any():
+        return study(observation, options)
+    if not (surely_alike or is_photometric(lead.plan)):
+        return study(observation, options)
+    assert lead.applied
+    applied = screen(observation, lead.plan.camera if is_photometric(lead.plan) else None).under(lead.psf)
+    if (plan := lead.plan.for_frame(applied.removed_from(observation), surely_alike=surely_alike)) is None:
+        return study(observation, options)
+    notes = tuple(note for note in lead.notes if note not in lead.applied.notes) + applied.notes
+    return replace(lead, plan=plan, notes=notes, findings=None, applied=applied)
 
 
 def fitted_to(observation: Observation, psf: Psf, scale: float | None) -> tuple[Psf, tuple[Note, ...]]:
     """Return a user's PSF in the pixels of a picture, with a note if that resized it, or refuse it."""
     notes: tuple[Note, ...] = ()
-    if scale is None and psf.pixel_size and observation.pixel_size:
-        scale = psf.pixel_size / observation.pixel_size
-        if abs(scale - 1) < 0.01:
-            scale = None
-        else:
-            sizes = f"{psf.pixel_size:.3g} µm, and the picture's {observation.pixel_size:.3g} µm"
-            text = f"the PSF's pixels are {sizes}, so it was resampled; {{}} prevents that"
-            notes = (Note(text.format("--psf-scale 1"), python_text=text.format("psf_scale=1")),)
+    own, wanted = psf.optics, observation.optics
+    if scale is None and own.unit == wanted.unit:
+        for name, side, target in (
+            ("pixels are", own.pixel, wanted.pixel),
+            ("planes lie", own.step, wanted.step),
+        ):
+            is_lateral = name == "pixels are"
+            if side and target and abs(side / target - 1) >= 0.01 and (is_lateral or psf.kernel.ndim == 3):
+                size = f"{side:.3g} {own.unit}{' apart' * (not is_lateral)}"
+                size += f", and the picture's {target:.3g} {own.unit}"
+                text = f"the PSF's {name} {size}, so it was resampled; {{}} prevents that"
+                notes += (Note(text.format("--psf-scale 1"), python_text=text.format("psf_scale=1")),)
+                if is_lateral:
+                    scale = side / target
+                elif side / target * len(psf.kernel) > LONGEST_SIDE:
+                    raise InputError(f"the PSF's {name} {size}; check the files' voxel sizes")
+                else:
+                    psf = psf.restacked(side / target)
     if scale is not None:
         if scale * (2 * psf.reach + 1) > LONGEST_SIDE:
             raise InputError(

@@ -14,6 +14,7 @@ from deblur._io.masks import Mask
 from deblur._io.picture import Page
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import frame_of, observations_of, region_of
+from deblur._restoration.stacks import Group, groups_of, joined
 
 WIDEST_FADE, FADE_SHARE = 32, 0.3
 """A region fades into the rest over up to so many pixels, and this share of the way to its middle."""
@@ -21,10 +22,12 @@ WIDEST_FADE, FADE_SHARE = 32, 0.3
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """What is restored of one page.
+    """What is restored of one page, or of one volume.
 
     Attributes
     ----------
+    group
+        Its pages and its PSF.
     area
         The box round the user's region, or the whole page.
     observation
@@ -33,6 +36,7 @@ class Subject:
         How much of the restoration shows at each pixel of the area, or None for all of it.
     """
 
+    group: Group
     area: Box
     observation: Observation
     opacity: NDArray[np.float32] | None = None
@@ -40,38 +44,48 @@ class Subject:
 
 def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]:
     """Apply the mask and the region of the options to each page, or refuse them if they do not fit."""
-    subjects = []
-    for number, (page, observation) in enumerate(zip(pages, observations_of(pages), strict=True)):
+    groups, subjects = groups_of(pages, options.psf, options.axes), []
+    wholes = [joined([pages[number] for number in group.pages]) for group in groups]
+
+    def marks(mask: Mask, group: Group, name: str) -> NDArray[np.bool_]:
+        planes = [mask.on(pages[number], number, len(pages), name) for number in group.pages]
+        return np.stack(planes) if group.is_volume else planes[0]
+
+    for group, page, observation in zip(groups, wholes, observations_of(wholes, options.gamma), strict=True):
+        if group.is_volume and (options.gamma == "srgb" or options.method != "admm"):
+            raise InputError(
+                "a volume is restored as linear data by the default method; leave those options out"
+            )
         if options.mask:
             if options.mask.marked.all():
                 raise InputError("the mask covers the whole picture; mark only the pixels to be ignored")
-            hidden = options.mask.on(page, number, len(pages), "mask")
-            observation = replace(observation, valid=observation.seen() & ~hidden)
+            observation = replace(observation, valid=observation.seen() & ~marks(options.mask, group, "mask"))
         if options.region is None:
-            subjects.append(Subject(frame_of(page), observation))
+            subjects.append(Subject(group, frame_of(page), observation))
             continue
         if isinstance(options.region, Mask):
-            inside = options.region.on(page, number, len(pages), "region's mask")
+            inside = marks(options.region, group, "region's mask")
             if not inside.any():
                 raise InputError("the region's mask marks no pixel; mark those to be restored in white")
         else:
             inside = np.zeros(frame_of(page).shape, bool)
-            inside[region_of(page, options.region, "region").slices] = True
-        subjects.append(_within(observation, inside))
+            rows, columns = region_of(pages[group.pages[0]], options.region, "region").slices
+            inside[..., rows, columns] = True
+        subjects.append(_within(group, observation, inside))
     return subjects
 
 
-def _within(observation: Observation, inside: NDArray[np.bool_]) -> Subject:
+def _within(group: Group, observation: Observation, inside: NDArray[np.bool_]) -> Subject:
     area = Box.holding(inside)
     part = observation.window(area)
     valid = part.seen() & inside[area.slices]
     part = replace(part, valid=None if valid.all() else valid, origin=None, whole_shape=None)
     if inside.all():
-        return Subject(area, part)
+        return Subject(group, area, part)
     # The picture's own frame is no edge of the region.
     around = area.grown(1, observation.box)
     depth = ndimage.distance_transform_cdt(inside[around.slices])[area.relative_to(around).slices]
     way = np.minimum(
         depth / np.float32(np.clip(FADE_SHARE * depth.max(), 1, WIDEST_FADE)), 1, dtype=np.float32
     )
-    return Subject(area, part, way * way * (3 - 2 * way))
+    return Subject(group, area, part, way * way * (3 - 2 * way))

@@ -1,8 +1,8 @@
-"""Restoring tiles as tasks on a pool, and putting a page together from them."""
+"""Restoring tiles as tasks on a pool."""
 
 import operator
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,11 +11,8 @@ import numpy as np
 from deblur._base.boxes import Box
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.plan import ChannelPlans, Plan
+from deblur._estimation.planning import AnyPlan
 from deblur._estimation.screening.findings import Findings
-from deblur._io.picture import Page, quantise
-from deblur._restoration.pages import cropped
-from deblur._restoration.subjects import Subject
 from deblur._tasks import Pool
 
 
@@ -25,7 +22,7 @@ class TileTask:
 
     window: Observation
     kept: Box
-    plan: Plan | ChannelPlans
+    plan: AnyPlan
     strength: float = 1.0
     threads: int = 1
     progress: Progress | None = None
@@ -78,22 +75,3 @@ def run_tiles(
     for index, part in enumerate(pool.map(operator.call, ready)):
         meter.advance(index, 1)
         yield part
-
-
-def assemble(
-    page: Page, crop: Box, subject: Subject, findings: Findings, pieces: Iterable[tuple[Box, np.ndarray]]
-) -> Page:
-    """Return a crop of a page, with the restored pieces of its subject put in. What is no datum stays."""
-    result = cropped(page, crop)
-    pixels, shown = result.pixels.copy(), crop.relative_to(subject.area)
-    for whole, piece in pieces:
-        if (box := whole.overlap(shown)) is None:
-            continue
-        piece, before = piece[:, *box.relative_to(whole).slices], subject.observation.window(box)
-        kept = findings.kept_in(before)
-        if subject.opacity is not None:
-            start = before.pixels if kept is None else np.where(kept, 0, before.pixels)
-            piece = start + subject.opacity[box.slices] * (piece - start)
-        target = np.moveaxis(pixels[box.relative_to(shown).slices], -1, 0)
-        np.copyto(target, quantise(piece, page), where=True if kept is None else ~kept)
-    return replace(result, pixels=pixels)

@@ -14,11 +14,13 @@ import numpy as np
 from deblur._base.boxes import Box
 
 SIDE = 768
-"""The side of a flat tile's own part, unless the blur is wide. A volume's tile has as many pixels."""
+"""The side of a flat tile's own part, unless the blur is wide."""
 MARGINS_A_SIDE = 12
 """A tile is up to twice as wide if it would otherwise be under this many margins, which are wasted work."""
 WHOLE = 1_200_000
 """A picture of up to so many pixels is one tile."""
+VOXELS, DEEPEST = 2_000_000, 96
+"""A volume's tile has about so many voxels of its own, and at most so many planes."""
 FEATHER = 8
 """Neighbours fade into each other over this many pixels on either side of their border."""
 CELL_FEATHER = 0.3
@@ -40,12 +42,20 @@ class Tile:
 
 def cut(frame: Box, region: Box, margin: int) -> list[Tile]:
     """Cover `region` of a picture with tiles, in reading order, that each see `margin` pixels around them."""
+    if len(region.shape) == 3:
+        depth = region.shape[0] / math.ceil(region.shape[0] / DEEPEST)
+        sides = (DEEPEST, *[max(math.isqrt(int(VOXELS / depth)), 4 * margin)] * 2)
+        spans = [
+            _spans(start, n, math.ceil(n / side))
+            for start, n, side in zip(region.start, region.shape, sides, strict=True)
+        ]
+        return _tiles(spans, frame, region, max(margin, 2 * FEATHER), FEATHER)
     side = max(region.shape)
     flat_side, thickness = max(SIDE, min(MARGINS_A_SIDE * margin, 2 * SIDE)), region.size // side
     if thickness < margin and side * margin > WHOLE:  # a strip, which is solved with the scene beside it
         side = max(SIDE**2 // (thickness + margin), flat_side)
     elif region.size > WHOLE:
-        side = max(round(flat_side ** (2 / len(region.shape))), 4 * FEATHER)
+        side = flat_side
     spans = [
         _spans(start, length, math.ceil(length / side))
         for start, length in zip(region.start, region.shape, strict=True)

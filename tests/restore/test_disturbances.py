@@ -13,6 +13,7 @@ from skimage import data
 
 import deblur
 from deblur._engine.observation import Observation
+from deblur._psf.psf import Psf
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._psf import families
 from deblur._restoration import report, tiles
@@ -87,7 +88,7 @@ def test_stars_and_full_stops_are_no_specks(sigma):
     points[10::20, 10::20] = np.resize([1, 0.3, -0.5], points[10::20, 10::20].shape) * 3 * sigma**2
     kernel = families.gaussian(sigma)
     picture = blurred(ndimage.gaussian_filter(SCENE, 2) + points, kernel, 0.004)
-    assert not screen(Observation(picture[None])).under(kernel).specks.size
+    assert not screen(Observation(picture[None])).under(Psf(kernel)).specks.size
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,19 @@ from scipy import ndimage
 from deblur._base.boxes import Box
 from deblur._base.checks import full_scale_of
 from deblur._base.notes import Note
+from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation
+from deblur._estimation.levels import DIMMEST_SRGB, is_night
 from deblur._estimation.screening.banding import row_offsets
 from deblur._estimation.screening.frames import within_the_frame
 from deblur._estimation.screening.grain import Grain, coarse_grain
+from deblur._estimation.screening.leftovers import Leftovers
 from deblur._estimation.screening.markers import markers
 from deblur._estimation.screening.overlays import overlays
-from deblur._estimation.screening.predictor import fitted_predictor
-from deblur._estimation.screening.specks import around, filled, peak_sharpness, places_of
-from deblur._estimation.screening.survey import survey
+from deblur._estimation.screening.predictor import Predictor, fitted_predictor
+from deblur._estimation.screening.specks import around, filled, hot_pixels, peak_sharpness, places_of
+from deblur._estimation.screening.survey import Survey, survey
+from deblur._psf.psf import Psf
 
 OVER_A_POINT, MARGIN = 1.5, 0.08
 """A speck is so many times sharper than the PSF leaves a star or a glint, and this much more."""
@@ -25,6 +29,8 @@ WIDE_POINT = 0.6
 """If a point keeps this share of its peak three pixels away, as in a streak, no speck can be one."""
 FLECK = 0.25
 """The sharpness that is assumed of a fleck. Before the PSF is known, only specks as sharp are left out."""
+
+_NEAREST = np.pad([[0, -0.25, 0], [-0.25, 1, -0.25], [0, -0.25, 0]], 1)
 
 FRAME = Note("the bars or the frame round the picture were left as they are")
 OVERLAY = Note("a stamp, a caption or a painted area is sharper than the picture, and was left as it is")
@@ -48,6 +54,8 @@ class Findings:
         The spectrum of the noise, if that is coarse.
     full_scale
         The value of white, if markers had falsified the file's.
+    leftovers
+        The pixels that are no data if the PSF turns out to be wide enough.
     remarks
         The notes on all but the specks.
     """
@@ -59,6 +67,7 @@ class Findings:
     offsets: tuple[NDArray | None, ...] = ()
     grain: Grain | None = None
     full_scale: float | None = None
+    leftovers: Leftovers | None = None
     remarks: tuple[Note, ...] = ()
 
     @property
@@ -72,8 +81,27 @@ class Findings:
         )
         return self.remarks + (Note(healed),) * bool(count)
 
-    def under(self, kernel: NDArray) -> "Findings":
-        """Return the findings without those specks that may be points of the scene under this PSF."""
+    def under(self, psf: Psf) -> "Findings":
+        """Return the findings once the PSF is known, with all that it cannot explain and nothing else."""
+        if (kernel := psf.kernel).ndim > 2:
+            return self
+        if psf.cells:  # a glint may lie where the blur is least
+            kernel = max(psf.kernels.reshape(-1, *psf.kernels.shape[2:]), key=np.max)
+        found = replace(self._without_points(kernel), leftovers=None)
+        if psf.kernels is not psf.kernel or not self.leftovers:
+            return found
+        if not (masks := self.leftovers.under(kernel, self.residual_filter)):
+            return found
+        stamps, marks = masks
+        if stamps.any():
+            kept = stamps if found.kept is None else found.kept | stamps
+            found = replace(found, kept=kept, remarks=tuple(dict.fromkeys((*found.remarks, OVERLAY))))
+        marks[*found.specks] = False
+        specks = np.stack(places_of(marks if found.kept is None else marks & ~found.kept))
+        sharpness = np.r_[found.sharpness, np.ones(specks.shape[1])]
+        return replace(found, specks=np.hstack([found.specks, specks]), sharpness=sharpness)
+
+    def _without_points(self, kernel: NDArray) -> "Findings":
         padded = np.pad(kernel / kernel.max(), 3)
         point = around(padded[None], places_of(padded == 1), 3)[:, :1]
         square = point.reshape(7, 7)
@@ -103,8 +131,8 @@ class Findings:
                     np.result_type(pixels, np.float32)
                 )
                 pixels = np.where((pixels > low) & (pixels < high), pixels - shift, pixels)
-        holes, specks = self.kept_in(window), self.specks - np.array(box.start)[:, None]
-        specks = specks[:, ((specks >= 0) & (specks < np.array(box.shape)[:, None])).all(axis=0)]
+        holes, specks = self.kept_in(window), self.specks - np.array(box.start[-2:])[:, None]
+        specks = specks[:, ((specks >= 0) & (specks < np.array(box.shape[-2:])[:, None])).all(axis=0)]
         if specks.size:
             holes = np.zeros(box.shape, bool) if holes is None else holes.copy()
             holes[*specks] = True
@@ -117,19 +145,25 @@ class Findings:
         Small holes are interpolated, since the estimators need whole patches, and coarse noise is whitened.
         """
         cleaned = self._sharper_than(FLECK).removed_from(observation)
-        if cleaned.valid is not None:
+        if cleaned.valid is not None and len(cleaned.shape) == 2:
             cleaned = _with_small_holes_filled(cleaned)
         if self.grain:
             cleaned = replace(cleaned, pixels=self.grain.whitened(cleaned))
         return cleaned
 
 
-def screen(observation: Observation) -> Findings:
-    """Find what no blur explains. This needs no PSF, and takes some 20 nanoseconds a sample."""
+def screen(observation: Observation, camera: Camera | None = None) -> Findings:
+    """Find what no blur explains. This needs no PSF, and takes some 20 nanoseconds a sample.
+
+    With a `camera`, the picture is of cells or stars. Their peaks may be as sharp as any stamp, so only
+    markers, frames and impulses are looked for. In a volume only markers are.
+    """
     kept, strays, remarks, full_scale = None, np.zeros((2, 0), np.intp), [], None
     for value, marked in markers(observation).items():
         observation = _without(observation, marked | ~observation.seen())
-        if value > 0 and not ndimage.minimum_filter(marked, 2).any():  # hot pixels, or a cosmic ray
+        if (
+            value > 0 and marked.ndim == 2 and not ndimage.minimum_filter(marked, 2).any()
+        ):  # hot pixels, or a cosmic ray
             strays = np.hstack([strays, places_of(marked)])
         else:
             kept = marked if kept is None else kept | marked
@@ -137,7 +171,12 @@ def screen(observation: Observation) -> Findings:
         if observation.pixels.dtype.itemsize > 2 or not observation.limits:
             full_scale = full_scale_of(observation.pixels)
     found = Findings(kept, strays, np.ones(strays.shape[1]), full_scale=full_scale)
-    if (predictor := fitted_predictor(observation)) is None:
+    if camera and len(observation.shape) == 2:
+        hot = places_of(hot_pixels(observation, camera))
+        patches = (around(observation.pixels, hot, 3) - np.float64(camera.background)) / camera.noise
+        sharpness = np.r_[found.sharpness, peak_sharpness(np.nan_to_num(patches), _NEAREST, 0)]
+        found = replace(found, specks=np.hstack([strays, hot]), sharpness=sharpness, residual_filter=_NEAREST)
+    if len(observation.shape) > 2 or (predictor := fitted_predictor(observation)) is None:
         return replace(found, remarks=tuple(remarks))
 
     def keep(mask: NDArray[np.bool_], note: Note) -> None:
@@ -151,6 +190,8 @@ def screen(observation: Observation) -> Findings:
         frame[inside.slices] = False
         keep(frame, FRAME)
         predictor = fitted_predictor(observation) or predictor
+    if camera:
+        return replace(found, remarks=tuple(remarks))
     surveyed = survey(observation, predictor)
     painted, flecks = overlays(observation, predictor, surveyed)
     if painted is not None and (observation.seen() & ~painted).any():
@@ -168,16 +209,30 @@ def screen(observation: Observation) -> Findings:
         sharpness=np.r_[found.sharpness, sharpness[real]],
         residual_filter=predictor.residual_filter,
         offsets=offsets,
+        leftovers=_leftovers(observation, predictor, surveyed),
     )
     grain = coarse_grain(observation, predictor.contrast)
     return replace(found, grain=grain, remarks=(*remarks, *[GRAIN] * bool(grain)))
 
 
+def _leftovers(observation: Observation, predictor: Predictor, surveyed: Survey) -> Leftovers | None:
+    """The bound on a residual holds only if the scene has a white, which lights at night are far above."""
+    white = observation.full_scale
+    if predictor.contrast < DIMMEST_SRGB * white or observation.linear or is_night(observation):
+        return None
+    seen = observation.seen().ravel()[surveyed.loud]
+    return Leftovers(
+        observation.shape, surveyed.loud[seen], surveyed.loudness[seen] * (predictor.contrast / white)
+    )
+
+
 def _without(observation: Observation, holes: NDArray[np.bool_]) -> Observation:
     """Mark pixels as no data, and give them the value of one that is, so that none can overflow a sum."""
-    filler = observation.pixels[:, *divmod(int(holes.argmin()), holes.shape[1])]
+    filler = np.moveaxis(observation.pixels, 0, -1)[np.unravel_index(holes.argmin(), holes.shape)]
     return replace(
-        observation, pixels=np.where(holes, filler[:, None, None], observation.pixels), valid=~holes
+        observation,
+        pixels=np.where(holes, filler.reshape(-1, *[1] * holes.ndim), observation.pixels),
+        valid=~holes,
     )
 
 

@@ -135,7 +135,8 @@ def _stamp(window: Observation, predictor: Predictor, least: float, rows: int) -
     if paint is None and not (is_type and np.median(np.abs(sharpness[edges])) > CRISP):
         return None
     strokes = strokes if paint is None else strokes | paint
-    return ndimage.maximum_filter(strokes | ndimage.binary_closing(strokes, np.ones((5, 5))), 3)
+    # An outline that runs along a streak looks no sharper than the scene, so there is room for one.
+    return ndimage.maximum_filter(strokes | ndimage.binary_closing(strokes, np.ones((5, 5))), 7)
 
 
 def _paint(grey: NDArray, edges: NDArray[np.bool_], outside: NDArray[np.bool_]) -> NDArray[np.bool_] | None:

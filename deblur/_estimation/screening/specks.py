@@ -6,6 +6,9 @@ The functions take (channels, rows, columns) planes of contrast 1, and the noise
 import numpy as np
 from numpy.typing import NDArray
 
+from deblur._engine.noise.poisson import Camera
+from deblur._engine.observation import Observation
+
 Places = tuple[NDArray[np.intp], ...]
 
 ABOVE_NOISE, FAINTEST = 5.5, 0.1
@@ -18,6 +21,9 @@ DENSE = 0.002
 COMPACTNESS, FAINTEST_BLOT = 3.0, 0.2
 """A blot is so many times higher than the bumps of the ground around it. Texture has many that are under
 this share of the contrast."""
+
+HOT = 1.5
+"""A few photons have longer tails than a normal variable, so their noise counts as so many times larger."""
 
 _DOWN, _ACROSS = np.mgrid[-3:4, -3:4].reshape(2, -1)
 _RING = np.maximum(abs(_DOWN), abs(_ACROSS)) > 1
@@ -57,6 +63,21 @@ def impulses(planes: NDArray, noise: float) -> NDArray[np.bool_]:
         if np.count_nonzero(lone) > max(DENSE * lone.size, 8):
             found |= _of_the_same_value(plane, lone, noise)
     return found
+
+
+def hot_pixels(observation: Observation, camera: Camera) -> NDArray[np.bool_]:
+    """Return true at the impulses of linear data, judged where photon noise is the same at all levels."""
+    found = np.zeros(observation.shape, bool)
+    for plane in observation.pixels:
+        light = np.clip(
+            (np.where(observation.seen(), plane, camera.background) - camera.background) / camera.noise,
+            -1e9,
+            1e9,
+        )
+        steady = light * 2 / (1 + camera.deviation(plane) / camera.noise)  # Anscombe's transform
+        steady = np.nan_to_num(steady).astype(np.float32)
+        found |= impulses(steady[None], HOT)
+    return found & observation.seen()
 
 
 def _of_the_same_value(plane: NDArray, lone: NDArray, noise: float) -> NDArray[np.bool_]:

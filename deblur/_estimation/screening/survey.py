@@ -1,6 +1,6 @@
 """One pass over a whole picture, in strips, that finds its specks and maps its sharp and its flat parts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,8 @@ DETAIL = 7.0
 """Noise alone spans less than so many standard deviations in a cell."""
 BLOT_SHARPNESS = 0.15
 """The residual at a blot is at least this share of its height."""
+LOUD, LOUD_SHARE = 4.0, 0.15
+"""So many standard deviations of a residual may be noise. If this share of a strip has more, it is sharp."""
 SHARP_SCENE = 0.1
 """Past this `usual_sharpness`, a blot of more than a pixel is a detail of the scene."""
 
@@ -44,12 +46,17 @@ class Survey:
         For each cell, about the greatest `Predictor.sharpness` in it, without the specks.
     spans
         For each cell, the range of its values in standard deviations of the noise, or NaN if it has a hole.
+    loud, loudness
+        The flat index of each other pixel whose residual is far above the noise, and by how much it is
+        in the worst channel.
     """
 
     specks: NDArray[np.intp]
     speck_sharpness: NDArray[np.float32]
     sharpness: NDArray[np.float32]
     spans: NDArray[np.float32]
+    loud: NDArray[np.intp]
+    loudness: NDArray[np.float32]
 
     @property
     def flat(self) -> NDArray[np.bool_]:
@@ -70,8 +77,8 @@ def survey(observation: Observation, predictor: Predictor) -> Survey:
         own = Box((top, 0), (min(height, rows - top), columns))
         box = own.grown(CELL, Box.around(observation.shape))
         strip = _of_strip(observation.window(box), own.relative_to(box).slices, predictor)
-        parts.append((strip.specks + top * columns, strip.speck_sharpness, strip.sharpness, strip.spans))
-    return Survey(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+        parts.append(replace(strip, specks=strip.specks + top * columns, loud=strip.loud + top * columns))
+    return Survey(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Survey)))
 
 
 def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) -> Survey:
@@ -116,7 +123,12 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
     sharpness = (_by_cell(np.maximum, misses[own]) - 3 * predictor.noise).clip(0)
     sharpness /= np.maximum(highest - lowest, np.maximum(predictor.lowest_edge, sharpness))
     spans = np.where(_by_cell(np.minimum, strip.seen()[own]), (highest - lowest) / predictor.noise, np.nan)
-    return Survey(specks, found[own].ravel()[specks], sharpness, spans)
+    loud = np.flatnonzero(misses[own] > ABOVE_NOISE * predictor.noise)
+    loud = loud if len(loud) < LOUD_SHARE * misses[own].size else loud[:0]
+    rows, columns = np.divmod(loud, misses.shape[1])
+    near = around(healed, (rows + own[0].start, columns), REACH) * predictor.residual_filter.ravel()
+    loudness = np.abs(near.sum(axis=2)).max(axis=0) - np.float32(LOUD * predictor.channel_noise)
+    return Survey(specks, found[own].ravel()[specks], sharpness, spans, loud, loudness)
 
 
 def _peaks(grey: NDArray, misses: NDArray, noise: float) -> NDArray[np.bool_]:

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._io.picture import Page, check_size, page_from_array
+from deblur._io.picture import Page, check_size, page_from_array, stacked_pages
 
 
 def _as_stack(shape: tuple[int, ...]) -> tuple[int, int, int, int]:
@@ -41,7 +41,7 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
         notes.append(f"the array of shape {array.shape} was taken as a stack of {len(stack)} pictures")
     axes = array.shape[:-3] if array.ndim > 2 and array.shape[-1] <= 4 else array.shape[:-2]
     layout = {"stack": axes, "channel_axis": array.ndim - len(axes) == 3, "bool": array.dtype.kind == "b"}
-    pages = map(page_from_array, stack)
+    pages = stacked_pages(map(page_from_array, stack), axes)
     return [replace(page, metadata=replace(page.metadata, native={"npy": layout})) for page in pages]
 
 
@@ -53,4 +53,6 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
         array = array[..., 0]
     axes = layout.get("stack", (len(pages),) if len(pages) > 1 else ())
     array = array.reshape(*axes, *array.shape[1:])
-    np.save(file, np.ascontiguousarray(array, dtype=bool if layout.get("bool") else None))
+    np.save(
+        file, np.ascontiguousarray(array, dtype=bool if layout.get("bool") and pages[0].bits == 1 else None)
+    )

@@ -147,6 +147,8 @@ def _own_planes(
 def _set_geometry(pixels: minidom.Element, page: Page) -> None:
     pixels.setAttribute("SizeX", str(page.pixels.shape[1]))
     pixels.setAttribute("SizeY", str(page.pixels.shape[0]))
+    if page.limits is None:
+        pixels.setAttribute("Type", "double" if page.bits == 64 else "float")
     if pixels.hasAttribute("SignificantBits"):  # a sharpened peak may need more bits than the camera had
         pixels.setAttribute("SignificantBits", str(page.bits))
     for suffix in ("", "Unit") if page.metadata.orientation >= 5 else ():

@@ -16,7 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNI
 
 from deblur._base.errors import InputError
 from deblur._io.formats import raw
-from deblur._io.formats.tiff_geometry import pixel_size
+from deblur._io.formats.tiff_geometry import with_geometry
 from deblur._io.formats.tiff_records import NO_DATA, Layout, kept_tags, lost_tags
 from deblur._io.orientation import upright
 from deblur._io.picture import PALETTE_NOTE, Colour, Metadata, Page, check_size, expand_palette, quantise
@@ -104,7 +104,6 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         icc=source.iccprofile,
         resolution=resolution if physical or resolution != (1, 1) else None,
         physical=physical,
-        pixel_size=pixel_size(source.parent, resolution, physical),
         guessed_alpha=not source.extrasamples and layout.alpha_index >= 0,
         xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
         jpeg_table=_jpeg_table(source),
@@ -222,7 +221,7 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
             for block in stored.reshape(-1, *source.shaped):
                 stack = np.moveaxis(block, 0, -2).reshape(-1, height, width, planes * count)
                 pages += [_page(source, samples, notes) for samples in stack]
-    return pages
+        return with_geometry(tiff, pages)
 
 
 def _off_no_data(page: Page, no_data: float) -> np.ndarray:
@@ -268,7 +267,7 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Lay
         kind = EXTRASAMPLE.ASSOCALPHA if layout.premultiplied else EXTRASAMPLE.UNASSALPHA
         extras.insert(alpha_index - _COLOURS[photometric][1], kind)
     options: dict[str, Any] = {"photometric": PHOTOMETRIC.MINISWHITE if layout.white_is_zero else photometric}
-    if layout.lookup_table is not None:
+    if layout.lookup_table is not None and page.limits:
         options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": layout.lookup_table}
     if samples.shape[2] == 1:
         samples = samples[..., 0]

@@ -1,4 +1,4 @@
-"""Refuse a matrix that would not fit, before any of it is built."""
+"""Refuse work that would not fit in memory, before any of it is done."""
 
 import math
 import os

@@ -1,0 +1,1 @@
+"""What a scientific picture says of its camera, its PSF and its kind of scene."""

@@ -1,0 +1,92 @@
+"""The loss of photon counts."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from deblur._base.errors import InputError
+from deblur._base.vectors import finite_tensor
+from deblur._losses.linear_model import LinearExpansion, LinearModel
+from deblur._operators.base import Operator
+
+
+class Poisson(LinearModel):
+    """f(x) = Σᵢ mᵢ − yᵢ − yᵢ log(mᵢ / yᵢ): the negative log likelihood of counts y whose means are m.
+
+    A camera records ``offset + gain · Poisson(photons) + read noise``. Adding the read noise's variance
+    to the data and to the mean makes that nearly Poisson again, so in photons
+    ``y = (data − offset) / gain + (read_noise / gain)²``, and m is the same of ``Ax + background``.
+    Where Ax is negative the loss continues as a parabola, so its gradient is Lipschitz everywhere.
+
+    Parameters
+    ----------
+    operator
+        A, in any form that `LeastSquares` takes.
+    data
+        The recorded values, of the shape of Ax.
+    background
+        The value of a pixel that x sends no light to. It must be above `offset`, unless there is read noise.
+    gain, offset, read_noise
+        The value that one photon adds, the value in the dark, and the standard deviation there.
+
+    Examples
+    --------
+    >>> loss = Poisson(torch.eye(2, dtype=torch.float64), [4.0, 1.0], background=1)
+    >>> loss.gradient(torch.tensor([3.0, 1.0], dtype=torch.float64)).tolist()
+    [0.0, 0.5]
+    """
+
+    def __init__(
+        self,
+        operator: Any,
+        data: Any,
+        background: float,
+        *,
+        gain: float = 1.0,
+        offset: float = 0.0,
+        read_noise: float = 0.0,
+    ) -> None:
+        if not all(map(math.isfinite, (background, gain, offset, read_noise))) or gain <= 0 or read_noise < 0:
+            raise InputError("give a positive gain, a read noise of 0 or more, and finite levels")
+        shift = (read_noise / gain) ** 2 - offset / gain
+        self._gain, self._least_mean = gain, background / gain + shift
+        if self._least_mean <= 0:
+            raise InputError(
+                "the loss has no Lipschitz gradient in the dark; give a background above the offset"
+            )
+        super().__init__(operator, (finite_tensor("data", data) / gain + shift).clamp(min=0))
+        self._most_weight = max(float(self._data.max()), self._least_mean) / (gain * self._least_mean) ** 2
+
+    def value(self, x: Tensor) -> Tensor:
+        return _half_deviance(self._predicted(x) / self._gain, self._data.to(x), self._least_mean)
+
+    def _expand(self, x: Tensor) -> LinearExpansion:
+        photons = self._predicted(x) / self._gain
+        return _Means(self._operator, x, photons, self._data.to(x), self._least_mean, self._gain)
+
+
+def _half_deviance(photons: Tensor, counts: Tensor, least: float) -> Tensor:
+    means = least + torch.where(photons >= 0, photons, 0)
+    below = torch.where(photons >= 0, 0, photons)
+    parabola = below * (1 - counts / least + below * counts / (2 * least**2))
+    return (means - counts + torch.xlogy(counts, counts) - counts * means.log() + parabola).sum()
+
+
+class _Means(LinearExpansion):
+    def __init__(
+        self, operator: Operator, x: Tensor, photons: Tensor, counts: Tensor, least: float, gain: float
+    ) -> None:
+        self._operator, self._photons, self._counts, self._gain = operator, photons, counts, gain
+        self._means = least + photons.clamp(min=0)
+        self.x, self.value = x, float(_half_deviance(photons, counts, least))
+
+    @cached_property
+    def weights(self) -> Tensor:
+        return self._counts / (self._gain * self._means) ** 2
+
+    def _gradient(self) -> Tensor:
+        slope = (1 - self._counts / self._means) / self._gain
+        return self._operator.adjoint(slope + self.weights * self._gain * self._photons.clamp(max=0))

@@ -1,0 +1,189 @@
+"""Simulated micrographs, star fields and volumes, and Richardson-Lucy, all without the package's own code."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+from scipy import fft, ndimage, signal, special
+
+Shape = tuple[int, ...]
+OFFSET = 100
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """What a camera recorded of a scene. `truth` has the background but not the camera's offset."""
+
+    name: str
+    kind: str
+    recorded: NDArray
+    truth: NDArray
+    kernel: NDArray
+    gain: float = 1.0
+    read_noise: float = 0.0
+
+    def psnr(self, result: NDArray) -> float:
+        """Score a result that still has the offset, against the truth's peak."""
+        error = np.mean((np.float64(result) - OFFSET - self.truth) ** 2)
+        return float(10 * np.log10(self.truth.max() ** 2 / error))
+
+    def flux_error(self, result: NDArray) -> float:
+        """Return by how many per cent a result has more light than the truth."""
+        return float(100 * (np.mean(np.float64(result) - OFFSET) / self.truth.mean() - 1))
+
+
+def _deposited(shape: Shape, places: NDArray, light: NDArray | float) -> NDArray:
+    """Share each point's light among the nearest pixels. `places` is (axes, count)."""
+    scene, first = np.zeros(shape), np.floor(places).astype(int)
+    for corner in np.ndindex(*[2] * len(shape)):
+        at = first + np.array(corner)[:, None]
+        inside = ((at >= 0) & (at < np.array(shape)[:, None])).all(axis=0)
+        np.add.at(scene, tuple(at[:, inside]), (light * np.prod(1 - np.abs(at - places), axis=0))[inside])
+    return scene
+
+
+def _clouds(shape: Shape, width: float, rng: np.random.Generator) -> NDArray:
+    field = ndimage.gaussian_filter(rng.standard_normal(shape), width, mode="wrap")
+    return field / field.std()
+
+
+def stars(shape: Shape, rng: np.random.Generator, on_the_grid: bool = False) -> NDArray:
+    count = int(np.prod(shape) ** (2 / len(shape)) / rng.uniform(80, 400))
+    places = rng.uniform(0, 1, (len(shape), count)) * np.array(shape)[:, None]
+    return _deposited(shape, places.round() if on_the_grid else places, 10 ** rng.uniform(-2, 0, count))
+
+
+def nebula(shape: Shape, rng: np.random.Generator) -> NDArray:
+    return stars(shape, rng) + 0.0015 * np.exp(0.7 * _clouds(shape, 9, rng) + 0.15 * _clouds(shape, 2.5, rng))
+
+
+def filaments(shape: Shape, rng: np.random.Generator) -> NDArray:
+    scene, steps = np.zeros(shape), 4 * max(shape)
+    flatten = np.array([0.25, 1, 1][-len(shape) :])[:, None]
+    for _ in range(rng.integers(8, 26)):
+        bends = ndimage.gaussian_filter1d(rng.standard_normal((len(shape), steps)), 50) * rng.uniform(2, 9)
+        way = rng.standard_normal((len(shape), 1))
+        way = (way / np.linalg.norm(way) + bends) * flatten
+        path = np.cumsum(way / np.linalg.norm(way, axis=0), axis=1) / 4
+        path += (rng.uniform(0.15, 0.85, len(shape)) * shape - path[:, steps // 2])[:, None]
+        labelling = rng.uniform(0.3, 1) * np.exp(rng.uniform(0, 0.3) * _clouds((steps,), 12, rng))
+        scene += _deposited(shape, path, labelling)
+    return ndimage.gaussian_filter(scene, rng.uniform(0.3, 0.9))
+
+
+def cells(shape: Shape, rng: np.random.Generator) -> NDArray:
+    scene, grid = np.zeros(shape), np.moveaxis(np.indices(shape), 0, -1)
+    texture = np.exp(rng.uniform(0.08, 0.3) * _clouds(shape, rng.uniform(1.2, 3), rng))
+    squash = np.array([0.45, 1, 1][-len(shape) :])
+    for _ in range(rng.integers(10, 20)):
+        centre, turn = (
+            rng.uniform(0.1, 0.9, len(shape)) * shape,
+            np.linalg.qr(rng.normal(size=[len(shape)] * 2))[0],
+        )
+        offsets = (grid - centre) / squash
+        radius = np.linalg.norm(offsets @ turn / rng.uniform(6, 14, len(shape)), axis=-1)
+        spot = np.linalg.norm(offsets - rng.uniform(-3, 3, len(shape)), axis=-1) < rng.uniform(0, 3)
+        scene = np.where(radius < 1, rng.uniform(0.3, 1) * texture * (1 + spot), scene)
+    return ndimage.gaussian_filter(scene, rng.uniform(0, 0.6))
+
+
+def tissue(shape: Shape, rng: np.random.Generator) -> NDArray:
+    """Membranes and textured cytoplasm, with no empty ground."""
+    membranes = np.exp(-((_clouds(shape, 6, rng) / 0.15) ** 2))
+    return membranes + 0.4 * np.exp(0.5 * _clouds(shape, 8, rng) + 0.25 * _clouds(shape, 1.5, rng))
+
+
+SCENES: dict[str, Callable[[Shape, np.random.Generator], NDArray]] = {
+    "cells": cells,
+    "tissue": tissue,
+    "filaments": filaments,
+    "stars on the grid": lambda shape, rng: stars(shape, rng, on_the_grid=True),
+    "stars off the grid": stars,
+    "stars in a nebula": nebula,
+}
+
+
+def flat_psf(kind: str, rng: np.random.Generator) -> NDArray:
+    radius = np.hypot(*np.mgrid[-12:13, -12:13]) + 1e-9
+    if "stars" in kind:
+        kernel = (1 + (radius / rng.uniform(2, 4)) ** 2) ** -rng.uniform(2.2, 4)
+    else:
+        phase = 3.8317 * radius / rng.uniform(3, 5.5)
+        kernel = (special.j1(phase) / phase) ** 2
+    return kernel / kernel.sum()
+
+
+def widefield_psf(aperture: float = 1.2, voxel: tuple[float, float] = (0.3, 0.1)) -> NDArray:
+    """Propagate a round pupil in water at 520 nm, by Fourier transforms, to 25 planes of 41×41."""
+    squares = np.add.outer(*[fft.fftfreq(256, voxel[1]) ** 2] * 2)
+    axial = (
+        np.sqrt(np.maximum((1.33 / 0.52) ** 2 - squares, 0)) * voxel[0] * np.arange(-12, 13)[:, None, None]
+    )
+    fields = fft.ifft2((squares < (aperture / 0.52) ** 2) * np.exp(2j * np.pi * axial))
+    kernel = np.abs(fft.fftshift(fields, axes=(1, 2))[:, 108:149, 108:149]) ** 2
+    return kernel / kernel.sum()
+
+
+def exposed(kind: str, peak: int, seed: int, volume: bool = False) -> Exposure:
+    """Photograph a scene that runs past the sides of the frame. The blurred peak has so many photons."""
+    name = f"{kind} {peak} {seed}" + " 3-D" * volume
+    rng = np.random.default_rng(zlib.crc32(name.encode()))
+    kernel = widefield_psf(rng.uniform(1.0, 1.25)) if volume else flat_psf(kind, rng)
+    if volume:  # the stack has all of the specimen's depth
+        scene = np.pad(SCENES[kind]((20, 104, 104), rng), ((18, 18), (0, 0), (0, 0)))
+    else:
+        scene = SCENES[kind]((152, 152), rng)
+    blurred = signal.fftconvolve(scene, kernel, "valid").clip(0)
+    truth = scene[tuple(slice(side // 2, -(side // 2)) for side in kernel.shape)]
+    photons, background = peak / blurred.max(), peak * rng.choice([0.01, 0.03, 0.1])
+    gain, read_noise = rng.choice([1, 0.5, 2.2]), rng.choice([0, 1.5])
+    counts = rng.poisson(photons * blurred + background) + rng.normal(0, read_noise, blurred.shape)
+    recorded = np.floor(gain * counts + OFFSET + rng.random(counts.shape)).astype(np.uint16)
+    return Exposure(
+        name, kind, recorded, gain * (photons * truth + background), kernel, gain, gain * read_noise
+    )
+
+
+def stored_exposures(data: Path) -> Iterator[Exposure]:
+    """Yield the nine synthetic pictures of DIR/science."""
+    folder = data / "science"
+    for short, kind in (("cells", "cells"), ("fil", "filaments"), ("stars", "stars on the grid")):
+        kernel = np.load(folder / ("moffat.npy" if short == "stars" else "airy.npy"))
+        for name in (f"syn_{short}_{peak}" for peak in (30, 255, 3000)):
+            recorded, truth = (tifffile.imread(folder / f"{name}{end}.tif") for end in ("", "_truth"))
+            yield Exposure(name, kind, recorded, np.float64(truth), kernel)
+
+
+def richardson_lucy(counts: NDArray, kernel: NDArray) -> Iterator[NDArray]:
+    """Yield its steps. The scene past the frame is solved for too, as by Bertero and Boccacci (2005)."""
+    shape = [fft.next_fast_len(n + k - 1, True) for n, k in zip(counts.shape, kernel.shape, strict=True)]
+    frame = tuple(slice(k - 1, n + k - 1) for n, k in zip(counts.shape, kernel.shape, strict=True))
+    shown = tuple(slice(k // 2, n + k // 2) for n, k in zip(counts.shape, kernel.shape, strict=True))
+    transfer, ratio = fft.rfftn(np.float32(kernel / kernel.sum()), shape), np.zeros(shape, np.float32)
+
+    def filtered(values: NDArray, by: NDArray) -> NDArray:
+        return fft.irfftn(fft.rfftn(values) * by, shape)
+
+    ratio[frame] = 1
+    seen = filtered(ratio, transfer.conj())
+    inverse, counts = np.where(seen > 1e-3, 1 / seen.clip(1e-3), 0), np.float32(counts).clip(0)
+    x = np.full(shape, counts.mean(), np.float32)
+    while True:
+        ratio[frame] = counts / filtered(x, transfer)[frame].clip(1e-6)
+        x = (x * filtered(ratio, transfer.conj()) * inverse).clip(1e-12)
+        yield x[shown]
+
+
+def best_richardson_lucy(case: Exposure, most: int = 3000) -> tuple[float, int]:
+    """Return the PSNR of its best step and that step's number, when it is told the offset."""
+    best = (-np.inf, 0)
+    steps = richardson_lucy(np.float32(case.recorded) - OFFSET, case.kernel)
+    for number, x in zip(range(1, most + 1), steps, strict=False):
+        best = max(best, (case.psnr(x + OFFSET), number))
+        if number > 1.5 * best[1] + 10:
+            break
+    return best
