@@ -27,8 +27,8 @@ class Exposure:
     read_noise: float = 0.0
 
     def psnr(self, result: NDArray) -> float:
-        """Score a result that still has the offset, against the truth's peak."""
-        error = np.mean((np.float64(result) - OFFSET - self.truth) ** 2)
+        """Score a result that still has the offset, as 16 bits can hold it, against the truth's peak."""
+        error = np.mean((np.minimum(np.float64(result), 65535) - OFFSET - self.truth) ** 2)
         return float(10 * np.log10(self.truth.max() ** 2 / error))
 
     def flux_error(self, result: NDArray) -> float:

@@ -35,7 +35,7 @@ def moved(law: Any, part: int, step: float, name: str) -> Any:
     first, *rest = law if isinstance(law, list) else [law]
     if part:
         return [first, round(rest[0] + 0.25 * step, 3)]
-    first = float(f"{first * (1.25 if name.endswith(('concavity', 'selectivity')) else 2) ** step:.3g}")
+    first = float(f"{first * (1.25 if name.endswith('selectivity') else 2) ** step:.3g}")
     return [first, *rest] if rest else first
 
 

@@ -216,7 +216,10 @@ def _on_its_focus(volume: np.ndarray) -> np.ndarray | None:
     from scipy import ndimage
 
     focus = ndimage.center_of_mass((np.maximum(volume, 0) / volume.max()) ** 4)
-    shifts = [(n // 2 - at) * (n % 2 == 0 and 0.05 < n // 2 - at < 1.05) for n, at in zip(volume.shape, focus, strict=True)]
+    shifts = [
+        (n // 2 - at) * (n % 2 == 0 and 0.05 < n // 2 - at < 1.05)
+        for n, at in zip(volume.shape, focus, strict=True)
+    ]
     return ndimage.shift(volume, shifts, mode="nearest").clip(min(volume.min(), 0)) if any(shifts) else None
 
 

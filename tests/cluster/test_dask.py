@@ -13,6 +13,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from exposures import bodies, exposed, spot
 from pictures import blurred, run, shapes, to_bytes
 from PIL import Image
 
@@ -98,6 +99,15 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(cluster, ca
         assert (record["restored"], record["failed"]) == (4, 1)
     for seed in range(4):
         assert len({Path(f"{folder}/{seed}.png").read_bytes() for folder in places}) == 1
+
+    disturbed = to_bytes(blurred(shapes(160, 160), noise=0.01))
+    disturbed[:12], disturbed[40::30, 20::25] = 0, 255
+    monkeypatch.setattr(tiles, "VOXELS", 1000)
+    volume = exposed(bodies((8, 24, 120)), spot(1, 1, 1))[0]
+    for picture, psf in ((disturbed, "varying"), (disturbed, "box:5"), (volume, spot(1, 1, 1))):
+        with warnings.catch_warnings(action="ignore"):
+            far, near = (deblur.restore(picture, psf, **at) for at in ({"scheduler": cluster.address}, {}))
+        np.testing.assert_array_equal(far, near)
 
     monkeypatch.setattr(tiles, "WHOLE", 0)
     monkeypatch.setattr(tiles, "SIDE", 64)

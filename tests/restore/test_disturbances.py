@@ -13,9 +13,9 @@ from skimage import data
 
 import deblur
 from deblur._engine.observation import Observation
-from deblur._psf.psf import Psf
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._psf import families
+from deblur._psf.psf import Psf
 from deblur._restoration import report, tiles
 
 SCENE = data.camera()[70:230, 150:342] / 255 * 0.8 + 0.1

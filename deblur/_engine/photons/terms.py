@@ -143,7 +143,9 @@ def _slopes(u: Flat, strides: Sequence[int]) -> list[Flat]:
     return slopes
 
 
-def _inverse(m: dict[tuple[int, int], Flat], side: int, factor: NDArray | np.floating) -> dict[tuple[int, int], Flat]:
+def _inverse(
+    m: dict[tuple[int, int], Flat], side: int, factor: NDArray | np.floating
+) -> dict[tuple[int, int], Flat]:
     """Invert a field of symmetric matrices by their cofactors, and multiply it by `factor`."""
     if side == 2:
         upper = {(0, 0): m[1, 1].copy(), (0, 1): -m[0, 1], (1, 1): m[0, 0].copy()}

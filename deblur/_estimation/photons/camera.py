@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage, special
 
-from deblur._engine.canvas import transfer_function
+from deblur._engine.canvas import laplacian_spectrum, transfer_function
 from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation
 from deblur._estimation.noise_level import rounding_noise
@@ -22,8 +22,8 @@ OUTLIER = 16.0
 """A squared residual of this many variances is a speck's."""
 SIGNIFICANT, GROWTH = 3.5, 2.0
 """Noise is that of photons if the gain is so many standard errors, and raises the variance by this factor."""
-COARSER, LEAKING, BLOCK, COSINES = 1.25, 0.03, 8, 10
-"""Noise counts as correlated if it has so many times the variance at the coarsest cosines of a block that the
+COARSER, LEAKING, BLOCK, WAVES = 1.3, 0.01, 16, 30
+"""Noise counts as correlated if it has so many times the variance in the coarsest waves of a block that the
 PSF passes less than this share of."""
 SMOOTHING, UNEVEN, BELOW = 3.0, 3.0, 0.3
 """The background is looked for in the picture smoothed by this σ. If the darkest parts are not one plateau,
@@ -208,21 +208,28 @@ def _hidden(planes: NDArray, usable: NDArray, kernel: NDArray, line: tuple[float
     Resampling and denoising calm the finest noise, where the `line` was measured. The noise that a
     restoration amplifies is the coarsest that the blur has emptied.
     """
-    passed = np.abs(transfer_function(kernel.reshape(-1, *kernel.shape[-2:]).sum(axis=0), (2 * BLOCK,) * 2))
-    passed = np.maximum(passed[:BLOCK], np.roll(passed[::-1], 1, axis=0)[:BLOCK])[:, :BLOCK]
-    down, across = np.nonzero(passed[1:, 1:] < LEAKING)
-    nearest = np.argsort(np.hypot(down, across), kind="stable")[:COSINES]
-    if len(nearest) < COSINES or min(planes.shape[1:]) < BLOCK:
+    spectrum = np.abs(transfer_function(kernel, (*kernel.shape[:-2], BLOCK, BLOCK)))
+    passed = spectrum.reshape(-1, *spectrum.shape[-2:]).max(axis=0)
+    curvature = laplacian_spectrum((BLOCK, BLOCK))
+    empty = np.flatnonzero(ndimage.maximum_filter(passed, 3, mode=("wrap", "mirror")) < LEAKING)
+    nearest = empty[np.argsort(curvature.ravel()[empty], kind="stable")[:WAVES]]
+    if len(nearest) < WAVES or min(planes.shape[1:]) < 2 * BLOCK:
         return np.ones(2)
-    blocks, whole = (
-        sliding_window_view(each, (BLOCK, BLOCK), axis=(1, 2))[:, ::BLOCK, ::BLOCK] for each in (planes, usable)
+    # The Laplacian and the taper keep the strong low frequencies from leaking.
+    bends = sum(ndimage.convolve1d(planes, [-1, 2, -1], axis) for axis in (1, 2))
+    levels, blocks, whole = (
+        sliding_window_view(each[:, 1:-1, 1:-1], (BLOCK, BLOCK), axis=(1, 2))[:, :: BLOCK // 2, :: BLOCK // 2]
+        for each in (planes, np.asarray(bends), ndimage.minimum_filter(usable, 3, axes=(1, 2)))
     )
-    blocks = blocks[whole.all(axis=(3, 4))]
-    if len(blocks) < 3 * FEWEST:
+    if (chosen := whole.all(axis=(3, 4))).sum() < 3 * FEWEST:
         return np.ones(2)
-    cosines = fft.dctn(blocks, axes=(1, 2), norm="ortho")[:, down[nearest] + 1, across[nearest] + 1]
-    heights = np.maximum(blocks.mean(axis=(1, 2)) - line[0], 0)
-    ratios = np.mean(cosines**2, axis=1) / (line[1] + line[2] * heights)
+    taper = np.outer(*[np.hanning(BLOCK + 1)[1:]] * 2)
+    taper /= np.linalg.norm(taper)
+    waves = (
+        fft.rfft2(blocks[chosen] * taper).reshape(chosen.sum(), -1)[:, nearest] / curvature.ravel()[nearest]
+    )
+    heights = np.maximum((levels[chosen] * taper**2).sum(axis=(1, 2)) - line[0], 0)
+    ratios = np.mean(np.abs(waves) ** 2, axis=1) / (line[1] + line[2] * heights)
     parts = heights <= np.quantile(heights, 0.4), heights >= np.quantile(heights, 0.85)
     factors = np.array([np.median(ratios[part]) for part in parts])
     return np.where(factors > COARSER, factors, 1)

@@ -109,5 +109,7 @@ def make_photon_plan(
     usual = make_plan(observation, psf, noise=noise, camera=camera if found.counts_photons else None)
     if usual is None:
         return plan
-    own, other = risks(observation, camera, [lambda patch: model.solve(patch, kernel)[1], usual.predicted], threads)
+    own, other = risks(
+        observation, camera, [lambda patch: model.solve(patch, kernel)[1], usual.predicted], threads
+    )
     return plan if own < other - PLAIN_WIN * (not found.counts_photons) else usual

@@ -34,7 +34,9 @@ of this side round such a pixel does not count."""
 def risks(observation: Observation, camera: Camera, fits: Sequence[Fit], threads: int = 1) -> NDArray:
     """Return each model's mean squared error on a second exposure, in variances of the noise."""
     with ThreadPoolExecutor(threads) as pool:
-        errors = np.hstack([_errors(observation.window(box), camera, fits, pool) for box in trial_boxes(observation)])
+        errors = np.hstack(
+            [_errors(observation.window(box), camera, fits, pool) for box in trial_boxes(observation)]
+        )
     return (errors.sum(axis=1) / max(errors.shape[1], 1)).round(5)
 
 
@@ -45,7 +47,9 @@ def _errors(patch: Observation, camera: Camera, fits: Sequence[Fit], pool: Threa
     level = plain.mean(axis=0)
     deviation, used = camera.deviation(level), patch.seen() & (data < top)
     probe = np.random.default_rng(0).choice([-1, 1], data.shape) * deviation * used
-    probed = np.array(list(pool.map(lambda fit: fit(replace(patch, pixels=patch.pixels + PROBE * probe)), fits)))
+    probed = np.array(
+        list(pool.map(lambda fit: fit(replace(patch, pixels=patch.pixels + PROBE * probe)), fits))
+    )
     scale = np.hypot(deviation, PSF_ERROR * (level - camera.background))
     misses = np.abs(data - plain) / scale
     used &= ~ndimage.maximum_filter(used & (misses.min(axis=0) > MISFIT), AROUND)

@@ -17,7 +17,9 @@ FILAMENTS, POINTS = {2: (0.045, 0.09), 3: (0.3, 0.33)}, {2: (0.25, 0.45), 3: (0.
 
 def content_of(observation: Observation, kernel: NDArray, cells: PhotonModel, threads: int = 1) -> str:
     """Restore a sample under the model for `cells`, which suits any scene fairly well, and name the scene."""
-    parts = [cells.solve(observation.window(box), kernel, threads=threads) for box in trial_boxes(observation)]
+    parts = [
+        cells.solve(observation.window(box), kernel, threads=threads) for box in trial_boxes(observation)
+    ]
     scene, blurred = np.hstack([np.reshape(part, (2, -1)) for part in parts])
     ground = max(float(np.quantile(blurred, 0.1)), cells.camera.background)
     scene, blurred = (np.maximum((each - ground) / cells.camera.noise, 0) for each in (scene, blurred))
