@@ -1,10 +1,10 @@
 """Measure `deblur.restore` on micrographs, star fields and volumes, beside Richardson-Lucy.
 
-    python scripts/benchmark_science.py --data DIR --out results/science [stored generated volumes real pgssn speed]
+    python scripts/benchmark_science.py --data DIR --out DIR [stored generated volumes real pgssn speed]
 
-deblur gets the true PSF and nothing else. Richardson-Lucy is also told the offset, solves for the scene past
-the frame, and is stopped at its best step. DIR/science holds the stored pictures, and only `stored` and `real`
-need it. `real` draws a sheet. Run `speed` on an idle machine.
+deblur gets the true PSF and nothing else. Richardson-Lucy is also told the offset, solves for the scene
+past the frame, and is stopped at its best step. DIR/science holds the stored pictures, and only `stored` and
+`real` need it. `real` draws a sheet. Run `speed` on an idle machine.
 """
 
 import argparse

@@ -28,7 +28,7 @@ from deblur._engine.canvas import lay_out
 from deblur._engine.lanes import Lanes
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.stages import run_stages
-from deblur._estimation.validation import PHOTO_RANGE
+from deblur._estimation.planning.validation import PHOTO_RANGE
 from deblur._io.atomic import write_text
 
 TABLE = Path(presets.__file__).with_suffix(".toml")

@@ -140,7 +140,7 @@ def restore(
         axes=axes,
         as_float=bool(as_float),
     )
-    pages, rebuild = unpack(image, channel_axis, alpha)
+    pages, rebuild = unpack(image, channel_axis, alpha, is_stack=axes is not None)
     options = replace(
         options,
         mask=mask_from(mask, image, channel_axis, "mask"),

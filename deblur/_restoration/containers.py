@@ -63,12 +63,6 @@ def _channels_last(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
     if channel_axis is None:
         if array.ndim < 2:
             raise InputError(f"the image has the shape {array.shape}; give one with rows and columns")
-        if array.ndim > 2 and (array.shape[-1] <= 4 or 2 <= array.shape[-3] <= 4):
-            axis = -1 if array.shape[-1] <= 4 else array.ndim - 3
-            raise InputError(
-                f"the image has the shape {array.shape}; pass channel_axis={axis} if that axis holds its "
-                "colours, or image[..., None] with channel_axis=-1 if it is a stack of grey pictures"
-            )
         return array[..., None]
     if isinstance(channel_axis, bool) or not isinstance(channel_axis, int | np.integer):
         raise InputError(f"channel_axis is {channel_axis!r}; give the number of an axis, or None")
@@ -80,7 +74,9 @@ def _channels_last(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
     return np.moveaxis(array, channel_axis, -1)
 
 
-def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tuple[list[Page], Rebuild]:
+def _from_array(
+    image: Any, channel_axis: int | None, alpha: bool | None, is_stack: bool
+) -> tuple[list[Page], Rebuild]:
     if isinstance(image, str | os.PathLike):
         raise InputError(
             "the image is a file name; open it first, as with PIL.Image.open, or run deblur restore"
@@ -91,6 +87,13 @@ def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tup
         raise InputError(
             "the image is not an array; give a NumPy array, a dense tensor or a PIL image"
         ) from error
+    may_be_colour = array.ndim > 2 and (array.shape[-1] <= 4 or 2 <= array.shape[-3] <= 4)
+    if may_be_colour and channel_axis is None and not is_stack:
+        axis = -1 if array.shape[-1] <= 4 else array.ndim - 3
+        raise InputError(
+            f"the image has the shape {array.shape}; pass channel_axis={axis} if that axis holds its "
+            "colours, or image[..., None] with channel_axis=-1 if it is a stack of grey pictures"
+        )
     stack = _channels_last(array, channel_axis)
     if stack.size == 0:
         raise InputError("the picture is empty; give one with at least one pixel")
@@ -116,10 +119,14 @@ def _from_array(image: Any, channel_axis: int | None, alpha: bool | None) -> tup
     return pages, rebuild
 
 
-def unpack(image: Any, channel_axis: int | None, alpha: bool | None) -> tuple[list[Page], Rebuild]:
+def unpack(
+    image: Any, channel_axis: int | None, alpha: bool | None, *, is_stack: bool = False
+) -> tuple[list[Page], Rebuild]:
     """Return the pages of an image, and a function that makes an image of its kind from such pages."""
     pages, rebuild = (
-        _from_image(image) if isinstance(image, Image.Image) else _from_array(image, channel_axis, alpha)
+        _from_image(image)
+        if isinstance(image, Image.Image)
+        else _from_array(image, channel_axis, alpha, is_stack)
     )
     return list(map(with_missing, pages)), rebuild
 

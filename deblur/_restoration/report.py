@@ -8,8 +8,8 @@ from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
 from deblur._estimation.judge import objection
 from deblur._estimation.photons.camera import Calibration
-from deblur._estimation.plan import LINEAR
-from deblur._estimation.planning import AnyPlan, is_photometric, make_plans
+from deblur._estimation.planning.choice import AnyPlan, is_photometric, make_plans
+from deblur._estimation.planning.plan import LINEAR
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest

@@ -17,7 +17,7 @@ from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import core_reach, padded_shape
 from deblur._engine.stages import Progress
 from deblur._estimation.patches import sample
-from deblur._estimation.planning import is_photometric
+from deblur._estimation.planning.choice import is_photometric
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._io.picture import Page, as_float
@@ -239,7 +239,7 @@ class Restorer:
         keeps_flux = is_photometric(report.plan) or report.plan.camera is not None
         clipped = assemble(pixels, pages[0], shown, subject, report.applied, pieces, keeps_flux=keeps_flux)
         # A photograph's highlights are expected to clip.
-        self._clipped[number] = clipped if keeps_flux or subject.observation.linear else 0
+        self._clipped[number] = clipped * bool(keeps_flux or subject.observation.linear)
         return [replace(page, pixels=plane) for page, plane in zip(pages, planes, strict=True)]
 
     def _through(self, number: int, region: Box) -> Box:

@@ -11,7 +11,7 @@ import numpy as np
 from deblur._base.boxes import Box
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.planning import AnyPlan
+from deblur._estimation.planning.choice import AnyPlan
 from deblur._estimation.screening.findings import Findings
 from deblur._tasks import Pool
 

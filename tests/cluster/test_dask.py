@@ -100,7 +100,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(cluster, ca
     for seed in range(4):
         assert len({Path(f"{folder}/{seed}.png").read_bytes() for folder in places}) == 1
 
-    disturbed = to_bytes(blurred(shapes(160, 160), noise=0.01))
+    disturbed = to_bytes(blurred(shapes(200, 200), noise=0.01))
     disturbed[:12], disturbed[40::30, 20::25] = 0, 255
     monkeypatch.setattr(tiles, "VOXELS", 1000)
     volume = exposed(bodies((8, 24, 120)), spot(1, 1, 1))[0]

@@ -33,7 +33,7 @@ def test_the_loop_finds_the_minimiser_of_a_quadratic_model(shape, kernel_shape):
     rng = np.random.default_rng(0)
     kernel = rng.random(kernel_shape)
     kernel /= kernel.sum()
-    canvas = lay_out(rng.random((1, *shape)), kernel, valid=rng.random(shape) > 0.2)
+    canvas = lay_out(0.2 * rng.random((1, *shape)), kernel, valid=rng.random(shape) > 0.2)
     with Lanes() as lanes:
         stage = Stage(Ridge(2.0), Schedule((2, 6), iterations=200, burn_in=0.95, data_coupling=0.2))
         (found,) = run_stages(canvas, GaussianNoise(0.1), [stage], lanes)
@@ -49,7 +49,7 @@ def test_the_loop_finds_the_minimiser_of_a_quadratic_model(shape, kernel_shape):
     padded = np.pad(kernel, [(0, 1 - side % 2) for side in kernel_shape])
     matrix = LinearOperator((found.size,) * 2, normal, dtype=float)
     expected, _ = cg(matrix, adjoint_of_weighted(canvas.data[0].astype(float)).ravel(), rtol=1e-9)
-    np.testing.assert_allclose(found.ravel(), expected, atol=1e-4)
+    np.testing.assert_allclose(found.ravel(), expected, atol=2e-5)  # no datum is an outlier here
 
 
 def test_the_example_prior_of_the_docs_sharpens_a_picture():

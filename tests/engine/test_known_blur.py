@@ -10,7 +10,7 @@ from skimage import data, restoration
 
 import deblur
 from deblur._engine.observation import Observation
-from deblur._estimation.plan import make_plan
+from deblur._estimation.planning.plan import make_plan
 from deblur._psf import families
 from deblur._psf.psf import Psf
 

@@ -104,7 +104,7 @@ def test_the_result_is_never_the_input_itself():
         (Image.new("HSV", (9, 9)), {}, "mode HSV"),
         (GREY, {"noise": 5}, "fraction of full scale"),
         (GREY, {"noise": float("nan")}, "fraction of full scale"),
-        (GREY, {"content": "text"}, "photo or graphic"),
+        (GREY, {"content": "text"}, "photo, graphic"),
         (GREY, {"strength": 0}, "from 0.1 to 10"),
         (GREY, {"workers": 0}, "at least 1"),
     ],

@@ -176,3 +176,10 @@ def test_findings_do_not_depend_on_the_tiles_workers(monkeypatch):
     )
     with warnings.catch_warnings(action="ignore"):
         np.testing.assert_array_equal(*(deblur.restore(picture, DISC, workers=count) for count in (1, 2)))
+
+
+@pytest.mark.parametrize("noise", [0, 0.004])
+@pytest.mark.parametrize("sigma", [1.0, 1.5, 2.5])
+def test_a_blurred_card_on_a_plain_ground_has_no_frame(sigma, noise):
+    picture = blurred(np.pad(np.full((40, 50), 0.6), 14) + 0.2, families.gaussian(sigma), noise)
+    assert screen(Observation(picture[None])).kept is None

@@ -47,7 +47,7 @@ def test_a_picture_as_psf_counts_only_what_is_opaque(tmp_path):
     ("psf", "words"),
     [
         ("gaussian", "write gaussian:SIGMA"),
-        ("gaussian:2,5", "such as gaussian:2.5"),
+        ("gaussian:2,5,1,1", "such as gaussian:2.5"),
         ("gaussian:nan", "cannot read"),
         ("gaussian:0", "not positive"),
         ("disk:1e9", "larger than the limit"),
@@ -59,7 +59,7 @@ def test_a_picture_as_psf_counts_only_what_is_opaque(tmp_path):
         ([[1, -1]], "sum to zero"),
         ([[1, 2], [3]], "not an array"),
         (2.5, "gaussian:SIGMA"),
-        (np.ones((3, 3, 3)), "shape"),
+        (np.ones((3, 3, 3, 3)), "shape"),
         (np.ones((3, 3), complex), "real numbers"),
     ],
 )

@@ -13,6 +13,8 @@ from deblur._restoration import tiles
 def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "WHOLE", 0)
     monkeypatch.setattr(tiles, "SIDE", 64)
+    monkeypatch.setattr(tiles, "VOXELS", 0)
+    monkeypatch.setattr(tiles, "DEEPEST", 36)
 
 
 def assemble(frame, region, cut, parts):

@@ -44,7 +44,9 @@ def test_a_crop_shows_the_same_sky(deblur_cli):
     fits.writeto("in.fits", FIELD, sky_header())
     deblur_cli("restore", "in.fits", *PSF, "--crop", "10,4,30,20", "-o", "out.fits")
     before, after = (wcs.WCS(fits.getheader(name)) for name in ("in.fits", "out.fits"))
-    assert after.pixel_to_world_values(0, 0) == pytest.approx(before.pixel_to_world_values(10, 4), abs=1e-9)
+    assert after.pixel_to_world_values(0, 0) == pytest.approx(
+        np.array(before.pixel_to_world_values(10, 4)), abs=1e-9
+    )
 
 
 def test_only_the_science_images_change(deblur_cli):

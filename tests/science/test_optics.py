@@ -61,8 +61,8 @@ def test_the_optics_come_from_an_ome_record(deblur_cli):
     record = (
         '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06"><Instrument ID="Instrument:0">'
         '<Objective ID="Objective:0" LensNA="1.2" Immersion="Water"/></Instrument><Image ID="Image:0">'
-        '<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="40" SizeY="40" SizeZ="6" SizeC="1" '
-        'SizeT="1" PhysicalSizeX="130" PhysicalSizeXUnit="nm" PhysicalSizeZ="0.25">'
+        '<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="40" SizeY="40" SizeZ="6" '
+        'SizeC="1" SizeT="1" PhysicalSizeX="130" PhysicalSizeXUnit="nm" PhysicalSizeZ="0.25">'
         '<Channel ID="Channel:0:0" EmissionWavelength="0.52" EmissionWavelengthUnit="&#181;m"/><TiffData/>'
         "</Pixels></Image></OME>"
     )

@@ -84,6 +84,12 @@ def test_peaks_that_integers_cannot_hold_are_reported():
     assert deblur.restore(recorded, KERNEL, as_float=True).max() == pytest.approx(truth.max(), rel=0.1)
 
 
+@pytest.mark.parametrize("content", SCENES)
+def test_a_simulation_without_noise_is_restored(content):
+    result = deblur.restore(blurred := ndimage.convolve(SCENES[content], KERNEL), KERNEL, content=content)
+    assert error(result, SCENES[content]) < 0.7 * error(blurred, SCENES[content])
+
+
 def test_rounding_keeps_a_sky_of_less_than_one_photon():
     recorded, _ = exposed(SCENES["cells"], KERNEL, 8, sky=0.4)
     assert np.mean(deblur.restore(recorded, KERNEL) - 100.0) == pytest.approx(recorded.mean() - 100, rel=0.02)
@@ -107,7 +113,9 @@ def test_the_gamma_says_in_which_values_the_blur_happened():
     picture = np.uint8(
         np.rint(255 * np.where(light > 0.0031308, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light))
     )
-    srgb, linear = (deblur.restore(picture, KERNEL, gamma=gamma) for gamma in ("srgb", "linear"))
+    srgb, linear = (
+        deblur.restore(picture, KERNEL, gamma=gamma, as_float=True) for gamma in ("srgb", "linear")
+    )
     assert error(srgb, 255 * coded) < 0.9 * error(linear, 255 * coded)
 
 
@@ -156,7 +164,7 @@ def test_each_term_is_a_positive_quadratic_under_its_bound(term, shape):
     matrix = np.zeros((u.size, u.size), np.float32)
     for unit, row in zip(np.eye(u.size, dtype=np.float32), matrix, strict=True):
         pull(unit, row)
-    tolerance = 1e-5 * matrix.max()
+    tolerance = 1e-5 * float(matrix.max())
     assert matrix == pytest.approx(matrix.T, abs=tolerance)
     assert np.linalg.eigvalsh(matrix)[0] > -tolerance < np.linalg.eigvalsh(np.diag(bound) - matrix)[0]
 
@@ -175,5 +183,4 @@ def test_the_data_step_of_admm_minimises_the_shifted_poisson_likelihood():
             return likelihood + coupling / (2 * noise.variance) * (mean - start[at]) ** 2
 
         best = optimize.minimize_scalar(cost, bounds=(1e-6 - shift, 2), options={"xatol": 1e-7}).x
-        # The dual starts at 0 and becomes start − best, and the step returns the copy less the dual.
-        assert copy[at] == pytest.approx(2 * best - start[at], abs=1e-3)
+        assert copy[at] == pytest.approx(best, abs=1e-3)

@@ -88,4 +88,5 @@ def test_what_makes_no_volume_is_refused_in_one_line(deblur_cli, monkeypatch):
     assert deblur_cli("restore", "unnamed.tif", "--psf", "psf.npy").failed_with("which axis", "--axes")
     assert deblur_cli("restore", "stack.tif", "--psf", "psf.npy", "--axes", "TZ").failed_with("do not fit")
     monkeypatch.setattr(memory, "available_bytes", lambda: 2e6)
-    assert deblur_cli("restore", "stack.tif", "--psf", "psf.npy").failed_with("GB of memory", "crop")
+    done = deblur_cli("restore", "stack.tif", "--psf", "psf.npy")
+    assert done.failed_with("GB of memory", "crop"), done

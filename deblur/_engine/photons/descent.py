@@ -20,6 +20,8 @@ Prior = Sequence[Term]
 
 REWEIGHTING = 6
 """The weights and the steps are renewed once in so many iterations."""
+GREATEST_GROWTH = 1.5
+"""In between, a datum's part of the curvature may grow by this factor, or the steps would be too long."""
 SOFTENING = 3.0
 """The weights start so many times more even, and sharpen over the first half of the run."""
 DAMPING = 0.2
@@ -42,10 +44,11 @@ def descend(
     for iteration in range(iterations):
         expected = counts.blurred(light_of(ahead).reshape(counts.shape))
         weights = counts.weights(expected)
+        lit = np.maximum(expected, 0) + np.float32(DAMPING * counts.noise)
         if iteration % REWEIGHTING == 0:
-            bound = counts.back_projected(
-                weights * (np.maximum(expected, 0) + DAMPING * counts.noise)
-            ).ravel()
+            load = weights * lit
+            bound = counts.back_projected(load).ravel()
+            load *= GREATEST_GROWTH
             bound = 4 * np.maximum(bound, 1e-6 * bound.max(), out=bound)
             softening = SOFTENING ** max(1 - 2 * iteration / iterations, 0)
             steps, pulls = [bound.copy() for _ in priors], []
@@ -53,9 +56,11 @@ def descend(
                 pulls.append([term.weighted(u, strides, softening, curvature) for term in prior])
                 np.reciprocal(curvature, out=curvature)
             del bound
+        else:
+            np.minimum(weights, np.divide(load, lit, out=lit), out=weights)
         weights *= 2 * counts.excess(expected)
         slope = counts.back_projected(weights).ravel()
-        del expected, weights
+        del expected, weights, lit
         for layer, (u, step) in enumerate(zip(ahead, steps, strict=True)):
             move = slope * u
             for pull in pulls[layer]:

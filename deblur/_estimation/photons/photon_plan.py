@@ -15,7 +15,7 @@ from deblur._engine.stages import Progress
 from deblur._estimation.photons.camera import Calibration, Photometry, measure
 from deblur._estimation.photons.risk import risks
 from deblur._estimation.photons.thinness import content_of
-from deblur._estimation.plan import Plan, make_plan, photon_note
+from deblur._estimation.planning.plan import Plan, make_plan, photon_note
 from deblur._psf.psf import Psf
 
 CONTEXT = 14
@@ -109,6 +109,8 @@ def make_photon_plan(
     usual = make_plan(observation, psf, noise=noise, camera=camera if found.counts_photons else None)
     if usual is None:
         return plan
+    if model.content == "cells" and not (found.counts_photons or observation.linear):
+        return usual  # nothing but a dark ground sets it apart from a drawing
     own, other = risks(
         observation, camera, [lambda patch: model.solve(patch, kernel)[1], usual.predicted], threads
     )

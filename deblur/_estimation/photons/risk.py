@@ -27,8 +27,8 @@ FREEDOM = 2.5
 """The cost of a degree of freedom. Stein's 2 is right for the blurred picture, but the last few that a model
 takes are those that deblurring amplifies most."""
 MISFIT, AROUND = 4.0, 7
-"""Where every model misses by so many standard deviations the PSF is wrong, as at a very bright star. A square
-of this side round such a pixel does not count."""
+"""Where every model misses by so many standard deviations the PSF is wrong, as at a very bright star. A
+square of this side round such a pixel does not count."""
 
 
 def risks(observation: Observation, camera: Camera, fits: Sequence[Fit], threads: int = 1) -> NDArray:

@@ -12,7 +12,7 @@ from deblur._engine.photons.photon_model import PhotonModel
 from deblur._estimation.patches import trial_boxes
 
 FILAMENTS, POINTS = {2: (0.045, 0.09), 3: (0.3, 0.33)}, {2: (0.25, 0.45), 3: (0.5, 0.68)}
-"""For each number of axes, the least gathering of all the light and of the brightest. That of a point is 1."""
+"""For each number of axes, the least gathering of all the light and of the brightest. A point's is 1."""
 
 
 def content_of(observation: Observation, kernel: NDArray, cells: PhotonModel, threads: int = 1) -> str:

@@ -15,6 +15,8 @@ STEP_QUANTILE = 0.7
 """A band's step is this quantile along it, since the scene may have the band's colour in places."""
 OVER_NOISE, OVER_SCENE = 5.0, 2.0
 """The step is so many times the noise, and so many times any of the next few in the picture."""
+SKIRT = 0.35
+"""Scaling spreads a frame's step over two lines. A blurred edge of the scene has more than this beside them."""
 PLAIN = 0.6
 """This share of a band has its colour. The rest may be a caption."""
 STEEPEST = 0.995
@@ -45,6 +47,12 @@ def _depth(lines: NDArray, usable: NDArray[np.bool_], noise: float) -> int:
     for row in np.flatnonzero(steps[: min(deepest, len(steps) - 3)] > OVER_NOISE * noise).tolist():
         beyond = steps[row + 2 : row + 7]
         if row < depth or steps[row] < max(OVER_SCENE * beyond.max(), steps[row + 1]):
+            continue
+        before = steps[max(depth, row - 2) : row]
+        if (
+            before.size
+            and before[:-1].sum() + min(before[-1], steps[row + 1]) > SKIRT * steps[row] + 3 * noise
+        ):
             continue
         scatter = _scatter(lines[:, depth : max(row, depth + 1)])
         is_paint = scatter < noise / 4

@@ -68,7 +68,7 @@ def impulses(planes: NDArray, noise: float) -> NDArray[np.bool_]:
 def hot_pixels(observation: Observation, camera: Camera) -> NDArray[np.bool_]:
     """Return true at the impulses of linear data, judged where photon noise is the same at all levels."""
     found = np.zeros(observation.shape, bool)
-    for plane in observation.pixels:
+    for plane in map(np.float64, observation.pixels):
         light = np.clip(
             (np.where(observation.seen(), plane, camera.background) - camera.background) / camera.noise,
             -1e9,

@@ -47,8 +47,8 @@ class Survey:
     spans
         For each cell, the range of its values in standard deviations of the noise, or NaN if it has a hole.
     loud, loudness
-        The flat index of each other pixel whose residual is far above the noise, and by how much it is
-        in the worst channel.
+        The flat index of each other pixel whose residual is far above the noise, and the part of that
+        which is no noise, in the worst channel.
     """
 
     specks: NDArray[np.intp]
@@ -127,7 +127,9 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
     loud = loud if len(loud) < LOUD_SHARE * misses[own].size else loud[:0]
     rows, columns = np.divmod(loud, misses.shape[1])
     near = around(healed, (rows + own[0].start, columns), REACH) * predictor.residual_filter.ravel()
-    loudness = np.abs(near.sum(axis=2)).max(axis=0) - np.float32(LOUD * predictor.channel_noise)
+    residuals, noise = near.sum(axis=2), np.float32(LOUD * predictor.channel_noise)
+    loudness = residuals[np.abs(residuals).argmax(axis=0), np.arange(len(loud))]
+    loudness -= loudness.clip(-noise, noise)
     return Survey(specks, found[own].ravel()[specks], sharpness, spans, loud, loudness)
 
 

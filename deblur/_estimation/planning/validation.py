@@ -12,7 +12,7 @@ from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.units import Units
 from deblur._estimation.patches import by_detail
-from deblur._estimation.two_level import ink_and_paper, lies_between
+from deblur._estimation.planning.two_level import ink_and_paper, lies_between
 
 HIDDEN_SHARE = 0.12
 """Few enough that the rest restores as the whole would, and enough to tell models apart."""

@@ -16,9 +16,9 @@ from deblur._engine.stages import Progress
 from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_range, without_lights
 from deblur._estimation.noise_level import effective_noise, hidden_noise
 from deblur._estimation.patches import blurriest_part
+from deblur._estimation.planning.two_level import lies_between
+from deblur._estimation.planning.validation import HoldOut, choose_model
 from deblur._estimation.power_spectrum import spectrum_of
-from deblur._estimation.two_level import lies_between
-from deblur._estimation.validation import HoldOut, choose_model
 from deblur._psf.psf import Psf
 
 MISFIT = 0.0055

@@ -16,7 +16,7 @@ from deblur._engine.photons.photon_model import SCENES, PhotonModel
 from deblur._engine.stages import Progress
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.photons.photon_plan import PhotonPlan, make_photon_plan, photometry_of
-from deblur._estimation.plan import Plan, make_plan
+from deblur._estimation.planning.plan import Plan, make_plan
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.variation.channels import are_unlike
 from deblur._psf.psf import Psf
