@@ -38,16 +38,17 @@ def restored(picture: NDArray, psf: object, **options: object) -> NDArray:
     return deblur.restore(picture, psf, workers=1, **options)  # type: ignore[arg-type]
 
 
-def scored(case: cases.Exposure) -> tuple[float, float, float]:
-    """Return Richardson-Lucy's PSNR, ours, and our error of the flux in per cent."""
+def scored(case: cases.Exposure) -> tuple[float, ...]:
+    """Return Richardson-Lucy's PSNR, ours, and the errors of our flux and of the input's in per cent."""
     result = restored(case.recorded, case.kernel)
-    return cases.best_richardson_lucy(case)[0], case.psnr(result), case.flux_error(result)
+    errors = case.flux_error(result), case.flux_error(case.recorded)
+    return cases.best_richardson_lucy(case)[0], case.psnr(result), *errors
 
 
 def compare(title: str, exposures: Iterable[cases.Exposure], *, each: bool) -> None:
     exposures = list(exposures)
     with multiprocessing.get_context("spawn").Pool() as pool:
-        rival, own, flux = np.transpose(pool.map(scored, exposures, 1))
+        rival, own, flux, given = np.transpose(pool.map(scored, exposures, 1))
     print(
         "#",
         *(
@@ -65,10 +66,12 @@ def compare(title: str, exposures: Iterable[cases.Exposure], *, each: bool) -> N
             (own - rival)[at].mean(),
             (own - rival)[at].min(),
             np.abs(flux[at]).max(),
+            np.abs(given[at]).max(),
         ]
         for name, at in groups.items()
     ]
-    table([title, "Richardson-Lucy", "deblur", "mean lead", "least lead", "worst flux error, %"], rows)
+    heads = ["Richardson-Lucy", "deblur", "mean lead", "least lead", "worst flux error, %", "the input's"]
+    table([title, *heads], rows)
 
 
 def lucy(picture: NDArray, kernel: NDArray, steps: int, floor: float = 0.0) -> NDArray:

@@ -20,10 +20,11 @@ from deblur._tasks import Pool, PoolError
 
 @dataclass(frozen=True)
 class Source:
-    """A decoded input, and the fingerprint of its bytes and of the options."""
+    """A decoded input, the fingerprint of its bytes and the options, and its count of planes or volumes."""
 
     picture: Picture
     fingerprint: str
+    subjects: int
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def read_source(job: Job, options: RestoreOptions) -> Source:
         for subject in subjects:
             if isinstance(psf := subject.group.psf, Psf) and psf.family != "none":
                 fitted_to(subject.observation, psf, options.psf_scale)
-        return Source(picture, stamps.fingerprint(file, options))
+        return Source(picture, stamps.fingerprint(file, options), len(subjects))
 
 
 def restore_source(

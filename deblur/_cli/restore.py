@@ -117,7 +117,7 @@ def _restore_one(
 
     started, write = time.perf_counter(), partial(pictures.write_file, force=force)
     source = in_background(partial(files.read_source, job, options))
-    with connect(len(source.picture.pages)) as pool, Bar({job: 1}) as bar:
+    with connect(source.subjects) as pool, Bar({job: 1}) as bar:
         pictures.prepare_outputs([job.target, figure, save_psf])
         progress = partial(bar.advance, job)
         restored = in_background(

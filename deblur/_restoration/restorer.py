@@ -256,7 +256,7 @@ class Restorer:
                 kernel = psf.for_picture(box.shape).kernel
                 cut = tiles.cut(box, box, max(core_reach(kernel)[1:]))
                 voxels += [math.prod(padded_shape(tile.window.shape, kernel)) for tile in cut]
-        if len(voxels) > 1 and self._pool.in_process:
+        if len(voxels) > 1 and self._pool.is_local:
             results = sum(
                 self._subjects[number].observation.channels * box.size for number, box in boxes.items()
             )

@@ -54,6 +54,8 @@ async def _greet(address: str) -> str | None:
 class Cluster(Pool):
     """A pool whose slots are the threads of a Dask cluster's workers."""
 
+    is_local = False
+
     def __init__(self, address: str) -> None:
         try:
             import distributed

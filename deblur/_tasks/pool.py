@@ -26,10 +26,13 @@ class Pool:
         How many tasks run at once.
     in_process : bool
         Whether tasks run in this process, and so may hold callbacks. Otherwise they must pickle.
+    is_local : bool
+        Whether they run on this machine, and so share its memory.
     """
 
     slots: int
     in_process = False
+    is_local = True
     closed = False
 
     def __enter__(self) -> Self:

@@ -89,4 +89,4 @@ def test_what_makes_no_volume_is_refused_in_one_line(deblur_cli, monkeypatch):
     assert deblur_cli("restore", "stack.tif", "--psf", "psf.npy", "--axes", "TZ").failed_with("do not fit")
     monkeypatch.setattr(memory, "available_bytes", lambda: 2e6)
     done = deblur_cli("restore", "stack.tif", "--psf", "psf.npy")
-    assert done.failed_with("GB of memory", "crop"), done
+    assert done.failed_with("GB of memory", "crop")

@@ -16,7 +16,7 @@ STEP_QUANTILE = 0.7
 OVER_NOISE, OVER_SCENE = 5.0, 2.0
 """The step is so many times the noise, and so many times any of the next few in the picture."""
 SKIRT = 0.35
-"""Scaling spreads a frame's step over two lines. A blurred edge of the scene has more than this beside them."""
+"""Scaling spreads a frame's step over two lines. A blurred edge has more than this beside them."""
 PLAIN = 0.6
 """This share of a band has its colour. The rest may be a caption."""
 STEEPEST = 0.995
