@@ -39,6 +39,10 @@ nav:
       - unknown-blur.md
       - disturbances.md
       - benchmarks.md
+  - Science:
+      - microscopy.md
+      - astronomy.md
+      - photons.md
   - The solver:
       - experiments.md
       - method.md

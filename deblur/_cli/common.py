@@ -23,6 +23,9 @@ class Number(click.FloatRange):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
 
+    def _describe_range(self) -> str:
+        return "" if self.min is None and self.max is None else super()._describe_range()
+
 
 NON_NEGATIVE = Number(min=0)
 POSITIVE = Number(min=0, min_open=True)
