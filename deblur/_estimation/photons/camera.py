@@ -28,6 +28,8 @@ PSF passes less than this share of."""
 SMOOTHING, UNEVEN, BELOW = 3.0, 3.0, 0.3
 """The background is looked for in the picture smoothed by this σ. If the darkest parts are not one plateau,
 the scene dips lower by so many times their spread. It lies this many smoothed noises lower still."""
+GAIN_DOUBT = 1.15
+"""The measured gain may be too high by this factor."""
 SKEW = 8.0
 """On a dark ground, the lights reach so many times further above the median than the shadows below it."""
 LEAST_NOISE = 1e-6
@@ -87,6 +89,8 @@ def measure(observation: Observation, kernel: NDArray, given: Calibration) -> Ph
 
     level, variance, gain, photons = _noise_line(planes, usable, (limits[0] - low) / span)
     variance = max(variance, LEAST_NOISE**2)
+    # Under haze no pixel shows the background, but it is not below the level at which the noise would vanish.
+    no_light = (level - GAIN_DOUBT * variance / gain) * span + low if photons else -np.inf
     in_the_dark, in_the_light = _hidden(planes, usable, kernel, (level, variance, gain))
     bright = max(float(np.quantile(planes[seen], 0.925)) - level, variance**0.5)
     gain = max(in_the_light * (variance + gain * bright) - in_the_dark * variance, gain * bright) / bright
@@ -105,7 +109,7 @@ def measure(observation: Observation, kernel: NDArray, given: Calibration) -> Ph
     smooth = _smoothed(planes, seen, SMOOTHING)
     background = _background(smooth, variance**0.5) * span + low
     background = max(
-        background, 0 if low >= 0 else -np.inf, -np.inf if given.offset is None else given.offset
+        background, 0 if low >= 0 else -np.inf, no_light if given.offset is None else given.offset
     )
     background = background if given.background is None else given.background
     light = np.maximum(smooth - (background - low) / span, 1e-3 * variance**0.5)

@@ -1,6 +1,7 @@
 """Whether a picture is one of cells, filaments or stars in linear light, and its plan if it is."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from deblur._engine.photons.photon_model import SCENES, PhotonModel
 from deblur._engine.stages import Progress
 from deblur._estimation.photons.camera import Calibration, Photometry, measure
 from deblur._estimation.photons.risk import risks
-from deblur._estimation.photons.thinness import content_of
+from deblur._estimation.photons.thinness import contents_of
 from deblur._estimation.planning.plan import Plan, make_plan, photon_note
 from deblur._psf.psf import Psf
 
@@ -100,7 +101,9 @@ def make_photon_plan(
     camera, kernel = found.camera, psf.kernel
     model = PhotonModel(content if content in SCENES else "cells", camera, found.brightness, found.saturation)
     if content == "auto":
-        model = replace(model, content=content_of(observation, kernel, model, threads))
+        models = [replace(model, content=name) for name in contents_of(observation, kernel, model, threads)]
+        fits = [partial(_predicted, each, kernel) for each in models]
+        model = models[risks(observation, camera, fits, threads).argmin() if len(models) > 1 else 0]
     plan = PhotonPlan(psf, camera.noise / observation.full_scale, model, given, found.counts_photons)
     is_scientific = found.on_dark_ground and (found.counts_photons or observation.linear)
     if is_scientific or content != "auto" or kernel.ndim == 3:
@@ -111,7 +114,9 @@ def make_photon_plan(
         return plan
     if model.content == "cells" and not (found.counts_photons or observation.linear):
         return usual  # nothing but a dark ground sets it apart from a drawing
-    own, other = risks(
-        observation, camera, [lambda patch: model.solve(patch, kernel)[1], usual.predicted], threads
-    )
+    own, other = risks(observation, camera, [partial(_predicted, model, kernel), usual.predicted], threads)
     return plan if own < other - PLAIN_WIN * (not found.counts_photons) else usual
+
+
+def _predicted(model: PhotonModel, kernel: NDArray, patch: Observation) -> NDArray:
+    return model.solve(patch, kernel)[1]

@@ -15,8 +15,13 @@ FILAMENTS, POINTS = {2: (0.045, 0.09), 3: (0.3, 0.33)}, {2: (0.25, 0.45), 3: (0.
 """For each number of axes, the least gathering of all the light and of the brightest. A point's is 1."""
 
 
-def content_of(observation: Observation, kernel: NDArray, cells: PhotonModel, threads: int = 1) -> str:
-    """Restore a sample under the model for `cells`, which suits any scene fairly well, and name the scene."""
+def contents_of(
+    observation: Observation, kernel: NDArray, cells: PhotonModel, threads: int = 1
+) -> tuple[str, ...]:
+    """Restore a sample under the model for `cells`, which suits any scene fairly well, and name the scene.
+
+    Stars or beads before diffuse light get two names.
+    """
     parts = [
         cells.solve(observation.window(box), kernel, threads=threads) for box in trial_boxes(observation)
     ]
@@ -24,10 +29,10 @@ def content_of(observation: Observation, kernel: NDArray, cells: PhotonModel, th
     ground = max(float(np.quantile(blurred, 0.1)), cells.camera.background)
     scene, blurred = (np.maximum((each - ground) / cells.camera.noise, 0) for each in (scene, blurred))
     if kernel.max() > 0.9 or not (scene.any() and blurred.any()):
-        return "cells"
+        return ("cells",)
     of_all = np.average(np.log((scene + 0.3) / (blurred + 0.3)), weights=scene) / -np.log(kernel.max())
     of_the_brightest = np.log(np.sum(scene**2) / np.sum(blurred**2)) / -np.log(np.sum(kernel**2))
-    if of_the_brightest > POINTS[kernel.ndim][1]:  # a few stars or beads do not make a scene one of points
-        return "points" if of_all > POINTS[kernel.ndim][0] else "cells"
+    if of_the_brightest > POINTS[kernel.ndim][1]:
+        return ("points",) if of_all > POINTS[kernel.ndim][0] else ("cells", "points")
     least = FILAMENTS[kernel.ndim]
-    return "filaments" if of_all > least[0] and of_the_brightest > least[1] else "cells"
+    return ("filaments" if of_all > least[0] and of_the_brightest > least[1] else "cells",)

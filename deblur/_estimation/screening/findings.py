@@ -87,7 +87,10 @@ class Findings:
             return self
         if psf.cells:  # a glint may lie where the blur is least
             kernel = max(psf.kernels.reshape(-1, *psf.kernels.shape[2:]), key=np.max)
-        found = replace(self._without_points(kernel), leftovers=None)
+        found = self._without_points(kernel)
+        found = replace(
+            found, sharpness=np.maximum(found.sharpness, FLECK), leftovers=None
+        )  # none is in doubt now
         if psf.kernels is not psf.kernel or not self.leftovers:
             return found
         if not (masks := self.leftovers.under(kernel, self.residual_filter)):
