@@ -29,7 +29,7 @@ class Capture:
     kernel: NDArray
 
 
-def shake_kernel(extent: int, rng: np.random.Generator) -> NDArray:
+def shake_kernel(extent: int, rng: np.random.Generator, width: float = 0.4) -> NDArray:
     """The time spent at each place by a camera whose velocity drifts smoothly, over `extent` pixels."""
     steps = 2000
     velocity = ndimage.gaussian_filter1d(
@@ -40,7 +40,7 @@ def shake_kernel(extent: int, rng: np.random.Generator) -> NDArray:
     path -= path.mean(axis=1, keepdims=True)
     fine, reach = 4, int(np.abs(path).max()) + 2
     edges = np.linspace(-reach - 0.5, reach + 0.5, fine * (2 * reach + 1) + 1)
-    dwell = ndimage.gaussian_filter(np.histogram2d(*path, [edges, edges])[0], fine * 0.4)
+    dwell = ndimage.gaussian_filter(np.histogram2d(*path, [edges, edges])[0], fine * width)
     kernel = dwell.reshape(2 * reach + 1, fine, -1, fine).sum(axis=(1, 3))
     return kernel / kernel.sum()
 

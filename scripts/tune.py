@@ -32,9 +32,11 @@ from deblur._estimation.planning.validation import PHOTO_RANGE
 from deblur._io.atomic import write_text
 
 TABLE = Path(presets.__file__).with_suffix(".toml")
+PHOTOGRAPHIC = ("photo", "brief")
 SIDE = 144
 BLURS = [
-    ("gaussian", 0.8),
+    ("gaussian", 0.5),
+    ("gaussian", 0.9),
     ("gaussian", 2),
     ("disk", 5),
     ("disk", 11),
@@ -50,10 +52,11 @@ Preset = dict[str, Any]
 
 def scenes(name: str, folder: Path | None) -> list[NDArray]:
     """Return the tuning pictures of a preset, each with values from 0 to 1."""
-    if name == "photo":
+    if name in PHOTOGRAPHIC:
         found = [load() / 255 for load in (data.camera, data.chelsea, data.brick, data.rocket, data.moon)]
         files = sorted(folder.glob("training/*/*"))[::8] if folder else []
         found += [cases.read(path)[::2, ::2] for path in files if path.suffix in (".png", ".jpg")]
+        found = [picture if n % 3 else np.atleast_3d(picture).mean(axis=2) for n, picture in enumerate(found)]
         return [cases.middle(picture, SIDE) for picture in found]
     rng = np.random.default_rng(0)
     two_level = [np.kron(rng.random((SIDE // n, SIDE // n)) > 0.5, np.ones((n, n))) for n in (3, 6)]
@@ -70,7 +73,7 @@ def scenes(name: str, folder: Path | None) -> list[NDArray]:
 
 def tuning_cases(name: str, folder: Path | None) -> list[cases.Case]:
     """Give each picture three of the blurs and noises in turn, at the contrast that the solver sees."""
-    conditions = zip(itertools.cycle(BLURS), itertools.cycle([*NOISES, NOISES[1]]))
+    conditions = zip(itertools.cycle(BLURS), itertools.cycle([*NOISES, 0.035]))
     made = []
     for scene in scenes(name, folder):
         scene = 0.15 + 0.7 * (scene - scene.min()) / np.ptp(scene)  # so that the noise is not clipped
@@ -83,7 +86,7 @@ def tuning_cases(name: str, folder: Path | None) -> list[cases.Case]:
 
 def psnr_under(name: str, preset: Preset, case: cases.Case) -> float:
     """Restore a case under its true blur and noise."""
-    contrast = 0.7 * (PHOTO_RANGE if name == "photo" else 1)
+    contrast = 0.7 * (PHOTO_RANGE if name in PHOTOGRAPHIC else 1)
     planes, truth = (np.moveaxis(np.atleast_3d(x), 2, 0) for x in (case.blurred, case.truth))
     bounds = (-0.5, 0.5) if name.endswith("two_level") else (-np.inf, np.inf)
     canvas, noise = lay_out((planes - 0.5) / contrast, case.psf), GaussianNoise(case.noise / contrast)

@@ -55,6 +55,7 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
             "unchanged": report.plan is None,
             "noise": report.noise,
             "content": report.plan.model.content if report.plan else None,
+            "quality": report.plan.model.quality if report.plan else None,
             "gain": camera.gain if (camera := report.plan and report.plan.camera) else None,
             "background": camera.background if camera else None,
             "width": page.pixels.shape[1],
@@ -99,7 +100,8 @@ def _closing_line(record: dict[str, Any]) -> str:
     if noises:
         span = " to ".join(dict.fromkeys(f"{noise:.2g}" for noise in (min(noises), max(noises))))
         parts.append(f"noise {span}" + " (estimated)" * record["noise_estimated"])
-    parts += [*(distinct("content") or ["pixels unchanged"]), f"{record['seconds']:.1f} s"]
+    parts += distinct("content") or ["pixels unchanged"]
+    parts += [*(f"{quality} quality" for quality in distinct("quality")), f"{record['seconds']:.1f} s"]
     return f"Wrote {record['output']}: {', '.join(parts)}"
 
 
@@ -212,6 +214,12 @@ def _restore_many(
     "--strength", type=Number(0.1, 10), default=1.0, help="Above 1 is sharper and noisier, below 1 smoother."
 )
 @click.option(
+    "--quality",
+    type=click.Choice(["fast", "normal", "classic"]),
+    show_default="normal for photographs, else classic",
+    help="fast and normal use a small trained network. classic uses no trained model.",
+)
+@click.option(
     "--crop",
     type=pictures.CROP,
     metavar="X,Y,W,H",
@@ -295,6 +303,7 @@ def command(
     noise: float | None,
     content: str,
     strength: float,
+    quality: str | None,
     crop: Box | None,
     region: Box | Path | None,
     mask: Path | None,
@@ -351,6 +360,7 @@ def command(
             background=background,
             axes=axes,
             as_float=as_float,
+            quality=quality,
         )
 
         def connect(pages: int) -> "Pool":

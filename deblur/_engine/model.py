@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from deblur._engine.admm import Planes
 from deblur._engine.canvas import Canvas
+from deblur._engine.effort import EFFORTS, STAGE_COST
 from deblur._engine.lanes import Lanes
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.presets import PRESETS, stages_of
-from deblur._engine.stages import Progress, run_stages
+from deblur._engine.stages import Progress, run_stages, unwatched
 from deblur._engine.units import Units
 
 
@@ -36,6 +37,10 @@ class Model:
         "admm" for the presets' priors, or "pgssn" for the model and the solver of the paper's experiment.
     gain
         What a photon adds to a value, if the noise is that of photons. `sigma` is then the noise at mid-grey.
+    quality
+        "classic" for the preset's stages, or "fast" or "normal" for a brief Potts stage and the network.
+    doubt
+        How far the network distrusts the kernel, from 0 to 1.
     """
 
     units: Units
@@ -45,6 +50,8 @@ class Model:
     night: bool = False
     method: str = "admm"
     gain: float = 0.0
+    quality: str = "classic"
+    doubt: float = 0.0
 
     @property
     def content(self) -> str:
@@ -73,6 +80,8 @@ class Model:
             from deblur._engine.pgssn import restore_by_pgssn
 
             return canvas, restore_by_pgssn(canvas, kernel, noise, self._bounds(), threads, progress)
+        if self.quality != "classic":
+            return canvas, self._learned(canvas, kernel, noise.sigma, threads, progress or unwatched)
         preset = PRESETS[self.preset + "_two_level" * self.two_level]
         stages = stages_of(preset, kernel, noise.sigma, observation.channels, self._bounds())
         gain = float(f"{self.gain / (self.units.light - self.units.dark) / strength**2:.3g}")
@@ -80,6 +89,37 @@ class Model:
             return canvas, run_stages(
                 canvas, PoissonNoise(noise.sigma, gain) if gain else noise, stages, lanes, progress
             )
+
+    def started(
+        self,
+        canvas: Canvas,
+        kernel: NDArray,
+        sigma: float,
+        iterations: int,
+        threads: int = 1,
+        progress: Progress | None = None,
+    ) -> Planes:
+        """Return the network's start, for noise of `sigma` in the solver's units."""
+        sigma *= 1 + self.doubt / 2  # rings are harder to take out than detail is to put back
+        preset = PRESETS["brief"] | {"iterations": iterations}
+        stages = stages_of(preset, kernel, sigma, len(canvas.data), self._bounds())
+        with Lanes(threads) as lanes:
+            return run_stages(canvas, GaussianNoise(sigma), stages, lanes, progress)
+
+    def _learned(
+        self, canvas: Canvas, kernel: NDArray, sigma: float, threads: int, progress: Progress
+    ) -> Planes:
+        effort = EFFORTS[self.quality, len(canvas.data)]
+        share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
+        x = self.started(
+            canvas, kernel, sigma, effort.iterations, threads, lambda done: progress(share * done)
+        )
+        from deblur._engine.learned.refine import refined
+
+        x = refined(
+            canvas, x, kernel, sigma, self.doubt, effort, lambda done: progress(share + (1 - share) * done)
+        )
+        return np.clip(x, *self._bounds(), out=x)
 
     def _bounds(self) -> tuple[float, float]:
         if self.two_level:

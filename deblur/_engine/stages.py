@@ -17,6 +17,10 @@ START_SMOOTHING = 30.0
 """The weight of ½‖∇x‖² in the Tikhonov start: one over the variance of a step in a picture of contrast 1."""
 
 
+def unwatched(_: float) -> None:
+    """The `Progress` of work that nobody watches."""
+
+
 @dataclass(frozen=True)
 class Stage:
     """A prior, its schedule, and the weight of its result against the stage's start.

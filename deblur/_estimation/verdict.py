@@ -10,7 +10,7 @@ from scipy import special
 from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
-from deblur._engine.stages import Progress
+from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.judge import CONFIDENT, CONVINCING, Contender, best_field, confidence
 from deblur._estimation.levels import value_range
 from deblur._estimation.noise_level import blur_noise, white_noise
@@ -130,7 +130,7 @@ def estimate_blur(
     if spectrum is None or (request.kind == "auto" and observation.box.size < FEWEST_PIXELS):
         return verdict([Contender(NO_BLUR, "no blur")], 0.0, TOO_PLAIN)
     with ThreadPoolExecutor(threads) as pool:
-        search = BlurSearch(observation, spectrum, noise_under, request.size, pool, progress or _ignore)
+        search = BlurSearch(observation, spectrum, noise_under, request.size, pool, progress or unwatched)
         judge = search.judge
         if request.kind == "soft":
             soft = judge.weigh(soft_psf(search.pyramid), "edge width")
@@ -169,10 +169,6 @@ def estimate_blur(
     return verdict(ranked, probability, *[WEAK] * (probability < CONFIDENT))
 
 
-def _ignore(_: float) -> None:
-    pass
-
-
 def _by_channel(observation: Observation, pool: ThreadPoolExecutor) -> list[Contender]:
     """Return the named blurs of the channels as one contender, or nothing if all of them are sharp."""
     best = []
@@ -181,7 +177,7 @@ def _by_channel(observation: Observation, pool: ThreadPoolExecutor) -> list[Cont
             best.append(Contender(NO_BLUR, "no blur"))
             continue
         search = BlurSearch(
-            channel, spectrum, partial(blur_noise, channel, spectrum=spectrum), None, pool, _ignore
+            channel, spectrum, partial(blur_noise, channel, spectrum=spectrum), None, pool, unwatched
         )
         search.propose_named()
         best.append(search.judge.ranking(search.contenders)[0])

@@ -27,6 +27,7 @@ def restore(
     channel_axis: int | None = None,
     *,
     strength: float = 1.0,
+    quality: str | None = None,
     method: str = "admm",
     mask: Any = None,
     region: Any = None,
@@ -74,6 +75,9 @@ def restore(
         The axis of an array's colours; None for grey. A PIL image needs none.
     strength : float
         From 0.1 to 10. Above 1 the result is sharper and noisier, below 1 smoother.
+    quality : {"fast", "normal", "classic"}, optional
+        "normal" and "fast" use a small trained network, and "classic" no trained model. By default
+        photographs get "normal" and all else "classic". Photon counts always do.
     method : {"admm", "pgssn"}
         "pgssn" solves the model of ``deblur run`` by the paper's method, with weights that follow the
         noise. It is slower than the default, and usually a little less sharp.
@@ -133,6 +137,7 @@ def restore(
     options = RestoreOptions(_read(psf), noise, content, strength, method=method, psf_scale=psf_scale)
     options = replace(
         options,
+        quality=quality,
         gamma=gamma,
         gain=gain,
         offset=offset,

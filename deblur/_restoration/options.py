@@ -9,6 +9,7 @@ from typing import Any
 
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
+from deblur._engine.effort import QUALITIES
 from deblur._engine.photons.photon_model import SCENES
 from deblur._io.masks import Mask
 from deblur._psf.psf import Psf, PsfRequest
@@ -42,6 +43,7 @@ class RestoreOptions:
     background: float | None = None
     axes: str | None = None
     as_float: bool = False
+    quality: str | None = None
 
     def __post_init__(self) -> None:
         if self.noise is not None and not (_is_number(self.noise) and 0 <= self.noise < 1):
@@ -52,6 +54,10 @@ class RestoreOptions:
             raise InputError(f"the content is {self.content!r}; give one of {', '.join(CONTENTS)}")
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise InputError(f"the method is {self.method!r}; give {' or '.join(METHODS)}")
+        if self.quality is not None and not (isinstance(self.quality, str) and self.quality in QUALITIES):
+            raise InputError(f"the quality is {self.quality!r}; give one of {', '.join(QUALITIES)}")
+        if self.quality in ("fast", "normal") and self.method != "admm":
+            raise InputError(f"the method {self.method} uses no network; leave the quality out")
         if not (_is_number(self.strength) and STRENGTHS[0] <= self.strength <= STRENGTHS[1]):
             raise InputError(
                 f"the strength is {self.strength!r}; give a number from {STRENGTHS[0]:g} to {STRENGTHS[1]:g}"

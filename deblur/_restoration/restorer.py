@@ -15,7 +15,7 @@ from deblur._base.memory import require_memory
 from deblur._base.notes import warning
 from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import core_reach, padded_shape
-from deblur._engine.stages import Progress
+from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.patches import sample
 from deblur._estimation.planning.choice import is_photometric
 from deblur._estimation.screening.findings import Findings, screen
@@ -39,10 +39,6 @@ _SEEING = ("mask", "region", "axes", "gamma")
 """The options that change which data a page has."""
 _BYTES_A_VOXEL = 110
 """A task holds about so much for each voxel of its canvas."""
-
-
-def _ignore(_: float) -> None:
-    pass
 
 
 class Restorer:
@@ -81,10 +77,10 @@ class Restorer:
                 self._findings.clear()
                 self._verdicts.clear()
         self.options = after
-        if replace(before, strength=self.options.strength, crop=self.options.crop) != self.options:
+        if replace(before, strength=after.strength, crop=after.crop, quality=after.quality) != after:
             self._reports.clear()
 
-    def estimate(self, page: int = 0, progress: Progress = _ignore) -> Verdict:
+    def estimate(self, page: int = 0, progress: Progress = unwatched) -> Verdict:
         """Return the judge's verdict on the blur of a page, whether or not the options give one."""
         request = self.options.psf if isinstance(self.options.psf, PsfRequest) else PsfRequest()
         page = self._subject_of(page)
@@ -108,8 +104,9 @@ class Restorer:
 
     def report(self, page: int = 0) -> PageReport:
         """Return the blur, the noise and the plan of a page."""
-        self._study([number := self._subject_of(page)], _ignore)
+        self._study([number := self._subject_of(page)], unwatched)
         report = self._reports[number]
+        report = replace(report, plan=report.plan and report.plan.for_quality(self.options.quality))
         if not (count := self._clipped.get(number)):
             return report
         text = f"{count} value{'s' * (count > 1)} rose past the format's limit and lost flux"
@@ -118,11 +115,11 @@ class Restorer:
             report, notes=(*report.notes, warning(text.format("--float"), text.format("as_float=True")))
         )
 
-    def preview(self, box: Box, page: int = 0, progress: Progress = _ignore) -> Page:
+    def preview(self, box: Box, page: int = 0, progress: Progress = unwatched) -> Page:
         """Restore one part of a page under the plan of the whole."""
         return self._restore({self._subject_of(page): region_of(self.pages[page], box)}, progress)[page]
 
-    def restore(self, progress: Progress = _ignore) -> list[Page]:
+    def restore(self, progress: Progress = unwatched) -> list[Page]:
         """Restore every page, or the crop of each, and call `progress` with the fraction that is done."""
         firsts = (self.pages[subject.group.pages[0]] for subject in self._subjects)
         restored = self._restore(
@@ -211,9 +208,10 @@ class Restorer:
         for number, cut in cuts.items():
             report, observation = self._reports[number], self._subjects[number].observation
             assert report.plan and report.applied
+            plan = report.plan.for_quality(self.options.quality)
             tasks += [
                 (
-                    TileTask(observation.window(tile.window), tile.kept, report.plan, strength, threads),
+                    TileTask(observation.window(tile.window), tile.kept, plan, strength, threads),
                     report.applied,
                 )
                 for tile in cut

@@ -48,6 +48,7 @@ class PhotonModel:
     camera: Camera
     brightness: float
     saturation: float = np.inf
+    quality = "classic"
 
     def solve(
         self,

@@ -52,6 +52,10 @@ class PhotonPlan:
         """What the user is told."""
         return (photon_note(self.camera),) * self.counts_photons
 
+    def for_quality(self, asked: str | None) -> "PhotonPlan":
+        """Return this plan, since the network knows no photon counts."""
+        return self
+
     def for_frame(self, observation: Observation, *, surely_alike: bool) -> "PhotonPlan | None":
         """Return this plan before the background of another frame, or None if that seems another camera's."""
         if (found := measure(observation, self.psf.kernel, self.given)) is None:

@@ -37,7 +37,8 @@ class ChannelPlans:
 
     @property
     def model(self) -> Model | PhotonModel:
-        return next(filter(None, self.plans)).model
+        models = [plan.model for plan in self.plans if plan]
+        return next((model for model in models if model.quality != "classic"), models[0])
 
     @property
     def margin(self) -> int:
@@ -50,6 +51,12 @@ class ChannelPlans:
     @property
     def notes(self) -> tuple[Note, ...]:
         return (UNLIKE_CHANNELS, *next(filter(None, self.plans)).notes)
+
+    def for_quality(self, asked: str | None) -> "ChannelPlans":
+        """As `Plan.for_quality`. Channels that are restored apart make no photograph."""
+        return replace(
+            self, plans=tuple(plan and plan.for_quality(asked or "classic") for plan in self.plans)
+        )
 
     def for_frame(self, observation: Observation, *, surely_alike: bool) -> "ChannelPlans | None":
         """As `Plan.for_frame`."""

@@ -59,6 +59,10 @@ class Plan:
         The model that predicted the picture best.
     camera
         The noise at each level, if it is that of photons.
+    learned_sigma
+        The noise that the network is told, or None if it cannot restore this picture.
+    is_photograph
+        Whether the network restores it unasked.
     """
 
     psf: Psf
@@ -66,6 +70,8 @@ class Plan:
     sigma: float
     model: Model
     camera: Camera | None = None
+    learned_sigma: float | None = None
+    is_photograph: bool = False
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -73,6 +79,16 @@ class Plan:
         if self.camera:
             return (photon_note(self.camera),)
         return (NIGHT,) if self.model.night else (LINEAR,) * self.model.units.linear
+
+    def for_quality(self, asked: str | None) -> "Plan":
+        """Return the plan at the quality that was asked for, or by default at the one that suits the picture."""
+        quality = asked or ("normal" if self.is_photograph else "classic")
+        if quality == "classic" or self.learned_sigma is None:
+            return self
+        doubt = 1.0 if self.psf.family == "shake" else min(self.model.psf_error / GREATEST_PSF_ERROR, 1.0)
+        return replace(
+            self, sigma=self.learned_sigma, model=replace(self.model, quality=quality, doubt=doubt)
+        )
 
     def for_frame(self, observation: Observation, *, surely_alike: bool) -> "Plan | None":
         """Return this plan for another frame of a series, or None if nothing says that it is one."""
@@ -147,7 +163,7 @@ def make_plan(
     if dark == light:
         return None
     part, local = blurriest_part(observation, psf) if psf.cells else (observation, psf)
-    kernel, floor = local.kernel, LEAST_NOISE
+    kernel, misfit = local.kernel, 0.0
     coded = may_be_srgb(observation, dark, light) and kernel.size > 1 and camera is None
     night = coded and is_night(observation)
     if camera:
@@ -158,10 +174,10 @@ def make_plan(
         noise /= observation.full_scale
         # Σk² is 1 for no blur, which has no misfit, and near 0 for a wide one.
         misfit = MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2
-        # A camera's path is known least well, and its error is the same in every channel, which makes
-        # it count as `white_noise` says.
-        floor = max(floor, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1))
-    sigma = max(noise * observation.full_scale, floor * (light - dark))
+    least = max(noise * observation.full_scale, max(misfit, LEAST_NOISE) * (light - dark))
+    # A camera's path is known least well, and its error is the same in every channel, which makes
+    # it count as `white_noise` says.
+    sigma = max(least, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1) * (light - dark))
     units = units_of(observation, dark, light, sigma)
     units = replace(units, linear=observation.linear is False)
     hold_out = HoldOut(part, local.kernels, sigma, camera.gain if camera else 0.0)
@@ -178,4 +194,7 @@ def make_plan(
             replace(model.units, linear=True), "soft" if content == "graphic" else "photo", night=True
         )
     psf_error = min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR)
-    return Plan(psf, float(noise), sigma, replace(model, psf_error=psf_error, method=method), camera)
+    model = replace(model, psf_error=psf_error, method=method)
+    is_learned = method == "admm" and camera is None and observation.channels in (1, 3)
+    is_photograph = model.content == "photo" and not (model.night or observation.linear)
+    return Plan(psf, float(noise), sigma, model, camera, least if is_learned else None, is_photograph)

@@ -1,0 +1,114 @@
+"""A small unrolled network: each stage weighs two corrections from the data against what scenes look like.
+
+A stage filters the residual of the data by a bold and by a timid Wiener filter. Convolutions at a half and
+a quarter of the resolution then say how much of each to take at each pixel, and what else to add. Grey is
+colour without its two differences, so one set of weights serves both.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from deblur._engine.learned.problem import CONDITIONS, Problem
+
+STAGES, FINE, COARSE = 4, 32, 64
+"""The number of stages, and of features at a half and at a quarter of the resolution."""
+OPPONENTS = torch.from_numpy(
+    np.divide([[1, 1, 1], [1, 0, -1], [1, -2, 1]], np.sqrt([[9], [6], [18]]))
+).float()
+"""From RGB to the brightness and two colour differences. Three times its transpose is its inverse."""
+DETAIL, BOLD, TIMID, CHANGE = 10.0, 30.0, 90.0, 0.02
+"""The factors that give the inputs a size of about 1, and the size of a change to the scene."""
+
+Features = tuple[Tensor, Tensor]
+
+
+class Network(nn.Module):
+    """The stages in order. Each hands its features to the next, and each one's scene is a result."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.stages = nn.ModuleList(_Stage() for _ in range(STAGES))
+
+    def forward(self, problem: Problem) -> Iterator[Tensor]:
+        """Yield the scene after each stage."""
+        scene, features = problem.start, None
+        for stage in self.stages:
+            scene, features = stage(problem, scene, features)
+            yield scene
+
+
+class _Stage(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.steer = nn.Sequential(nn.Linear(CONDITIONS, 32), nn.SiLU(), nn.Linear(32, 4 * FINE + 2 * COARSE))
+        # For each filter, and for brightness and colour: the logs of the prior's weights on x and on ∇x.
+        self.priors = nn.Parameter(torch.tensor([[[30.0, 30], [100, 300]], [[400, 400], [1500, 4000]]]).log())
+        self.read = nn.Conv2d(10, FINE, 4, 2, 1, bias=False)
+        self.before = nn.Conv2d(FINE, FINE, 3, padding=1)
+        self.down = nn.Conv2d(FINE, COARSE, 2, 2)
+        self.wide = nn.Conv2d(COARSE, COARSE, 3, padding=1, bias=False)
+        self.wider = nn.Conv2d(COARSE, COARSE, 3, padding=1)
+        self.up = nn.ConvTranspose2d(COARSE, FINE, 2, 2, bias=False)
+        self.after = nn.Conv2d(FINE, FINE, 3, padding=1)
+        self.write = nn.Conv2d(FINE, 20, 3, padding=1)
+        for layer in (self.steer[-1], self.write):
+            for values in layer.parameters():
+                nn.init.zeros_(values)
+
+    def forward(self, problem: Problem, scene: Tensor, features: Features | None) -> tuple[Tensor, Features]:
+        channels = scene.shape[1]
+        detail, bold, timid = self._evidence(problem, scene)
+        # The planes of a grey picture come first, so that it needs only the first weights.
+        planes = [problem.weights[:, :1] - 1]
+        for channel in range(channels):
+            planes += [each[:, channel : channel + 1] for each in (detail, bold, timid)]
+        inputs = torch.cat(planes, 1).contiguous(memory_format=torch.channels_last)
+        read = functional.conv2d(inputs, self.read.weight[:, : len(planes)], None, 2, 1)
+        del detail, planes, inputs
+        features = self._features(read, features, problem.conditions)
+        used = 4 * (2 + channels)
+        written = functional.conv2d(features[0], self.write.weight[:used], self.write.bias[:used], padding=1)
+        shares, change = functional.pixel_shuffle(written.contiguous(), 2).split([2, channels], 1)
+        shares = shares.tanh()
+        change = torch.addcmul(CHANGE * change, shares[:, :1], bold, value=1 / BOLD)
+        change = torch.addcmul(change, shares[:, 1:], timid, value=2 / TIMID)
+        return scene + _mixed(3 * OPPONENTS.T, change), features
+
+    def _evidence(self, problem: Problem, scene: Tensor) -> Iterator[Tensor]:
+        """Yield the scene's detail and the two corrections, in opponent colours."""
+        spectrum, laplacian = torch.fft.rfft2(scene), problem.laplacian
+        pull = _mixed(OPPONENTS, torch.fft.rfft2(problem.residual(spectrum)) * problem.transfer.conj())
+        yield torch.fft.irfft2(_mixed(OPPONENTS, spectrum) * (DETAIL * laplacian / (laplacian + 0.15)))
+        power = (problem.transfer.real**2 + problem.transfer.imag**2).amax(1, keepdim=True)
+        kinds = [0, 1, 1][: scene.shape[1]]
+        for prior, factor in zip(self.priors.exp(), (BOLD, TIMID), strict=True):
+            flat, steep = prior[kinds].T[:, None, :, None, None] * (problem.variance / math.sqrt(len(kinds)))
+            yield torch.fft.irfft2(pull * (factor / torch.addcmul(power + flat, steep, laplacian)))
+
+    def _features(self, read: Tensor, earlier: Features | None, conditions: Tensor) -> Features:
+        steering = self.steer(conditions)[:, :, None, None].split([FINE] * 4 + [COARSE] * 2, 1)
+
+        def steered(values: Tensor, place: int) -> Tensor:
+            return torch.addcmul(steering[2 * place], values, 1 + steering[2 * place + 1])
+
+        fine = steered(read, 0)
+        fine = fine.add_(earlier[0]) if earlier else fine
+        local = self.before(fine.relu())
+        coarse = self.down(local.relu())
+        coarse = coarse.add_(earlier[1]) if earlier else coarse
+        coarse = self.wider(steered(self.wide(coarse), 2).relu_()).add_(coarse)
+        return self.after(steered(self.up(coarse).add_(local), 1).relu_()).add_(fine), coarse
+
+
+def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:
+    """Mix the three channels of real or complex planes. One channel stays as it is."""
+    if planes.shape[1] == 1:
+        return planes
+    if planes.is_complex():
+        return torch.view_as_complex(_mixed(matrix, torch.view_as_real(planes)))
+    return torch.bmm(matrix.expand(len(planes), 3, 3), planes.flatten(2)).view(planes.shape)

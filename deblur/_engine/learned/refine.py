@@ -1,0 +1,46 @@
+"""Running the trained network on one canvas."""
+
+import itertools
+from functools import cache
+from importlib import resources
+
+import torch
+from numpy.typing import NDArray
+from safetensors.torch import load
+
+from deblur._base.vectors import one_torch_thread
+from deblur._engine.admm import Planes
+from deblur._engine.canvas import Canvas
+from deblur._engine.effort import Effort
+from deblur._engine.learned.network import Network
+from deblur._engine.learned.problem import Problem, rolled
+from deblur._engine.stages import Progress
+
+WEIGHTS = resources.files(__package__).joinpath("weights.safetensors")
+
+
+@cache
+def trained() -> Network:
+    """Return the network with the package's weights."""
+    with torch.device("meta"):  # which draws no random numbers from the caller's generator
+        network = Network()
+    weights = {name: values.float() for name, values in load(WEIGHTS.read_bytes()).items()}
+    network.load_state_dict(weights, assign=True)
+    return network.requires_grad_(False)
+
+
+def refined(
+    canvas: Canvas,
+    start: Planes,
+    kernel: NDArray,
+    sigma: float,
+    doubt: float,
+    effort: Effort,
+    progress: Progress,
+) -> Planes:
+    """Return the scene after the network's first stages. It runs on one thread, so that it repeats exactly."""
+    problem = Problem.of(canvas, start, kernel, sigma, doubt, effort.iterations)
+    with one_torch_thread(), torch.inference_mode(), torch.autocast("cpu", enabled=False):
+        for done, scene in enumerate(itertools.islice(trained()(problem), effort.stages), 1):  # noqa: B007
+            progress(done / effort.stages)
+    return rolled(canvas, scene[0].numpy(), -1)

@@ -1,0 +1,172 @@
+"""Compare the three qualities with one another, and with an earlier release.
+
+    python scripts/benchmark_quality.py --data DIR --cache DIR [--release DIR] [--tuning] [known estimated speed]
+
+`known` blurs Kodak, Set12 and set3c, and gives the true PSF. `estimated` restores Köhler's and Levin's captures
+under our own estimates, and draws a sheet. --release names a built checkout of the earlier version. With
+--tuning the pictures are scikit-image's and the tuning half of the captures. Run `speed` on an idle machine.
+"""
+
+import argparse
+import itertools
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import restoration_cases as cases
+from PIL import Image
+from real_cases import RealCase, real_cases
+from skimage import color, data
+
+import deblur
+
+QUALITIES = ("classic", "fast", "normal")
+NOISES = (0.005, 0.01, 0.02, 0.04)
+IN_THE_RELEASE = """
+import pickle, sys, warnings, deblur
+warnings.simplefilter("ignore")
+picture, psf = pickle.load(sys.stdin.buffer)
+pickle.dump([deblur.restore(x, k, channel_axis=-1 if x.ndim == 3 else None) for x, k in zip(picture, psf)], sys.stdout.buffer)
+"""
+
+
+def known_cases(folder: Path, tuning: bool) -> Iterator[cases.Case]:
+    """Put each picture under the four kinds of blur, with the sizes and the noises in turn."""
+    if tuning:
+        coloured = [data.chelsea(), data.rocket(), data.stereo_motorcycle()[0]]
+        coloured, grey = (
+            [each / 255 for each in coloured],
+            [cases.read(folder / f"set12/{n:02}.png") for n in (1, 2, 5)],
+        )
+    else:
+        coloured = [
+            cases.read(path)[..., :3]
+            for name in ("kodak", "set3c")
+            for path in sorted(folder.glob(f"{name}/*.png"))
+        ]
+        grey = [cases.read(folder / f"set12/{n:02}.png") for n in (3, 4, 6, 7, 9, 11, 12)]
+        grey += map(color.rgb2gray, coloured[:12:2] + coloured[12:])
+    for n, scene in enumerate(grey + coloured):
+        blurs = {
+            "Gaussian": cases.reference_kernel("gaussian", (1, 1.6, 2.4)[n % 3]),
+            "disc": cases.reference_kernel("disk", (5, 8, 12)[n % 3]),
+            "streak": cases.reference_kernel("motion", (9, 15, 21)[n % 3], 37 * n),
+            "Levin": np.load(folder / f"kernels/levin09_{n % 8 + 1}.npy"),
+        }
+        for j, (family, psf) in enumerate(blurs.items()):
+            kind, noise = "grey" if scene.ndim == 2 else "colour", NOISES[(n + j) % 4]
+            yield cases.degrade(f"{kind}/{family}/noise {noise}/{n}", cases.middle(scene, 256), psf, noise)
+
+
+def eight_bits(case: cases.Case) -> np.ndarray:
+    return np.rint(255 * case.blurred).astype(np.uint8)
+
+
+def scores(case: cases.Case) -> list[float]:
+    """Return the PSNR at each quality. `normal` is what no option gives."""
+    warnings.simplefilter("ignore", UserWarning)
+    run = partial(
+        deblur.restore, eight_bits(case), case.psf, channel_axis=-1 if case.truth.ndim == 3 else None
+    )
+    return [cases.psnr(case.truth, run(quality=each, workers=1) / 255) for each in ("classic", "fast", None)]
+
+
+def released_scores(chosen: list[cases.Case], release: Path, kept: Path) -> list[float]:
+    if not kept.exists():
+        given = pickle.dumps((list(map(eight_bits, chosen)), [case.psf for case in chosen]))
+        command = [sys.executable, "-c", IN_THE_RELEASE]
+        results = subprocess.run(command, input=given, cwd=release, check=True, stdout=subprocess.PIPE).stdout
+        np.save(
+            kept,
+            [cases.psnr(case.truth, x / 255) for case, x in zip(chosen, pickle.loads(results), strict=True)],
+        )
+    return np.load(kept).tolist()
+
+
+def known(arguments: argparse.Namespace) -> None:
+    chosen = list(known_cases(arguments.data, arguments.tuning))
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        own = np.array(pool.map(scores, chosen, 1))
+    kept = arguments.cache / f"release{'-tuning' * arguments.tuning}.npy"
+    base = np.array(released_scores(chosen, arguments.release, kept)) if arguments.release else own[:, 0]
+    gains, labels = own - base[:, None], np.array([case.name.split("/") for case in chosen])
+    print("#", *(f"{chosen[n].name} {gains[n].round(2)};" for n in np.argsort(gains[:, 2])[:6]))
+    rows = []
+    for name in (name for column in labels.T[:3] for name in sorted(set(column))):
+        at = (labels == name).any(axis=1)
+        rows.append(
+            [name, int(at.sum()), base[at].mean(), *gains[at].mean(axis=0), *gains[at].min(axis=0)[1:]]
+        )
+    first = "the release" if arguments.release else "classic"
+    cases.table(["Known blur", "cases", first, *QUALITIES, "fast's least", "normal's least"], rows)
+
+
+def captured(cache: Path, case: RealCase) -> tuple[list[float], list[Image.Image]]:
+    warnings.simplefilter("ignore", UserWarning)
+    image, kept = Image.open(case.path), cache / f"{case.path.stem}.pickle"
+    if not kept.exists():
+        kept.write_bytes(pickle.dumps(deblur.estimate_psf(image, workers=1)))
+    estimate = pickle.loads(kept.read_bytes())
+    results = [deblur.restore(image, estimate, quality=each, workers=1) for each in ("classic", "fast", None)]
+    assert case.score
+    return list(map(case.score, results)), results
+
+
+def estimated(arguments: argparse.Namespace) -> None:
+    rows, everything, shown = [], [], []
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for group, tuning in itertools.product(
+            ("kohler", "levin"), (True,) if arguments.tuning else (True, False)
+        ):
+            chosen = [case for case in real_cases(arguments.data, group) if case.tuning == tuning]
+            found, pictures = zip(*pool.map(partial(captured, arguments.cache), chosen, 1), strict=True)
+            gains = np.diff(np.array(found)[:, ::2])
+            print(
+                "#", *(f"{case.path.stem} {gain:+.2f};" for case, (gain,) in zip(chosen, gains, strict=True))
+            )
+            rows.append(
+                [
+                    group,
+                    "tuning" if tuning else "held out",
+                    *np.mean(found, axis=0),
+                    gains.mean(),
+                    gains.min(),
+                ]
+            )
+            everything += found
+            shown += pictures[:: len(pictures) // 2] if group == "kohler" else pictures[:1]
+    gains = np.diff(np.array(everything)[:, ::2])
+    rows.append(["all", "", *np.mean(everything, axis=0), gains.mean(), gains.min()])
+    cases.table(["Estimated blur", "half", *QUALITIES, "normal's gain", "least gain"], rows)
+    panels = [[cases.middle(np.asarray(each.convert("RGB")), 250) for each in row[::2]] for row in shown]
+    Image.fromarray(np.hstack(list(map(np.vstack, panels)))).save(
+        arguments.cache / "classic-above-normal.png"
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (known, estimated)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--cache", type=Path, required=True, help="a folder that keeps what does not change")
+    parser.add_argument("--release", type=Path)
+    parser.add_argument("--tuning", action="store_true")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    arguments.cache.mkdir(parents=True, exist_ok=True)
+    for part in arguments.parts or parts:
+        parts[part](arguments)
+
+
+if __name__ == "__main__":
+    main()

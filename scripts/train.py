@@ -1,0 +1,141 @@
+"""Train the network, and write its weights to deblur/_engine/learned/weights.safetensors.
+
+    python scripts/train.py --data DIR [--steps N] [--out FILE] [--cache FILE.npz]
+
+DIR/training holds folders of photographs. Each step has new examples, of which one thread makes and learns
+grey ones and another coloured ones. docs/model-card.md describes the result.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors.torch import save
+from torch import Tensor
+from training_blurs import Blurs
+from training_examples import Example, example
+from training_scenes import Scenes
+
+from deblur._engine.learned.network import Network
+from deblur._engine.learned.refine import WEIGHTS
+from deblur._io.atomic import atomic_writer
+
+STEPS, WARM_UP, RATE = 11000, 100, 0.006
+BATCHES = {"grey": 4, "colour": 3}
+"""The examples of a step, which take each thread about as long."""
+KEPT = 300
+"""An example waits among so many for its next turn."""
+STAGE_WEIGHTS = (0.15, 0.35, 0.5, 1.0)
+"""Each stage's scene is a result, and counts so much in the loss."""
+
+
+class Muon(torch.optim.Optimizer):
+    """Nesterov's momentum, with each layer's step replaced by the nearest orthogonal matrix (Jordan, 2024)."""
+
+    def __init__(self, parameters: Sequence[Tensor], lr: float) -> None:
+        super().__init__(parameters, {"lr": lr})
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        for group in self.param_groups:
+            for weights in group["params"]:
+                momentum = self.state[weights].setdefault("momentum", torch.zeros_like(weights))
+                step = weights.grad.lerp(momentum.lerp_(weights.grad, 0.05), 0.95).flatten(1)
+                step /= step.norm() + 1e-12
+                for _ in range(5):  # Newton and Schulz's iteration
+                    gram = step @ step.T
+                    step = torch.addmm(
+                        step, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), step, beta=3.4445
+                    )
+                weights.mul_(1 - 0.1 * group["lr"]).sub_(step.view(weights.shape), alpha=group["lr"])
+
+
+def examples(scenes: Scenes, blurs: Blurs, colour: bool) -> Iterator[Example]:
+    """Yield each example four times, turned another way each time, since making one is not cheap."""
+    rng, waiting = np.random.default_rng([1, colour]), []
+    while True:
+        while len(waiting) < KEPT:
+            waiting.append((example(scenes, blurs, rng, colour), 4))
+        chosen, left = waiting.pop(rng.integers(KEPT))
+        if left > 1:
+            waiting.append((chosen.turned(left % 2 == 1), left - 1))
+        yield chosen
+
+
+def gradient(network: Network, batch: Example) -> tuple[Sequence[Tensor], Tensor]:
+    """Return the gradient of the squared error, and each stage's gain over the start in dB.
+
+    Each example is weighted by its start's error, so that easy conditions count nearly as much as hard ones.
+    """
+    torch.set_flush_denormal(True)
+    before = batch.squared_error(batch.problem.start)
+    after = torch.stack([batch.squared_error(scene) for scene in network(batch.problem)])
+    loss = torch.tensor(STAGE_WEIGHTS) @ (after / (before / 1e-3 + 0.1) ** 0.8).mean(1) * 1e3
+    slopes = torch.autograd.grad(loss, list(network.parameters()))
+    return slopes, 10 * (before / after.detach()).log10().mean(1)
+
+
+def train(scenes: Scenes, blurs: Blurs, steps: int, rate: float) -> Iterator[Network]:
+    """Yield the network now and then, and at the end."""
+    torch.manual_seed(0)
+    network, started = Network(), time.perf_counter()
+    named = dict(network.named_parameters())
+    hidden = [values for name, values in named.items() if values.ndim == 4 and "write" not in name]
+    others = [values for values in named.values() if not any(values is each for each in hidden)]
+    optimisers = Muon(hidden, rate), torch.optim.Adam(others, rate / 5, (0.9, 0.98), foreach=True)
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(each, lambda step: min((step + 1) / WARM_UP, 1.002 - step / steps))
+        for each in optimisers
+    ]
+    streams = {kind: examples(scenes, blurs, kind == "colour") for kind in BATCHES}
+
+    def learn(kind: str) -> tuple[Sequence[Tensor], Tensor]:
+        return gradient(network, Example.joined([next(streams[kind]) for _ in range(BATCHES[kind])]))
+
+    gains, usual = [], 1.0
+    with ThreadPoolExecutor(len(BATCHES), initializer=torch.set_num_threads, initargs=(1,)) as pool:
+        for step in range(1, steps + 1):
+            slopes, gain = zip(*pool.map(learn, BATCHES), strict=True)
+            for values, grey, colour in zip(network.parameters(), *slopes, strict=True):
+                values.grad = grey + colour
+            size = float(torch.nn.utils.clip_grad_norm_(network.parameters(), 1.5 * usual, foreach=True))
+            usual += 0.05 * (min(size, 3 * usual) - usual)
+            for each in (*optimisers, *schedules):
+                each.step()
+            gains.append(torch.stack(gain))
+            if step % min(steps // 3, 500) == 0 or step == steps:
+                grey, colour = torch.stack(gains).mean(0).numpy().round(2)
+                minutes = (time.perf_counter() - started) / 60
+                print(
+                    f"step {step}, {minutes:.1f} min: gains in dB, grey {grey}, colour {colour}", flush=True
+                )
+                gains.clear()
+                yield network
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--rate", type=float, default=RATE, help="the first learning rate")
+    parser.add_argument("--out", type=Path, default=Path(str(WEIGHTS)))
+    parser.add_argument(
+        "--cache", type=Path, help="an .npz file that keeps the estimated kernels between runs"
+    )
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    sys.setswitchinterval(1e-4)
+    scenes, blurs = Scenes(arguments.data), Blurs(arguments.data, arguments.cache)
+    for network in train(scenes, blurs, max(arguments.steps, 3), arguments.rate):
+        weights = {name: values.half().contiguous() for name, values in network.state_dict().items()}
+        with atomic_writer(arguments.out) as file:
+            file.write(save(weights, {"format": "1"}))
+
+
+if __name__ == "__main__":
+    main()
