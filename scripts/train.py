@@ -25,7 +25,7 @@ from deblur._engine.learned.network import Network
 from deblur._engine.learned.refine import WEIGHTS
 from deblur._io.atomic import atomic_writer
 
-STEPS, WARM_UP, RATE = 11000, 100, 0.006
+STEPS, WARM_UP, RATE = 6500, 100, 0.006
 BATCHES = {"grey": 4, "colour": 3}
 """The examples of a step, which take each thread about as long."""
 KEPT = 300
@@ -35,7 +35,7 @@ STAGE_WEIGHTS = (0.15, 0.35, 0.5, 1.0)
 
 
 class Muon(torch.optim.Optimizer):
-    """Nesterov's momentum, with each layer's step replaced by the nearest orthogonal matrix (Jordan, 2024)."""
+    """Nesterov's momentum, with each layer's step turned into the nearest orthogonal matrix (Jordan, 2024)."""
 
     def __init__(self, parameters: Sequence[Tensor], lr: float) -> None:
         super().__init__(parameters, {"lr": lr})

@@ -46,7 +46,7 @@ class Scenes:
         return scene.clip(0, 1) ** np.float32(rng.uniform(0.8, 1.25))
 
     def _leaves(self, rng: np.random.Generator) -> NDArray:
-        """Shapes of all sizes that hide one another, filled with colours of a photograph, stripes or texture."""
+        """Shapes of all sizes that hide one another, filled with a photograph's colours, stripes or grain."""
         side, photograph = (
             2 * GENERATED_SIDE,
             self._photographs[4 * rng.integers(len(self._photographs) // 4)],

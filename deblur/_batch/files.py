@@ -9,10 +9,9 @@ from deblur._batch import stamps
 from deblur._batch.names import Job
 from deblur._io import convert, images
 from deblur._io.picture import Page, Picture, without_guessed_alpha
-from deblur._psf.psf import Psf
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import cropped, region_of
-from deblur._restoration.report import PageReport, fitted_to
+from deblur._restoration.report import PageReport, check_psfs
 from deblur._restoration.restorer import Restorer
 from deblur._restoration.subjects import subjects_of
 from deblur._tasks import Pool, PoolError
@@ -42,18 +41,24 @@ def read_source(job: Job, options: RestoreOptions) -> Source:
         picture = images.decode_picture(file)
         if not options.guess_alpha:
             picture = replace(picture, pages=tuple(map(without_guessed_alpha, picture.pages)))
-        convert.check_fits(
-            [cropped(page, region_of(page, options.crop)) for page in picture.pages], job.format
+        check_format(picture.pages, job.format, options)
+        check_psfs(subjects := subjects_of(picture.pages, options), options)
+        return Source(picture, stamps.fingerprinter(file)(options), len(subjects))
+
+
+def check_format(pages: Sequence[Page], form: str, options: RestoreOptions) -> None:
+    """Refuse a format that cannot hold the restoration of these pages."""
+    convert.check_fits([cropped(page, region_of(page, options.crop)) for page in pages], form)
+    if options.as_float and form not in convert.FLOAT_FORMATS:
+        raise InputError(
+            f"{images.FORMATS[form].title} holds no floats; with --float, write .tif, .fits or .npy"
         )
-        if options.as_float and job.format not in convert.FLOAT_FORMATS:
-            raise InputError(
-                f"{images.FORMATS[job.format].title} holds no floats; with --float, write .tif, .fits or .npy"
-            )
-        subjects = subjects_of(picture.pages, options)
-        for subject in subjects:
-            if isinstance(psf := subject.group.psf, Psf) and psf.family != "none":
-                fitted_to(subject.observation, psf, options.psf_scale)
-        return Source(picture, stamps.fingerprint(file, options), len(subjects))
+
+
+def encoded(pages: Sequence[Page], form: str, fingerprint: str) -> tuple[memoryview, list[str]]:
+    """Return the file of restored pages, stamped so that a rerun knows it, and notes on what it lost."""
+    fitted, losses = convert.fit(pages, form)
+    return images.encode_picture(fitted, form, str(stamps.Stamp(fingerprint))), losses
 
 
 def restore_source(
@@ -65,7 +70,7 @@ def restore_source(
     alone: bool,
     progress: Callable[[float], None],
 ) -> Restored:
-    """Restore an input and encode the result, stamped so that a rerun knows it."""
+    """Restore an input and encode the result."""
     restorer = Restorer(source.picture.pages, options, pool, alone=alone)
     try:
         pages = restorer.restore(progress)
@@ -74,13 +79,12 @@ def restore_source(
     except InputError as error:
         raise InputError(f"{job.source}: {error}") from error
     reports = [restorer.report(number) for number in range(len(pages))]
-    fitted, losses = convert.fit(pages, job.format)
-    data = images.encode_picture(fitted, job.format, str(stamps.Stamp(source.fingerprint)))
-    notes = (*map(Note, source.picture.notes), *_notes_by_page(reports), *map(Note, losses))
+    data, losses = encoded(pages, job.format, source.fingerprint)
+    notes = (*map(Note, source.picture.notes), *notes_by_page(reports), *map(Note, losses))
     return Restored(data, list(zip(pages, reports, strict=True)), notes)
 
 
-def _notes_by_page(reports: Sequence[PageReport]) -> Iterator[Note]:
+def notes_by_page(reports: Sequence[PageReport]) -> Iterator[Note]:
     """Yield each note once, with the numbers of its pages unless it holds for all."""
     pages: dict[Note, list[str]] = {}
     for number, report in enumerate(reports, 1):

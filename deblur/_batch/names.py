@@ -63,9 +63,13 @@ def check_free(target: Path, *, force: bool) -> None:
 
 
 def _named(source: Path, form: str | None, tag: str) -> tuple[str, str]:
-    """Return the output's name and format, which is the input's unless one was asked for."""
+    found = images.identify(images.peek(source)) or images.format_for(source) or "png"
+    return output_name(source, found, form, tag)
+
+
+def output_name(source: Path, found: str, form: str | None, tag: str = "_sharp") -> tuple[str, str]:
+    """Return the output's name and format, which is that `found` in the input unless one was asked for."""
     claimed = images.format_for(source)
-    found = images.identify(images.peek(source)) or claimed or "png"
     form = form or images.FORMATS[found].written_as or found
     suffix = source.suffix if claimed == form else images.FORMATS[form].suffixes[0]
     stem = source.stem if claimed else source.name

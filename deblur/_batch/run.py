@@ -49,7 +49,7 @@ def _skip_notes(job: Job, options: RestoreOptions) -> tuple[Note, ...]:
         if stamp is None:
             note = Note(f"{job.target} was edited or made by another program; --force replaces it")
             return (note,) if job.format in stamps.STAMPED_FORMATS else ()
-        same_job = stamp.fingerprint == stamps.fingerprint(file, options)
+        same_job = stamp.fingerprint == stamps.fingerprinter(file)(options)
     if stamp.version != __version__:
         # Another version may digest the same options otherwise, so a mismatch proves nothing.
         how = "" if same_job else ", perhaps from another picture or with other options"

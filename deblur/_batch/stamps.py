@@ -3,6 +3,7 @@
 import hashlib
 import mmap
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -25,14 +26,19 @@ class Stamp:
         return f"deblur {self.version} (job {self.fingerprint})"
 
 
-def fingerprint(file: BinaryIO, options: RestoreOptions) -> str:
-    """Digest an input's bytes and every option that shapes its result."""
+def fingerprinter(file: BinaryIO) -> Callable[[RestoreOptions], str]:
+    """Digest an input's bytes, and return a function that adds every option that shapes its result."""
     file.seek(0)
     digest = hashlib.sha256()
     while block := file.read(1 << 20):
         digest.update(block)
-    digest.update(options.description().encode())
-    return digest.hexdigest()[:16]
+
+    def under(options: RestoreOptions) -> str:
+        whole = digest.copy()
+        whole.update(options.description().encode())
+        return whole.hexdigest()[:16]
+
+    return under
 
 
 def stamp_in(path: Path) -> Stamp | None:

@@ -17,7 +17,7 @@ from deblur._base.compiled import NotBuiltError
 from deblur._base.errors import InputError
 from deblur._cli.common import printable
 
-_COMMANDS = ("restore", "estimate", "run", "sweep", "regress")
+_COMMANDS = ("restore", "view", "estimate", "run", "sweep", "regress")
 
 
 class _Commands(click.Group):

@@ -1,8 +1,12 @@
-"""How much work each quality spends on the learned restoration."""
+"""How much work each quality spends."""
 
 from dataclasses import dataclass
 
 QUALITIES = ("fast", "normal", "classic")
+DRAFT = "draft"
+"""A quality that is only ever shown while a better one is on its way."""
+DRAFT_ITERATIONS, DRAFT_DESCENT = 8, 25
+"""The iterations of a draft: of the Potts stage, or of the descent for photon counts."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from deblur._engine.admm import Planes
 from deblur._engine.canvas import Canvas
-from deblur._engine.effort import EFFORTS, STAGE_COST
+from deblur._engine.effort import DRAFT, DRAFT_ITERATIONS, EFFORTS, STAGE_COST
 from deblur._engine.lanes import Lanes
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
@@ -38,7 +38,8 @@ class Model:
     gain
         What a photon adds to a value, if the noise is that of photons. `sigma` is then the noise at mid-grey.
     quality
-        "classic" for the preset's stages, or "fast" or "normal" for a brief Potts stage and the network.
+        "classic" for the preset's stages, "fast" or "normal" for a brief Potts stage and the network, or
+        `DRAFT` for a brief Potts stage alone.
     doubt
         How far the network distrusts the kernel, from 0 to 1.
     """
@@ -80,6 +81,11 @@ class Model:
             from deblur._engine.pgssn import restore_by_pgssn
 
             return canvas, restore_by_pgssn(canvas, kernel, noise, self._bounds(), threads, progress)
+        if self.quality == DRAFT:
+            preset = PRESETS["brief" if self.preset == "photo" else "soft"] | {"iterations": DRAFT_ITERATIONS}
+            stages = stages_of(preset, kernel, noise.sigma, observation.channels, self._bounds())
+            with Lanes(threads) as lanes:
+                return canvas, run_stages(canvas, noise, stages[:1], lanes, progress)
         if self.quality != "classic":
             return canvas, self._learned(canvas, kernel, noise.sigma, threads, progress or unwatched)
         preset = PRESETS[self.preset + "_two_level" * self.two_level]

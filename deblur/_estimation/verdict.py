@@ -1,7 +1,7 @@
 """From a picture and a request to the judge's verdict on its blur."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -84,6 +84,13 @@ class Verdict:
     def psf(self) -> Psf:
         """The chosen blur."""
         return self.ranked[0].psf
+
+    def candidate(self, rank: int) -> Psf:
+        """Return the blur at this place in the list, from 1, under a text that asks for it again."""
+        if rank > len(self.ranked):
+            raise InputError(f"the list of blurs ends at {len(self.ranked)}; give a smaller N in auto:N")
+        psf = self.ranked[rank - 1].psf
+        return replace(psf, label=f"auto:{rank}") if rank > 1 and psf.family == "shake" else psf
 
     @property
     def confident(self) -> bool:

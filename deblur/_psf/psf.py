@@ -186,15 +186,19 @@ class PsfRequest:
         "varying" for a field of kernels, or "points" for the mean of the picture's stars or beads.
     size
         For "shake", about how many pixels across it is, if the user knows.
+    rank
+        For "auto", the place of the wanted blur in the list of candidates, from 1. A given noise does not
+        change that list.
     """
 
     kind: str = "auto"
     size: int | None = None
+    rank: int | None = None
 
     @property
     def text(self) -> str:
         """What the user would write after ``--psf`` to make this request."""
-        return f"{self.kind}:{self.size}" if self.size else self.kind
+        return f"{self.kind}:{number}" if (number := self.size or self.rank) else self.kind
 
 
 def centred(array: NDArray) -> Kernel:

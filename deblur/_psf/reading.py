@@ -26,7 +26,8 @@ MOST_COLOURS = 4
 """The last axis of an array of three holds the channels if it is no longer than this."""
 FORMS = (
     "gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, airy:RADIUS, moffat:FWHM,BETA, "
-    "ellipse:MAJOR,MINOR,ANGLE, widefield, confocal, shake, shake:SIZE, soft, varying, points, none or a file"
+    "ellipse:MAJOR,MINOR,ANGLE, widefield, confocal, auto:N, shake, shake:SIZE, soft, varying, points, "
+    "none or a file"
 )
 
 # For each family: how many numbers it takes, and how it is written.
@@ -62,16 +63,21 @@ def read_psf(psf: Any) -> Psf | PsfRequest:
         return read_psf(psf[0]) if len(psf) == 1 else _for_each_channel(psf)
     if not isinstance(psf, str):
         return _from_array(getattr(psf, "kernel", psf))
-    word = psf.strip().lower()
+    return psf_from_text(psf, with_files=True)
+
+
+def psf_from_text(psf: str, *, with_files: bool) -> Psf | PsfRequest:
+    """Read a PSF's text, which only `with_files` may be the name of a file."""
+    word, exists = psf.strip().lower(), with_files and os.path.lexists(psf)
     if word == "none":
         return NO_BLUR
     if word in ("auto", "shake"):
         return PsfRequest(word)
     # These were once only the names of files, and a file of such a name keeps its meaning.
-    if word in ("soft", "varying", "points") and not Path(psf).is_file():
+    if word in ("soft", "varying", "points") and not (exists and Path(psf).is_file()):
         return PsfRequest(word)
-    if len(parts := re.split(r"\+(?![\d.])", psf)) > 1 and not os.path.lexists(psf):
-        return _for_each_channel(parts)
+    if len(parts := re.split(r"\+(?![\d.])", psf)) > 1 and not exists:
+        return _for_each_channel([psf_from_text(part, with_files=with_files) for part in parts])
     if shake := re.fullmatch(r"shake\s*:\s*(.*)", word):
         if not (re.fullmatch("[0-9]{1,4}", shake[1]) and NARROWEST_SHAKE <= int(shake[1]) <= LONGEST_SIDE):
             raise InputError(
@@ -80,13 +86,17 @@ def read_psf(psf: Any) -> Psf | PsfRequest:
             )
         return PsfRequest("shake", int(shake[1]))
     named = re.fullmatch(r"(gaussian|dis[kc]|motion|box)\s*(?::(.*))?", word)
-    if not named and not os.path.lexists(psf):
+    if not named and not exists:
+        if ranked := re.fullmatch(r"auto\s*:\s*([1-9][0-9]?)", word):
+            return PsfRequest(rank=int(ranked[1]))
         if microscope := re.fullmatch(r"(widefield|confocal)\s*(?::(.*))?", word):
             return _microscope(microscope[1], microscope[2] or "", psf)
         named = re.fullmatch(r"(airy|moffat|ellipse)\s*(?::(.*))?", word)
     if named:
         return _from_text(named[1].replace("disc", "disk"), named[2] or "", psf)
-    if not word or not os.path.lexists(psf):
+    if not with_files:
+        raise InputError(f"the PSF {psf!r} is not a known blur; give {FORMS.removesuffix(' or a file')}")
+    if not word or not exists:
         raise InputError(f"the PSF {psf!r} is neither a file nor a known blur; give {FORMS}")
     return _from_file(Path(psf))
 

@@ -1,39 +1,46 @@
 """Putting restored pieces back into the pixels of a page or a volume."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from deblur._base.boxes import Box
-from deblur._estimation.screening.findings import Findings
+from deblur._estimation.planning.choice import is_photometric
 from deblur._io.picture import Page, quantise
+from deblur._restoration.report import PageReport
 from deblur._restoration.subjects import Subject
 
 BLOCK = 16
 """Rounding keeps the flux of each square of this side."""
 
+Watcher = Callable[[int, Box, NDArray], None]
+"""Is told of each finished piece: the number of its page, its rectangle there, and its pixels."""
+
 
 def assemble(
-    pixels: NDArray,
-    form: Page,
-    shown: Box,
+    pages: Sequence[Page],
+    rectangle: Box,
     subject: Subject,
-    findings: Findings,
+    report: PageReport,
     pieces: Iterable[tuple[Box, NDArray]],
-    *,
-    keeps_flux: bool,
-) -> int:
-    """Write the restored pieces of a subject into `pixels`, which show a box of it, as samples of `form`.
+    watcher: Watcher | None = None,
+) -> tuple[list[Page], int]:
+    """Return copies of `pages`, which show a rectangle of a subject, with its restored pieces written in.
 
-    What is no datum stays. Return how many samples were cut off at the format's limits.
+    What is no datum stays. The count is that of the measured values which the format's limit cut off.
     """
-    clipped = 0
+    assert report.plan and report.applied
+    planes, form, clipped = np.stack([page.pixels for page in pages]), pages[0], 0
+    pixels = planes if subject.group.is_volume else planes[0]
+    shown = subject.through(rectangle).relative_to(subject.area)
+    keeps_flux = is_photometric(report.plan) or report.plan.camera is not None
     for whole, piece in pieces:
         if (box := whole.overlap(shown)) is None:
             continue
         piece, before = piece[:, *box.relative_to(whole).slices], subject.observation.window(box)
-        kept = findings.kept_in(before)
+        kept, place = report.applied.kept_in(before), box.relative_to(shown)
         if subject.opacity is not None:
             start = before.pixels if kept is None else np.where(kept, 0, before.pixels)
             piece = start + subject.opacity[box.slices] * (piece - start)
@@ -41,10 +48,15 @@ def assemble(
         if form.limits:
             clipped += int(np.count_nonzero((piece > form.limits[1] + 0.5) & changed))
             piece = _rounded_by_blocks(piece) if keeps_flux else piece
-        np.copyto(
-            np.moveaxis(pixels[box.relative_to(shown).slices], -1, 0), quantise(piece, form), where=changed
-        )
-    return clipped
+        np.copyto(np.moveaxis(pixels[place.slices], -1, 0), quantise(piece, form), where=changed)
+        if watcher:
+            corner = tuple(a + b for a, b in zip(rectangle.start, place.start[-2:], strict=True))
+            for plane in range(place.start[0], place.stop[0]) if subject.group.is_volume else (0,):
+                finished = planes[plane][place.slices[-2:]]
+                watcher(subject.group.pages[plane], Box(corner, place.shape[-2:]), finished)
+    restored = [replace(page, pixels=plane) for page, plane in zip(pages, planes, strict=True)]
+    # A photograph's highlights are expected to clip.
+    return restored, clipped * bool(keeps_flux or subject.observation.linear)
 
 
 def _rounded_by_blocks(values: NDArray) -> NDArray:

@@ -1,5 +1,6 @@
 """What is found out about a page before it is restored."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from deblur._base.errors import InputError
@@ -15,6 +16,7 @@ from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
 from deblur._psf.reading import LONGEST_SIDE
 from deblur._restoration.options import RestoreOptions
+from deblur._restoration.subjects import Subject
 
 TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
 GUESSED_ALPHA = warning(
@@ -36,7 +38,7 @@ class PageReport:
     plan
         How to restore the page, or None if there is nothing to undo and it stays as it is.
     verdict
-        The judge's verdict, or None if the blur was given.
+        The judge's verdict, or None if the blur was given or is not the judge's choice.
     notes
         Remarks for the user.
     findings
@@ -74,12 +76,14 @@ def study(
         psf, notes = fitted_to(observation, psf, options.psf_scale)
     findings = findings or screen(observation)
     if isinstance(psf, PsfRequest):
+        rank, (request, told) = psf.rank or 1, question_of(options)
         verdict = verdict or estimate_blur(
-            data_for(psf, observation, findings), psf, noise, threads=threads, progress=progress
+            data_for(request, observation, findings), request, told, threads=threads, progress=progress
         )
-        psf, notes = verdict.psf, verdict.notes
+        psf, measured = verdict.candidate(rank), verdict.noise
+        notes, verdict = (verdict.notes, verdict) if rank == 1 else ((), None)
         if psf.family == "none":
-            return PageReport(psf, verdict.noise, None, verdict, notes, findings)
+            return PageReport(psf, measured if noise is None else noise, None, verdict, notes, findings)
         psf = psf.for_picture(observation.shape)
     scaled = None if noise is None else noise * (findings.full_scale or observation.full_scale)
     given = Calibration(options.gain, options.offset, options.background, scaled)
@@ -89,13 +93,20 @@ def study(
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes, findings)
     # The judge does not second-guess an estimate, and knows only the spectra of ordinary scenes.
-    is_checked = not (verdict or psf.family == "shake" or psf.cells or is_photometric(plan))
+    is_estimate = isinstance(options.psf, PsfRequest) or psf.family == "shake"
+    is_checked = not (is_estimate or psf.cells or is_photometric(plan))
     if is_checked and (against := objection(applied.for_estimating(observation), psf)):
         notes += (against,)
     notes += applied.notes + tuple(
         note for note in plan.notes if note != LINEAR or observation.linear is None
     )
     return PageReport(psf, plan.noise if noise is None else noise, plan, verdict, notes, findings, applied)
+
+
+def question_of(options: RestoreOptions) -> tuple[PsfRequest, float | None]:
+    """Return the request and the noise that the estimator is given under these options."""
+    request = options.psf if isinstance(options.psf, PsfRequest) else PsfRequest()
+    return (PsfRequest(), None) if request.rank else (request, options.noise and float(options.noise))
 
 
 def data_for(request: PsfRequest, observation: Observation, findings: Findings) -> Observation:
@@ -121,6 +132,13 @@ def study_frame(
         return study(observation, options)
     notes = tuple(note for note in lead.notes if note not in lead.applied.notes) + applied.notes
     return replace(lead, plan=plan, notes=notes, findings=None, applied=applied)
+
+
+def check_psfs(subjects: Iterable[Subject], options: RestoreOptions) -> None:
+    """Refuse a given blur that does not suit one of the subjects."""
+    for subject in subjects:
+        if isinstance(psf := subject.group.psf, Psf) and psf.family != "none":
+            fitted_to(subject.observation, psf, options.psf_scale)
 
 
 def fitted_to(observation: Observation, psf: Psf, scale: float | None) -> tuple[Psf, tuple[Note, ...]]:

@@ -1,8 +1,8 @@
 """The object through which the functions and the commands estimate, preview and restore."""
 
-import math
+import copy
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,24 +11,31 @@ import numpy as np
 
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
-from deblur._base.memory import require_memory
 from deblur._base.notes import warning
 from deblur._engine.observation import Observation
-from deblur._engine.photons.counts import core_reach, padded_shape
 from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.patches import sample
-from deblur._estimation.planning.choice import is_photometric
+from deblur._estimation.planning.draft import draft_plan
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._io.picture import Page, as_float
-from deblur._psf.psf import Psf, PsfRequest
+from deblur._psf.psf import PsfRequest
 from deblur._restoration import tiles
-from deblur._restoration.assembly import assemble
+from deblur._restoration.assembly import Watcher, assemble
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import cropped, region_of
-from deblur._restoration.report import GUESSED_ALPHA, PageReport, data_for, study, study_frame
+from deblur._restoration.report import (
+    GUESSED_ALPHA,
+    PageReport,
+    check_psfs,
+    data_for,
+    fitted_to,
+    question_of,
+    study,
+    study_frame,
+)
 from deblur._restoration.subjects import subjects_of
-from deblur._restoration.tile_tasks import Meter, TileTask, run_tiles
+from deblur._restoration.tile_tasks import Meter, TileTask, check_memory, run_tiles, tiles_of
 from deblur._tasks import Pool
 
 _LARGEST_SENT = 16 << 20
@@ -37,8 +44,8 @@ _STUDIED_PIXELS, _ESTIMATING_COST, _PLANNING_COST = 512**2, 8, 0.3
 """Studying a page takes about as long as restoring this many pixels, times one of the costs."""
 _SEEING = ("mask", "region", "axes", "gamma")
 """The options that change which data a page has."""
-_BYTES_A_VOXEL = 110
-"""A task holds about so much for each voxel of its canvas."""
+_UNPLANNED = ("strength", "crop", "quality", "as_float")
+"""The options that change no plan."""
 
 
 class Restorer:
@@ -63,28 +70,49 @@ class Restorer:
         self._subjects = subjects_of(pages, options)
         self._clipped: dict[int, int] = {}
         self._findings: dict[int, Findings] = {}
-        self._verdicts: dict[tuple[int, Psf | PsfRequest, float | None], Verdict] = {}
+        self._verdicts: dict[tuple[int, PsfRequest, float | None], Verdict] = {}
         self._reports: dict[int, PageReport] = {}
+        self._outdated: dict[int, PageReport] = {}
+        self._leads: dict[Hashable, int] = {}
 
     def change(self, **changes: Any) -> None:
         """Set some fields of the options, and forget only the findings that depend on them."""
         before, after = self.options, replace(self.options, **changes)
+        # A fork shares the stores, so they are replaced and never emptied.
+        if replace(before, **{name: getattr(after, name) for name in _UNPLANNED}) != after:
+            self._outdated, self._reports = self._outdated | self._reports, {}
         if any(getattr(before, name) != getattr(after, name) for name in (*_SEEING, "psf", "method")):
             old, self._subjects = self._subjects, subjects_of(self.pages, after)  # which may refuse them
-            if len(old) != len(self._subjects) or any(
-                getattr(before, name) != getattr(after, name) for name in _SEEING
-            ):
-                self._findings.clear()
-                self._verdicts.clear()
-        self.options = after
-        if replace(before, strength=after.strength, crop=after.crop, quality=after.quality) != after:
-            self._reports.clear()
+            if len(old) != len(self._subjects):
+                self._findings, self._verdicts, self._outdated, self._leads = {}, {}, {}, {}
+            elif any(getattr(before, name) != getattr(after, name) for name in _SEEING):
+                self._findings, self._verdicts, self._leads = {}, {}, {}
+                self._outdated = {n: replace(each, applied=None) for n, each in self._outdated.items()}
+        self.options, self._clipped = after, {}
+
+    def fork(self, pool: Pool, **changes: Any) -> "Restorer":
+        """Return a restorer that may work beside this one. Each learns what the other finds for both."""
+        twin = copy.copy(self)
+        twin._pool = pool
+        twin.change(**changes)
+        return twin
+
+    def check(self) -> None:
+        """Refuse a given blur that does not suit the picture, before any long work."""
+        check_psfs(self._subjects, self.options)
+
+    def lead_of(self, page: int) -> int:
+        """Return the page whose blur and settings a page takes: the liveliest of its series, or itself."""
+        return self._subjects[self._lead_of(self._subject_of(page))].group.pages[0]
+
+    def is_all_one(self) -> bool:
+        """Say whether the picture is a single page or a single volume."""
+        return len(self._subjects) == 1
 
     def estimate(self, page: int = 0, progress: Progress = unwatched) -> Verdict:
         """Return the judge's verdict on the blur of a page, whether or not the options give one."""
-        request = self.options.psf if isinstance(self.options.psf, PsfRequest) else PsfRequest()
-        page = self._subject_of(page)
-        key, observation = (page, request, self.options.noise), self._observation(page)
+        page, (request, noise) = self._subject_of(page), question_of(self.options)
+        key, observation = (page, request, noise), self._observation(page)
         if observation.valid is not None and not observation.valid.any():
             raise InputError(
                 "the picture is wholly transparent or marked as no data; give one that shows something"
@@ -96,15 +124,15 @@ class Restorer:
             self._verdicts[key] = estimate_blur(
                 data_for(request, observation, self._findings[page]),
                 request,
-                self.options.noise,
+                noise,
                 threads=self._threads(1),
                 progress=report,
             )
         return self._verdicts[key]
 
-    def report(self, page: int = 0) -> PageReport:
+    def report(self, page: int = 0, progress: Progress = unwatched) -> PageReport:
         """Return the blur, the noise and the plan of a page."""
-        self._study([number := self._subject_of(page)], unwatched)
+        self._study([number := self._subject_of(page)], progress)
         report = self._reports[number]
         report = replace(report, plan=report.plan and report.plan.for_quality(self.options.quality))
         if not (count := self._clipped.get(number)):
@@ -115,17 +143,53 @@ class Restorer:
             report, notes=(*report.notes, warning(text.format("--float"), text.format("as_float=True")))
         )
 
-    def preview(self, box: Box, page: int = 0, progress: Progress = unwatched) -> Page:
-        """Restore one part of a page under the plan of the whole."""
-        return self._restore({self._subject_of(page): region_of(self.pages[page], box)}, progress)[page]
+    def draft(self, box: Box, page: int = 0) -> Page | None:
+        """Restore one part of a page roughly and at once, by what is known already.
 
-    def restore(self, progress: Progress = unwatched) -> list[Page]:
+        Return None for a volume, and if the blur is neither given nor was ever estimated.
+        """
+        number, options = self._subject_of(page), self.options
+        subject, earlier = self._subjects[number], self._reports.get(number) or self._outdated.get(number)
+        psf = subject.group.psf
+        if isinstance(psf, PsfRequest):
+            verdict = self._verdicts.get((self._lead_of(number), *question_of(options)))
+            found = verdict.candidate(psf.rank or 1) if verdict else earlier and earlier.psf
+            if not found or (found.cells and not verdict):  # a field is that of another frame
+                return None
+            psf = found
+        if subject.group.is_volume:
+            return None
+        report, region = PageReport(psf, None), region_of(self.pages[page], box)
+        if psf.family != "none" and (part := region.overlap(subject.area)):
+            psf = fitted_to(subject.observation, psf, options.psf_scale)[0]
+            applied = (earlier and earlier.applied) or Findings()
+            window = applied.removed_from(subject.observation.window(part.relative_to(subject.area)))
+            if window.seen().any():
+                plan = draft_plan(window, psf, options.noise, options.content, earlier and earlier.plan)
+                report = PageReport(psf, None, plan, applied=applied)
+        return self._run({number: region}, {number: report}, unwatched)[0][page]
+
+    def preview(
+        self, box: Box, page: int = 0, progress: Progress = unwatched, watcher: Watcher | None = None
+    ) -> Page:
+        """Restore one part of a page under the plan of the whole."""
+        regions = {self._subject_of(page): region_of(self.pages[page], box)}
+        return self._restore(regions, progress, watcher)[0][page]
+
+    def restore(self, progress: Progress = unwatched, watcher: Watcher | None = None) -> list[Page]:
         """Restore every page, or the crop of each, and call `progress` with the fraction that is done."""
         firsts = (self.pages[subject.group.pages[0]] for subject in self._subjects)
-        restored = self._restore(
-            {n: region_of(page, self.options.crop) for n, page in enumerate(firsts)}, progress
-        )
+        regions = {number: region_of(page, self.options.crop) for number, page in enumerate(firsts)}
+        restored, self._clipped = self._restore(regions, progress, watcher)
         return [restored[number] for number in range(len(self.pages))]
+
+    def _lead_of(self, number: int) -> int:
+        if not (series := self._subjects[number].group.series):
+            return number
+        if series not in self._leads:
+            frames = [n for n, each in enumerate(self._subjects) if each.group.series == series]
+            self._leads[series] = max(frames, key=lambda n: _liveliness(self._subjects[n].observation))
+        return self._leads[series]
 
     def _subject_of(self, page: int) -> int:
         """The private methods count subjects, which are pages unless those make volumes."""
@@ -145,38 +209,25 @@ class Restorer:
 
     def _study(self, numbers: Sequence[int], progress: Progress) -> None:
         """Study the lead of each series first, since its other frames follow it."""
-        leads: dict[Any, int] = {}
-        for number in numbers:
-            if (
-                number not in self._reports
-                and (series := self._subjects[number].group.series)
-                and series not in leads
-            ):
-                frames = [n for n, each in enumerate(self._subjects) if each.group.series == series]
-                leads[series] = max(frames, key=lambda n: _liveliness(self._subjects[n].observation))
-        wanted = [
-            number for number in dict.fromkeys([*leads.values(), *numbers]) if number not in self._reports
-        ]
+        leads = [self._lead_of(number) for number in numbers if number not in self._reports]
+        wanted = [number for number in dict.fromkeys([*leads, *numbers]) if number not in self._reports]
         options = replace(self.options, mask=None, region=None)  # they are in the observations already
         meter, places = Meter([1] * len(wanted), self._pool, progress), {n: i for i, n in enumerate(wanted)}
 
         def task(number: int, tasks: int) -> Callable[[], PageReport]:
             group, observation = self._subjects[number].group, self._observation(number)
             own = replace(options, psf=group.psf)
-            if (lead := leads.get(group.series, number)) != number:
+            if (lead := self._lead_of(number)) != number:
                 return partial(
                     study_frame, observation, own, self._reports[lead], surely_alike=group.declared
                 )
-            known = self._findings.get(number), self._verdicts.get((number, options.psf, options.noise))
+            known = self._findings.get(number), self._verdicts.get((number, *question_of(options)))
             report = meter.callback(places[number])
             return partial(study, observation, own, *known, threads=self._threads(tasks), progress=report)
 
         run = self._pool.map if self._pool.in_process or all(map(self._is_small, wanted)) else map
-        follows = {
-            number: leads.get(self._subjects[number].group.series, number) != number for number in wanted
-        }
-        for turn in (False, True):
-            batch = [number for number in wanted if follows[number] == turn]
+        for follows in (False, True):
+            batch = [number for number in wanted if (self._lead_of(number) != number) == follows]
             reports: Iterator[PageReport] = run(operator.call, (task(number, len(batch)) for number in batch))
             for number, report in zip(batch, reports, strict=True):
                 self._keep(number, report)
@@ -190,23 +241,37 @@ class Restorer:
         if report.findings:
             self._findings[number] = report.findings
         if report.verdict:
-            self._verdicts[number, self.options.psf, self.options.noise] = report.verdict
+            self._verdicts[number, *question_of(self.options)] = report.verdict
 
-    def _restore(self, regions: Mapping[int, Box], progress: Progress) -> dict[int, Page]:
-        """Restore a rectangle of each of some subjects, and return their pages by number."""
-        boxes = {number: self._through(number, region) for number, region in regions.items()}
-        self._check_memory(boxes)
-        unstudied = (self._subjects[number] for number in boxes if number not in self._reports)
+    def _restore(
+        self, regions: Mapping[int, Box], progress: Progress, watcher: Watcher | None
+    ) -> tuple[dict[int, Page], dict[int, int]]:
+        parts = [(self._subjects[n], self._subjects[n].through(region)) for n, region in regions.items()]
+        check_memory(parts, self._pool)
+        unstudied = (self._subjects[number] for number in regions if number not in self._reports)
         cost = _ESTIMATING_COST if isinstance(self.options.psf, PsfRequest) else _PLANNING_COST
         cost *= sum(min(subject.area.size, _STUDIED_PIXELS) for subject in unstudied)
-        share = cost / (cost + sum(box.size for box in boxes.values()))
-        self._study(list(boxes), lambda done: progress(share * done))
+        share = cost / (cost + sum(box.size for _, box in parts))
+        self._study(list(regions), lambda done: progress(share * done))
+        return self._run(regions, self._reports, lambda done: progress(share + (1 - share) * done), watcher)
 
-        cuts = {number: cut for number, box in boxes.items() if (cut := self._cut(number, box))}
+    def _run(
+        self,
+        regions: Mapping[int, Box],
+        reports: Mapping[int, PageReport],
+        progress: Progress,
+        watcher: Watcher | None = None,
+    ) -> tuple[dict[int, Page], dict[int, int]]:
+        """Restore a rectangle of some subjects. Return their pages, and how many values each had cut off."""
+        cuts = {
+            number: cut
+            for number, region in regions.items()
+            if (cut := tiles_of(self._subjects[number], region, reports[number].plan))
+        }
         strength, threads = float(self.options.strength), self._threads(sum(map(len, cuts.values())))
         tasks = []
         for number, cut in cuts.items():
-            report, observation = self._reports[number], self._subjects[number].observation
+            report, observation = reports[number], self._subjects[number].observation
             assert report.plan and report.applied
             plan = report.plan.for_quality(self.options.quality)
             tasks += [
@@ -216,60 +281,17 @@ class Restorer:
                 )
                 for tile in cut
             ]
-        parts = run_tiles(tasks, self._pool, lambda done: progress(share + (1 - share) * done))
+        parts, clipped = run_tiles(tasks, self._pool, progress), {}
         restored: dict[int, Page] = {}
         for number, region in regions.items():
-            members = self._subjects[number].group.pages
-            pages = [cropped(self.pages[page], region) for page in members]
+            subject = self._subjects[number]
+            pages = [cropped(self.pages[page], region) for page in subject.group.pages]
             pages = list(map(as_float, pages)) if self.options.as_float else pages
             if number in cuts:
-                pages = self._filled(number, pages, boxes[number], tiles.join(cuts[number], parts))
-            restored |= dict(zip(members, pages, strict=True))
-        return restored
-
-    def _filled(
-        self, number: int, pages: list[Page], box: Box, pieces: Iterator[tuple[Box, np.ndarray]]
-    ) -> list[Page]:
-        subject, report = self._subjects[number], self._reports[number]
-        assert report.plan and report.applied
-        planes = np.stack([page.pixels for page in pages])
-        pixels, shown = planes if subject.group.is_volume else planes[0], box.relative_to(subject.area)
-        keeps_flux = is_photometric(report.plan) or report.plan.camera is not None
-        clipped = assemble(pixels, pages[0], shown, subject, report.applied, pieces, keeps_flux=keeps_flux)
-        # A photograph's highlights are expected to clip.
-        self._clipped[number] = clipped * bool(keeps_flux or subject.observation.linear)
-        return [replace(page, pixels=plane) for page, plane in zip(pages, planes, strict=True)]
-
-    def _through(self, number: int, region: Box) -> Box:
-        """Return the box that a rectangle cuts out of all the planes of a subject."""
-        group = self._subjects[number].group
-        return Box((0, *region.start), (len(group.pages), *region.shape)) if group.is_volume else region
-
-    def _check_memory(self, boxes: Mapping[int, Box]) -> None:
-        """Refuse volumes whose tiles would not fit. A cluster's workers have memory of their own."""
-        voxels = [0]
-        for number, box in boxes.items():
-            subject = self._subjects[number]
-            if subject.group.is_volume and isinstance(psf := subject.group.psf, Psf) and psf.kernel.ndim == 3:
-                kernel = psf.for_picture(box.shape).kernel
-                cut = tiles.cut(box, box, max(core_reach(kernel)[1:]))
-                voxels += [math.prod(padded_shape(tile.window.shape, kernel)) for tile in cut]
-        if len(voxels) > 1 and self._pool.is_local:
-            results = sum(
-                self._subjects[number].observation.channels * box.size for number, box in boxes.items()
-            )
-            needed = 4 * results + _BYTES_A_VOXEL * sum(sorted(voxels)[-self._pool.slots :])
-            require_memory(needed, "restoring this volume", "use fewer workers, a smaller PSF or a crop")
-
-    def _cut(self, number: int, region: Box) -> list[tiles.Tile]:
-        """Return the tiles that restore a part of a page, in the pixels of its subject."""
-        plan, subject = self._reports[number].plan, self._subjects[number]
-        if plan is None or (shown := region.overlap(subject.area)) is None:
-            return []
-        frame, shown = subject.observation.box, shown.relative_to(subject.area)
-        if plan.psf.cells:
-            return tiles.cut_into_cells(frame, shown, plan.margin, plan.psf.cells)
-        return tiles.cut(frame, shown, plan.margin)
+                pieces = tiles.join(cuts[number], parts)
+                pages, clipped[number] = assemble(pages, region, subject, reports[number], pieces, watcher)
+            restored |= dict(zip(subject.group.pages, pages, strict=True))
+        return restored, clipped
 
 
 def _liveliness(observation: Observation) -> float:

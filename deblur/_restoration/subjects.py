@@ -41,6 +41,12 @@ class Subject:
     observation: Observation
     opacity: NDArray[np.float32] | None = None
 
+    def through(self, rectangle: Box) -> Box:
+        """Return the box that a rectangle cuts out of all the planes."""
+        if not self.group.is_volume:
+            return rectangle
+        return Box((0, *rectangle.start), (len(self.group.pages), *rectangle.shape))
+
 
 def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]:
     """Apply the mask and the region of the options to each page, or refuse them if they do not fit."""

@@ -1,5 +1,6 @@
 """Restoring tiles as tasks on a pool."""
 
+import math
 import operator
 import threading
 from collections.abc import Iterator, Sequence
@@ -9,11 +10,19 @@ from functools import partial
 import numpy as np
 
 from deblur._base.boxes import Box
+from deblur._base.memory import require_memory
 from deblur._engine.observation import Observation
+from deblur._engine.photons.counts import core_reach, padded_shape
 from deblur._engine.stages import Progress
 from deblur._estimation.planning.choice import AnyPlan
 from deblur._estimation.screening.findings import Findings
+from deblur._psf.psf import Psf
+from deblur._restoration import tiles
+from deblur._restoration.subjects import Subject
 from deblur._tasks import Pool
+
+_BYTES_A_VOXEL = 110
+"""A task holds about so much for each voxel of its canvas."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +70,30 @@ class Meter:
     def callback(self, index: int) -> Progress | None:
         """Return what the task of a part may call, or None if it runs in another process."""
         return partial(self.advance, index) if self._pool.in_process else None
+
+
+def tiles_of(subject: Subject, rectangle: Box, plan: AnyPlan | None) -> list[tiles.Tile]:
+    """Return the tiles that restore a rectangle of a page, in the pixels of its subject."""
+    if plan is None or (shown := subject.through(rectangle).overlap(subject.area)) is None:
+        return []
+    frame, shown = subject.observation.box, shown.relative_to(subject.area)
+    if plan.psf.cells:
+        return tiles.cut_into_cells(frame, shown, plan.margin, plan.psf.cells)
+    return tiles.cut(frame, shown, plan.margin)
+
+
+def check_memory(parts: Sequence[tuple[Subject, Box]], pool: Pool) -> None:
+    """Refuse volumes whose tiles would not fit. A cluster's workers have memory of their own."""
+    voxels = []
+    for subject, box in parts:
+        if subject.group.is_volume and isinstance(psf := subject.group.psf, Psf) and psf.kernel.ndim == 3:
+            kernel = psf.for_picture(box.shape).kernel
+            cut = tiles.cut(box, box, max(core_reach(kernel)[1:]))
+            voxels += [math.prod(padded_shape(tile.window.shape, kernel)) for tile in cut]
+    if voxels and pool.is_local:
+        results = sum(subject.observation.channels * box.size for subject, box in parts)
+        needed = 4 * results + _BYTES_A_VOXEL * sum(sorted(voxels)[-pool.slots :])
+        require_memory(needed, "restoring this volume", "use fewer workers, a smaller PSF or a crop")
 
 
 def run_tiles(

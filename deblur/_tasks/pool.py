@@ -39,6 +39,10 @@ class Pool:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Drop the tasks that wait, and make `check` raise in those that run."""
         self.closed = True
         self._close()
 

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import torch
-from pictures import blurred, to_bytes
+from pictures import blurred, psnr, to_bytes
 from PIL import Image
 from scipy import ndimage
 from skimage import data
@@ -14,7 +14,8 @@ from skimage import data
 import deblur
 from deblur._base.boxes import Box
 from deblur._io.picture import page_from_array
-from deblur._restoration import report
+from deblur._psf.psf import Psf
+from deblur._restoration import report, tiles
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.restorer import Restorer
 from deblur._tasks import open_pool
@@ -79,3 +80,41 @@ def test_python_warns_whenever_the_command_does(deblur_cli, psf):
     assert len(caught) == run.err.count("Warning: ") == len(run.json["warnings"])
     assert bool(caught) == (psf != "motion:11,0")
     assert all(each.filename == __file__ and "--" not in str(each.message) for each in caught)
+
+
+def test_a_draft_needs_no_study_and_is_near_the_result():
+    box, sharp = Box((20, 30), (100, 110)), data.camera()[80:180, 180:290]
+    with open_pool(workers=1) as pool, mock.patch.object(report, "make_plans") as make_plans:
+        restorer = Restorer([page_from_array(PICTURE[..., None])], RestoreOptions(), pool)
+        assert restorer.draft(box) is None
+        draft = restorer.fork(pool, psf=Psf.named("motion", 11, 0)).draft(box).pixels[..., 0]
+    assert not make_plans.called
+    assert psnr(draft, sharp, 255) > psnr(PICTURE[box.slices], sharp, 255) + 5
+
+
+def test_the_watched_pieces_make_the_result(monkeypatch):
+    monkeypatch.setattr(tiles, "WHOLE", 80**2)
+    monkeypatch.setattr(tiles, "SIDE", 50)
+    monkeypatch.setattr(tiles, "MARGINS_A_SIDE", 1)
+    options = RestoreOptions(Psf.named("motion", 11, 0), region=Box((10, 20), (140, 120)), quality="classic")
+    painted, boxes = PICTURE[..., None].copy(), []
+
+    def paint(page, box, pixels):
+        painted[box.slices] = pixels
+        boxes.append(box)
+
+    with open_pool(workers=1) as pool:
+        (page,) = Restorer([page_from_array(PICTURE[..., None])], options, pool).restore(watcher=paint)
+    assert len(boxes) == 9
+    np.testing.assert_array_equal(painted, page.pixels)
+
+
+def test_any_candidate_can_be_asked_for_by_its_place():
+    candidates = deblur.estimate_psf(PICTURE).candidates
+    place = next(n for n, each in enumerate(candidates, 1) if n > 1 and each.psf != "none")
+    np.testing.assert_array_equal(
+        deblur.restore(PICTURE, f"auto:{place}", noise=0.01, quality="classic"),
+        deblur.restore(PICTURE, candidates[place - 1], noise=0.01, quality="classic"),
+    )
+    with pytest.raises(deblur.InputError, match=f"ends at {len(candidates)}"):
+        deblur.restore(PICTURE, "auto:99")

@@ -31,7 +31,7 @@ class Problem:
     data, weights, transfer, laplacian
         As in `Canvas`.
     least, most
-        The range of a residual. A clipped datum pulls one way only, and an outlier no harder than Huber's loss.
+        The range of a residual. A clipped datum pulls one way only, and an outlier as under Huber's loss.
     variance
         That of the noise.
     conditions

@@ -38,7 +38,7 @@ def refined(
     effort: Effort,
     progress: Progress,
 ) -> Planes:
-    """Return the scene after the network's first stages. It runs on one thread, so that it repeats exactly."""
+    """Return the scene after the network's first stages. It runs on one thread, to repeat exactly."""
     problem = Problem.of(canvas, start, kernel, sigma, doubt, effort.iterations)
     with one_torch_thread(), torch.inference_mode(), torch.autocast("cpu", enabled=False):
         for done, scene in enumerate(itertools.islice(trained()(problem), effort.stages), 1):  # noqa: B007

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from deblur._engine.effort import DRAFT, DRAFT_DESCENT
 from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import Counts, core_reach
@@ -42,13 +43,15 @@ class PhotonModel:
         How far above the background a typical photon finds the blurred picture.
     saturation
         Data at or above this say only that the light was at least so much.
+    quality
+        "classic", or `DRAFT` for a descent that stops early.
     """
 
     content: str
     camera: Camera
     brightness: float
     saturation: float = np.inf
-    quality = "classic"
+    quality: str = "classic"
 
     def solve(
         self,
@@ -76,7 +79,8 @@ class PhotonModel:
             name: float(law[0] * (ratio / USUAL_RATIO) ** law[1]) if isinstance(law, list) else law
             for name, law in CONSTANTS[self.content + "_volume" * (kernel.ndim == 3)].items()
         }
-        priors, iterations = _priors(value, 1 / norm, strength), round(value["iterations"])
+        priors = _priors(value, 1 / norm, strength)
+        iterations = DRAFT_DESCENT if self.quality == DRAFT else round(value["iterations"])
         run = descend(counts, priors, _starts(counts, kernel, len(priors)), iterations, 1 - value["friction"])
         for done, amplitudes in enumerate(run, 1):  # noqa: B007
             if progress:

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from deblur._base.boxes import Box
 from deblur._base.notes import Note
+from deblur._engine.effort import DRAFT
 from deblur._engine.model import Model
 from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation, brightness
@@ -81,7 +82,7 @@ class Plan:
         return (NIGHT,) if self.model.night else (LINEAR,) * self.model.units.linear
 
     def for_quality(self, asked: str | None) -> "Plan":
-        """Return the plan at the quality that was asked for, or by default at the one that suits the picture."""
+        """Return the plan at the quality that was asked for, or else at the one that suits the picture."""
         quality = asked or ("normal" if self.is_photograph else "classic")
         if quality == "classic" or self.learned_sigma is None:
             return self
@@ -102,7 +103,8 @@ class Plan:
     @property
     def margin(self) -> int:
         """The pixels of context that a window needs on each side."""
-        if self.psf.cells:  # the cells are small, and the far side of a margin has another blur
+        # Cells are small, and the far side of their margin has another blur.
+        if self.psf.cells or self.model.quality == DRAFT:
             return CONTEXT // 4 + self.psf.reach
         return CONTEXT + 2 * self.psf.reach + 1
 

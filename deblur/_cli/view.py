@@ -1,0 +1,70 @@
+"""``deblur view``."""
+
+import os
+import sys
+import threading
+import time
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from deblur._cli import pictures
+from deblur._cli.common import GroupedCommand, expert_option
+
+
+@click.command("view", cls=GroupedCommand)
+@click.argument("picture", required=False, type=click.Path(readable=False, path_type=Path))
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    show_default="a free one",
+    help="The port to listen on.",
+)
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+@expert_option(
+    "--psf",
+    multiple=True,
+    metavar="BLUR",
+    show_default="estimated",
+    help="Start from this blur, which may be a file, as for 'deblur restore'.",
+)
+@expert_option(
+    "--axes", metavar="LETTERS", show_default="the file's", help="The axes of a stack, from T, C and Z."
+)
+def command(
+    picture: Path | None, port: int | None, no_browser: bool, psf: tuple[str, ...], axes: str | None
+) -> None:
+    """See a picture sharpened in your browser, steer the result, and save it.
+
+    The page is served to this machine alone. Ctrl-C stops it.
+    """
+    with pictures.stopping_at_once():
+        from deblur._tasks import one_library_thread
+
+        one_library_thread()
+        from deblur._io.images import open_input
+        from deblur._psf.reading import read_psf
+        from deblur._restoration.options import RestoreOptions
+        from deblur._web.routes import Viewer
+        from deblur._web.server import serving
+        from deblur._web.steering import Given
+
+        viewer = Viewer(Given(psf, read_psf(psf) if psf else None, RestoreOptions(axes=axes).axes))
+
+        def open_the_picture(path: Path) -> None:
+            with open_input(path) as file:
+                viewer.open(file, str(path))
+
+        with serving(viewer, port or 0) as address, suppress(KeyboardInterrupt):
+            if picture:
+                pictures.in_background(lambda: open_the_picture(picture))
+            click.echo(f"The page is at {address}\nCtrl-C stops it.")
+            if not no_browser:  # a browser in the terminal would not return
+                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            while True:
+                time.sleep(0.2)
+        sys.stdout.flush()
+        os._exit(0)  # the threads at work hold nothing that must be written

@@ -1,0 +1,1 @@
+"""`deblur view`: a local server and its page, which only show and steer a `Restorer`."""

@@ -1,0 +1,210 @@
+"""The restoration under one state of the controls: a draft of the view, then the view, then all the rest."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._base.boxes import Box
+from deblur._io.picture import Page
+from deblur._restoration.options import RestoreOptions
+from deblur._restoration.pages import frame_of
+from deblur._restoration.report import PageReport
+from deblur._restoration.restorer import Restorer
+from deblur._restoration.tiles import WHOLE
+from deblur._tasks import open_pool
+from deblur._web.easel import Easel
+from deblur._web.shortlist import Shortlist
+from deblur._web.work import Work
+
+DRAFTED = 640**2
+"""A draft covers at most so many pixels, in the middle of the view."""
+PAUSE = 0.35
+"""The seconds for which the controls must rest before the real work begins."""
+_CELL = 16
+"""What has been painted is known to so many pixels."""
+
+
+@dataclass
+class Studio:
+    """What all the renderings of one picture share.
+
+    Attributes
+    ----------
+    view
+        The number of the page that is shown, and the part of it that is in view.
+    drafting
+        Is held while a draft is made. A draft is never stopped, or a dragged slider would show nothing.
+    working
+        Bounds the renderings that hold memory, since a stopped one may take a moment to notice.
+    """
+
+    easel: Easel
+    changed: Callable[[], None]
+    view: tuple[int, Box]
+    drafting: threading.Lock = field(default_factory=threading.Lock)
+    working: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(2))
+
+
+class Rendering(Work):
+    """Paints the easel, and keeps the finished pages.
+
+    Attributes
+    ----------
+    phase
+        "estimating", "planning" or "restoring", until the work has ended.
+    is_drawn
+        Whether anything of it has been painted.
+    reports, result
+        What is known of the pages that were looked at or are finished, and the restored pages.
+    """
+
+    def __init__(
+        self,
+        studio: Studio,
+        earlier: Restorer,
+        options: RestoreOptions,
+        shortlist: Callable[["Rendering"], Shortlist | None],
+    ) -> None:
+        super().__init__(studio.changed)
+        self.restorer = earlier.fork(self._pool, **vars(options))
+        self.phase, self.is_drawn = "planning", False
+        self.reports: dict[int, PageReport] = {}
+        self.result: list[Page] | None = None
+        self._studio, self._shortlist = studio, shortlist
+        self._painted: dict[int, NDArray[np.bool_]] = {}
+        self._brush, self._unhindered = threading.Lock(), threading.Event()
+
+    def stop(self) -> None:
+        with self._brush:
+            super().stop()
+        self._unhindered.set()
+
+    def _run(self) -> None:
+        self._draft()
+        self.ended.wait(PAUSE * self.is_drawn)
+        if shortlist := self._shortlist(self):
+            while not shortlist.ended.wait(0.05):
+                self.phase = "estimating"
+                self._advance(shortlist.progress)
+            if self.phase == "estimating":
+                self._begin("planning")
+                self._draft()
+        with self._turn():
+            page = self._studio.view[0]
+            self.reports[page] = self.restorer.report(page, self._advance)
+            self._begin("restoring")
+            self._restore_the_view(self.restorer)
+            result = self._restore_all()
+        self.reports = {number: self.restorer.report(number) for number in range(len(result))}
+        for number, page_of_result in enumerate(result):
+            self._paint(number, frame_of(page_of_result), page_of_result.pixels)
+        self.result = result
+
+    def _begin(self, phase: str) -> None:
+        self.phase, self.progress = phase, 0.0
+        self._changed()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        while not self._studio.working.acquire(timeout=0.05):
+            self._pool.check()
+        try:
+            self._pool.check()
+            yield
+        finally:
+            self._studio.working.release()
+
+    def _draft(self) -> None:
+        with self._studio.drafting, open_pool() as pool:
+            self._pool.check()
+            page, view = self._studio.view
+            if draft := self.restorer.fork(pool).draft(box := _middle(view, DRAFTED), page):
+                self._studio.easel.paint(page, box, draft.pixels)
+                self.is_drawn = True
+                self._changed()
+
+    def _restore_all(self) -> list[Page]:
+        """Restore every page, but stand back whenever the view moves to a part that is not painted yet."""
+
+        def advance(fraction: float) -> None:
+            self._unhindered.wait()
+            self._advance(fraction)
+
+        follower = _Follower(self._changed, self._follow, self.restorer)
+        self._unhindered.set()
+        follower.start()
+        try:
+            return self.restorer.restore(advance, self._paint)
+        finally:
+            follower.stop()
+
+    def _follow(self, restorer: Restorer) -> None:
+        if self._unpainted()[1]:
+            self._unhindered.clear()
+            try:
+                self._restore_the_view(restorer)
+            finally:
+                self._unhindered.set()
+
+    def _restore_the_view(self, restorer: Restorer) -> None:
+        page, box = self._unpainted()
+        if box:
+            restored = restorer.preview(box, page, lambda _: self._pool.check(), self._paint)
+            self.reports.setdefault(page, restorer.report(page))
+            self._paint(page, box, restored.pixels)
+
+    def _unpainted(self) -> tuple[int, Box | None]:
+        """Return the part of the view to restore next, or None if the whole would get there as soon."""
+        page, view = self._studio.view
+        view, frame = _middle(view, WHOLE), frame_of(self.restorer.pages[page])
+        if self.restorer.is_all_one() and 2 * view.size > frame.size:
+            return page, None
+        cells = _cells(view)
+        if not (missing := ~self._painted_of(page)[cells.slices]).any():
+            return page, None
+        wanted = Box.holding(missing)
+        start = [_CELL * (a + b) for a, b in zip(cells.start, wanted.start, strict=True)]
+        box = Box(tuple(start), tuple(_CELL * side for side in wanted.shape))
+        return page, box.grown(_CELL, frame)
+
+    def _painted_of(self, page: int) -> NDArray[np.bool_]:
+        shape = _cells(frame_of(self.restorer.pages[page])).shape
+        return self._painted.setdefault(page, np.zeros(shape, bool))
+
+    def _paint(self, page: int, box: Box, pixels: NDArray) -> None:
+        with self._studio.drafting, self._brush:
+            self._pool.check()
+            self._studio.easel.paint(page, box, pixels)
+            self._painted_of(page)[_cells(box).slices] = self.is_drawn = True
+        self._changed()
+
+
+class _Follower(Work):
+    """Looks at the view again and again."""
+
+    def __init__(
+        self, changed: Callable[[], None], look: Callable[[Restorer], None], restorer: Restorer
+    ) -> None:
+        super().__init__(changed)
+        self._look, self._restorer = look, restorer.fork(self._pool)
+
+    def _run(self) -> None:
+        while not self.ended.wait(0.05):
+            self._look(self._restorer)
+
+
+def _cells(box: Box) -> Box:
+    """Return the cells whose first pixels lie in a box."""
+    return Box.between(*([-(-end // _CELL) for end in ends] for ends in (box.start, box.stop)))
+
+
+def _middle(box: Box, pixels: int) -> Box:
+    """Return the middle of a box, of its proportions and of at most so many pixels."""
+    scale = min(1.0, math.sqrt(pixels / box.size))
+    shape = tuple(max(1, int(scale * side)) for side in box.shape)
+    return Box(tuple(a + (n - m) // 2 for a, n, m in zip(box.start, box.shape, shape, strict=True)), shape)

@@ -1,0 +1,42 @@
+// Blurs as the texts that --psf takes, and in the page's words.
+
+/** For each kind with a size: its slider's range, and how many of those sizes the blur is across. */
+export const SIZES = {
+  disk: { least: 1, most: 100, across: 1 },
+  motion: { least: 1, most: 150, across: 1 },
+  gaussian: { least: 0.3, most: 25, across: 4 },
+  shake: { least: 9, most: 151, across: 1 },
+};
+const NAMES = {
+  disk: "Out of focus",
+  motion: "Streak",
+  gaussian: "Gaussian",
+  shake: "Shake",
+  varying: "Varying",
+  none: "No blur",
+};
+
+export const rounded = (number, digits = 3) => Number(number.toPrecision(digits));
+
+/** Return the kind of a blur's text as the Kind control has it, and its size and angle if it has them. */
+export function parse(text) {
+  const [, kind, size, angle] = /^(\w+)(?::([\d.]+)(?:,(-?[\d.]+))?)?$/.exec(text) ?? [];
+  if (kind === "auto" && size) return { kind: "candidate" };
+  if (["auto", "given", "soft", "varying", "points", "none"].includes(text)) return { kind };
+  if (!Object.hasOwn(SIZES, kind) || (kind === "motion") !== Boolean(angle)) return { kind: "formula" };
+  return { kind, size: size && Number(size), angle: angle && Number(angle) };
+}
+
+export function textOf({ kind, size, angle = 0 }) {
+  if (kind === "shake") return size ? `shake:${Math.round(size)}` : "shake";
+  if (!SIZES[kind]) return kind;
+  return `${kind}:${size}${kind === "motion" ? `,${angle}` : ""}`;
+}
+
+/** Return a name and a size for the blur that the server describes by its text and its extent. */
+export function describe({ psf, extent }) {
+  const { kind, size, angle } = parse(psf.replace(/^auto:\d+$/, "shake"));
+  if (!NAMES[kind]) return [psf.includes("+") ? "By colour" : "Blur", `${Math.round(extent)} px`];
+  if (kind === "none") return [NAMES.none, ""];
+  return [NAMES[kind], `${rounded(size ?? extent)} px${angle === undefined ? "" : `, ${Math.round(angle)}°`}`];
+}

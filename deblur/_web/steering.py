@@ -1,0 +1,117 @@
+"""The settings that the page's controls stand for, as options and as the command that repeats them."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any
+
+from deblur._base.boxes import Box
+from deblur._base.errors import InputError
+from deblur._psf.psf import Psf, PsfRequest
+from deblur._psf.reading import psf_from_text
+from deblur._restoration.options import RestoreOptions
+
+GIVEN = "given"
+"""Stands for the `--psf` that the command was started with. The page itself cannot name a file."""
+
+
+@dataclass(frozen=True)
+class Given:
+    """What `deblur view` was told besides the picture: the texts of `--psf`, their blur, and `--axes`."""
+
+    texts: tuple[str, ...] = ()
+    psf: Psf | PsfRequest | None = None
+    axes: str | None = None
+
+
+@dataclass(frozen=True)
+class Steering:
+    """One state of the controls. `blur` is a text for `--psf`, and `region` is X, Y, W and H."""
+
+    blur: str = "auto"
+    strength: float = 1.0
+    noise: float | None = None
+    content: str = "auto"
+    quality: str | None = None
+    region: tuple[int, ...] | None = None
+    format: str | None = None
+    as_float: bool = False
+
+    @classmethod
+    def from_json(cls, record: Any) -> "Steering":
+        """Check the types of the page's record. `RestoreOptions` checks the values."""
+        if not isinstance(record, dict) or not record.keys() <= {each.name for each in fields(cls)}:
+            raise InputError("the settings cannot be read; reload the page")
+        steering = cls(**record)
+        if not (isinstance(steering.blur, str) and isinstance(steering.format, str | None)):
+            raise InputError("the blur and the format must be texts; reload the page")
+        RestoreOptions(noise=steering.noise, strength=steering.strength)
+        return cls(
+            **record
+            | {
+                "strength": float(steering.strength),
+                "noise": None if steering.noise is None else float(steering.noise),
+                "region": None if steering.region is None else box_from_json(steering.region).xywh,
+                "as_float": bool(steering.as_float),
+            }
+        )
+
+    def options(self, given: Given) -> RestoreOptions:
+        """Return the options that `command` would be read as."""
+        psf = given.psf if self.blur == GIVEN and given.psf else _psf_of(self._blur_text())
+        return RestoreOptions(
+            psf,
+            self.noise,
+            self.content,
+            self.strength,
+            region=None if self.region is None else Box.from_xywh(*self.region),
+            axes=given.axes,
+            as_float=self.as_float,
+            quality=self.quality,
+        )
+
+    def command(self, source: str, given: Given) -> str:
+        """Return the command that writes the same file, quoted for this machine's shell."""
+        blurs = given.texts if self.blur == GIVEN else [self._blur_text()] * (self._blur_text() != "auto")
+        flags = [
+            *(("--psf", text) for text in blurs),
+            ("--strength", None if self.strength == 1 else _digits(self.strength)),
+            ("--noise", None if self.noise is None else _digits(self.noise)),
+            ("--content", None if self.content == "auto" else self.content),
+            ("--quality", self.quality),
+            ("--region", self.region and ",".join(map(str, self.region))),
+            ("--axes", given.axes),
+            ("--format", self.format),
+        ]
+        words = ["deblur", "restore", f"./{source}" if source.startswith("-") else source]
+        words += [word for flag, value in flags if value for word in (flag, value)]
+        return _quoted(words + ["--float"] * self.as_float)
+
+    def _blur_text(self) -> str:
+        """A noise that is set by hand must not change the blur that was found."""
+        return "auto:1" if self.blur == "auto" and self.noise is not None else self.blur
+
+
+def box_from_json(numbers: Any) -> Box:
+    """Read X, Y, W and H."""
+    is_whole = isinstance(numbers, list) and len(numbers) == 4 and all(type(each) is int for each in numbers)
+    if not is_whole or min(numbers[:2]) < 0 or min(numbers[2:]) < 1:
+        raise InputError("the region is not a rectangle of whole pixels; drag it out again")
+    return Box.from_xywh(*numbers)
+
+
+@lru_cache(8)
+def _psf_of(text: str) -> Psf | PsfRequest:
+    """The same text gives the same object, by which a restorer knows that its plan still holds."""
+    return psf_from_text(text, with_files=False)
+
+
+def _digits(number: float) -> str:
+    return repr(number).removesuffix(".0")
+
+
+def _quoted(words: Sequence[str]) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

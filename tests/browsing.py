@@ -1,0 +1,58 @@
+"""A real Chromium on a page that `deblur view` serves."""
+
+import base64
+import io
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+PATIENCE = 120_000  # milliseconds
+_INSTALLED = ("chromium", "chromium-browser", "google-chrome")
+
+
+@contextmanager
+def chromium():
+    """Start the machine's own Chromium, or else the one that `playwright install chromium` fetched."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=next(filter(None, map(shutil.which, _INSTALLED)), None),
+            args=["--force-color-profile=srgb"],
+        )
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def running(*arguments, **options):
+    """Run the command in a process of its own. Yield that, and the address that it prints."""
+    command = [sys.executable, "-m", "deblur", "view", "--no-browser", *map(os.fspath, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            yield process, process.stdout.readline().split()[-1]
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+def settle(page, phase="done"):
+    """Wait until the work has come so far, and the canvas shows all that was painted."""
+    page.wait_for_selector(f"body[data-phase={phase}] #canvas[data-settled]", timeout=PATIENCE)
+
+
+def canvas_of(page):
+    """Return the canvas's pixels as RGBA."""
+    address = page.evaluate("document.getElementById('canvas').toDataURL()")
+    return np.asarray(Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))))
+
+
+def picture_on(page):
+    """Return the RGB pixels of the part of the canvas that the picture covers, and that part's corner."""
+    pixels = canvas_of(page)
+    rows, columns = (np.flatnonzero(pixels[..., 3].any(axis=axis)) for axis in (1, 0))
+    return pixels[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1, :3], (int(columns[0]), int(rows[0]))
