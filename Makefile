@@ -9,6 +9,8 @@ run: $(VENV)/.installed
 	$(BIN)/python -m deblur run --noise 0.03
 
 test: $(VENV)/.installed-dev
+	@command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| $(BIN)/playwright install --only-shell chromium
 	$(BIN)/python -m pytest -q -n 2
 
 lint: $(VENV)/.installed-dev

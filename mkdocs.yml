@@ -34,8 +34,10 @@ nav:
   - Start: index.md
   - Sharpening pictures:
       - restore.md
+      - view.md
       - scaling.md
       - restoration-method.md
+      - model-card.md
       - unknown-blur.md
       - disturbances.md
       - benchmarks.md

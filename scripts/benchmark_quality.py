@@ -1,16 +1,16 @@
 """Compare the three qualities with one another, and with an earlier release.
 
-    python scripts/benchmark_quality.py --data DIR --cache DIR [--release DIR] [--tuning] [known estimated speed]
+    python scripts/benchmark_quality.py --data DIR --cache DIR [--release DIR] [known] [estimated] [speed]
 
-`known` blurs Kodak, Set12 and set3c, and gives the true PSF. `estimated` restores Köhler's and Levin's captures
-under our own estimates, and draws a sheet. --release names a built checkout of the earlier version. With
---tuning the pictures are scikit-image's and the tuning half of the captures. Run `speed` on an idle machine.
+`known` blurs Kodak, Set12 and set3c, and gives the true PSF. `estimated` restores Köhler's and Levin's
+captures under our own estimates, and draws a sheet. `speed` times the whole command, and needs an idle
+machine. --release names a built checkout of the earlier version. With --tuning the pictures are
+scikit-image's and the tuning half of the captures.
 """
 
 import argparse
 import itertools
 import multiprocessing
-import os
 import pickle
 import subprocess
 import sys
@@ -22,6 +22,7 @@ from pathlib import Path
 
 import numpy as np
 import restoration_cases as cases
+from benchmark_scale import PSF, measure, mosaic_file
 from PIL import Image
 from real_cases import RealCase, real_cases
 from skimage import color, data
@@ -34,7 +35,8 @@ IN_THE_RELEASE = """
 import pickle, sys, warnings, deblur
 warnings.simplefilter("ignore")
 picture, psf = pickle.load(sys.stdin.buffer)
-pickle.dump([deblur.restore(x, k, channel_axis=-1 if x.ndim == 3 else None) for x, k in zip(picture, psf)], sys.stdout.buffer)
+results = [deblur.restore(x, k, channel_axis=-1 if x.ndim == 3 else None) for x, k in zip(picture, psf)]
+pickle.dump(results, sys.stdout.buffer)
 """
 
 
@@ -152,13 +154,26 @@ def estimated(arguments: argparse.Namespace) -> None:
     )
 
 
+def speed(arguments: argparse.Namespace) -> None:
+    rows = []
+    for megapixels in arguments.megapixels:
+        with tempfile.TemporaryDirectory() as folder:
+            given = mosaic_file(Path(folder, "in.jpg"), megapixels), "--psf", PSF, "--content", "photo"
+            runs = {"the release": measure(*given, cwd=arguments.release)} if arguments.release else {}
+            runs |= {each: measure(*given, "--quality", each) for each in QUALITIES[bool(runs) :]}
+        first = next(iter(runs.values()))[0]
+        rows += [[f"{megapixels:g} MP, {name}", *run[:2], first / run[0], round(run[2])] for name, run in runs.items()]
+    cases.table(["Colour JPEG", "seconds", "CPU seconds", "times as fast", "peak MB"], rows)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (known, estimated)}
+    parts = {part.__name__: part for part in (known, estimated, speed)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--cache", type=Path, required=True, help="a folder that keeps what does not change")
     parser.add_argument("--release", type=Path)
+    parser.add_argument("--megapixels", type=float, nargs="+", default=[4, 12], help="for `speed`")
     parser.add_argument("--tuning", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

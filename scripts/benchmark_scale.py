@@ -61,11 +61,19 @@ def save_mosaic(path: Path, megapixels: float) -> None:
         tifffile.imwrite(path, blurred)
 
 
-def measure(*arguments: object) -> tuple[float, float, float]:
+def mosaic_file(path: Path, megapixels: float) -> Path:
+    """Save a mosaic in another process, because a child's peak memory starts from its parent's."""
+    maker = multiprocessing.get_context("spawn").Process(target=save_mosaic, args=(path, megapixels))
+    maker.start()
+    maker.join()
+    return path
+
+
+def measure(*arguments: object, cwd: Path | None = None) -> tuple[float, float, float]:
     """Run the command, and return its seconds on the clock and on the CPU, and its peak memory in MB."""
     started = time.perf_counter()
     command = [sys.executable, "-m", "deblur", "restore", "--force", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=cwd)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -82,13 +90,7 @@ def sizes(options: argparse.Namespace) -> None:
         results, crops = {}, []
         for megapixels in wanted:
             with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, f"in.{suffix}")
-                # In another process, because a child's peak memory starts from its parent's.
-                maker = multiprocessing.get_context("spawn").Process(
-                    target=save_mosaic, args=(path, megapixels)
-                )
-                maker.start()
-                maker.join()
+                path = mosaic_file(Path(folder, f"in.{suffix}"), megapixels)
                 results[megapixels] = measure(path, *given)
                 if megapixels == max(wanted) >= 1:
                     crops.append((megapixels, measure(path, *given, "--crop", "300,200,400,300")))

@@ -1,0 +1,93 @@
+"""The network: what it gains, when it runs, and that it repeats exactly."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from pictures import blurred, psnr, shapes, to_bytes
+from PIL import Image
+from safetensors import safe_open
+from skimage import data
+
+import deblur
+from deblur._engine.learned.refine import WEIGHTS
+from deblur._restoration import tiles
+
+DISC = deblur.Blur("disk:7").kernel
+COLOUR = data.astronaut()[40:200, 140:300] / 255
+SCENES = {"colour": COLOUR, "grey": COLOUR.mean(axis=2, keepdims=True)}
+
+
+def restored(scene, psf=DISC, noise=0.01, **options):
+    picture = to_bytes(blurred(scene, DISC, noise))
+    return deblur.restore(picture, psf, channel_axis=-1, **options) / 255
+
+
+@pytest.mark.parametrize("scene", SCENES.values(), ids=SCENES)
+def test_normal_is_the_default_for_a_photograph_and_beats_classic(scene):
+    classic, fast, normal = (restored(scene, quality=each) for each in ("classic", "fast", "normal"))
+    np.testing.assert_array_equal(restored(scene), normal)
+    assert psnr(normal, scene) > psnr(classic, scene) + 0.1
+    assert psnr(normal, scene) > psnr(fast, scene) > psnr(classic, scene) - 0.7
+
+
+def test_it_invents_nothing_in_an_empty_part():
+    scene = SCENES["grey"].copy()
+    scene[:, :80] = 0.5
+    assert restored(scene, noise=0.02, quality="normal")[10:-10, 10:60].std() < 0.004
+
+
+@pytest.mark.parametrize("strength", [0.1, 10])
+def test_the_ends_of_the_strength_stay_sane(strength):
+    classic, normal = (restored(COLOUR, strength=strength, quality=each) for each in ("classic", "normal"))
+    assert psnr(normal, COLOUR) > psnr(classic, COLOUR) - 2
+
+
+def test_each_channel_may_have_its_own_blur():
+    kernels = [deblur.Blur(f"gaussian:{sigma}").kernel for sigma in (1, 1.5, 2.2)]
+    planes = [blurred(COLOUR[..., n], kernel, 0.01, n) for n, kernel in enumerate(kernels)]
+    classic, normal = (
+        deblur.restore(to_bytes(np.dstack(planes)), kernels, channel_axis=-1, quality=each) / 255
+        for each in ("classic", "normal")
+    )
+    assert psnr(normal, COLOUR) > psnr(classic, COLOUR) - 0.3
+
+
+def test_tiles_leave_no_seam_and_workers_change_no_bit(monkeypatch):
+    whole, state = restored(COLOUR, quality="normal"), torch.get_rng_state()
+    monkeypatch.setattr(tiles, "WHOLE", 100**2)
+    monkeypatch.setattr(tiles, "SIDE", 80)
+    monkeypatch.setattr(tiles, "MARGINS_A_SIDE", 1)
+    one, two = (restored(COLOUR, quality="normal", workers=workers) for workers in (1, 2))
+    np.testing.assert_array_equal(one, two)
+    assert not np.array_equal(one, whole)
+    assert psnr(one[72:88], COLOUR[72:88]) == pytest.approx(psnr(whole[72:88], COLOUR[72:88]), abs=0.15)
+    assert torch.equal(state, torch.get_rng_state())
+
+
+def test_the_command_says_which_quality_ran(deblur_cli):
+    Image.fromarray(to_bytes(blurred(COLOUR, DISC, 0.01))).save("photo.png")
+    Image.fromarray(to_bytes(blurred(shapes(96, 96), DISC, 0.01))).save("drawing.png")
+    command = "restore", "--psf", "disk:7", "--force"
+    assert "photo, fast quality" in deblur_cli(*command, "photo.png", "--quality", "fast").out
+    assert deblur_cli(*command, "drawing.png", "--json").json["quality"] == "classic"
+    assert deblur_cli(*command, "photo.png", "--quality", "fast", "--method", "pgssn").failed_with("no network")
+
+
+def test_only_the_network_imports_torch():
+    program = """
+import sys, deblur, skimage.data
+for quality in ("classic", "fast"):
+    deblur.restore(skimage.data.camera()[:64, :64], "disk:3", quality=quality)
+    print("torch" in sys.modules)
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["False", "True"]
+
+
+def test_the_weights_are_small_and_carry_a_version():
+    assert len(WEIGHTS.read_bytes()) < 2_000_000
+    with safe_open(str(WEIGHTS), "np") as file:
+        assert file.metadata() == {"format": "1"}
