@@ -162,7 +162,10 @@ def speed(arguments: argparse.Namespace) -> None:
             runs = {"the release": measure(*given, cwd=arguments.release)} if arguments.release else {}
             runs |= {each: measure(*given, "--quality", each) for each in QUALITIES[bool(runs) :]}
         first = next(iter(runs.values()))[0]
-        rows += [[f"{megapixels:g} MP, {name}", *run[:2], first / run[0], round(run[2])] for name, run in runs.items()]
+        rows += [
+            [f"{megapixels:g} MP, {name}", *run[:2], first / run[0], round(run[2])]
+            for name, run in runs.items()
+        ]
     cases.table(["Colour JPEG", "seconds", "CPU seconds", "times as fast", "peak MB"], rows)
 
 

@@ -34,7 +34,8 @@ CHANGES = [
     ("quality", "fast"),
 ]
 CHANGE_AND_WAIT = """async ([id, value]) => {
-    const [control, before, started] = [document.getElementById(id), document.body.dataset.revision, Date.now()];
+    const [control, before] = [document.getElementById(id), document.body.dataset.revision];
+    const started = Date.now();
     control.value = value;
     control.dispatchEvent(new Event("change", { bubbles: true }));
     const drawn = `body[data-drawn]:not([data-revision="${before}"]) #canvas[data-settled]`;
@@ -65,5 +66,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sizes", nargs="*", type=float, default=[0.4, 12], metavar="MEGAPIXELS")
     sizes = parser.parse_args().sizes
-    rows = [[f"{size:g}", np.median(found), max(found)] for size, found in zip(sizes, map(measured, sizes), strict=True)]
+    rows = [
+        [f"{size:g}", np.median(found), max(found)]
+        for size, found in zip(sizes, map(measured, sizes), strict=True)
+    ]
     table(["Megapixels", "median seconds", "slowest"], rows)

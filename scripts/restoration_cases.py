@@ -78,6 +78,12 @@ def photographs(folder: Path | None, side: int = 272) -> dict[str, NDArray]:
     return {name: middle(picture, side) for name, picture in found.items()}
 
 
+def colour_photographs(folder: Path | None, side: int = 272) -> dict[str, NDArray]:
+    found = {path.stem: read(path)[..., :3] for path in sorted(folder.glob("kodak/*.png"))} if folder else {}
+    found = found or {"astronaut": data.astronaut() / 255, "coffee": data.coffee() / 255}
+    return {name: middle(picture, side) for name, picture in found.items()}
+
+
 def text(
     side: int, size: int, font: str, ink: float = 0.1, paper: float = 0.9, words: str = PROSE
 ) -> NDArray:

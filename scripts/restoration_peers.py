@@ -1,8 +1,9 @@
-"""Other ways to deblur a grey picture, each at its best. All but two are tuned against the truth."""
+"""Other ways to deblur a picture, each at its best. All but two are tuned against the truth."""
 
 import time
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ class Peers:
     solution, blurred again. That is far better than what their users get.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, seed: int = 0) -> None:
         self.case = case
         sizes = case.blurred.shape
         self.shape = tuple(
@@ -40,12 +41,12 @@ class Peers:
         wrapped[: case.psf.shape[0], : case.psf.shape[1]] = case.psf
         self.transfer = fft.rfft2(np.roll(wrapped, [-(k // 2) for k in case.psf.shape], (0, 1)))
         scene, seconds = self._best(self.total_variation, 0.3 * case.noise**1.35, 1.6)
-        self.tv = self._cut((scene, seconds))
+        self.tv = self.cut((scene, seconds))
         self.continued = fft.irfft2(fft.rfft2(scene) * self.transfer, self.shape).astype(float)
-        self.continued += np.random.default_rng(0).normal(0, case.noise, self.shape)
+        self.continued += np.random.default_rng(seed).normal(0, case.noise, self.shape)
         self.continued[self.frame] = case.blurred
 
-    def _cut(self, result: Result) -> Result:
+    def cut(self, result: Result) -> Result:
         return np.clip(result[0][self.frame], 0, 1), result[1]
 
     def _best(self, run: Callable[[float], NDArray], start: float, ratio: float) -> Result:
@@ -55,7 +56,7 @@ class Peers:
         def score(rung: float) -> float:
             if rung not in tried:
                 result = timed(lambda: run(start * ratio**rung))
-                tried[rung] = psnr(self.case.truth, self._cut(result)[0]), result
+                tried[rung] = psnr(self.case.truth, self.cut(result)[0]), result
             return tried[rung][0]
 
         rung = 0.0
@@ -90,10 +91,10 @@ class Peers:
         def run(balance: float) -> NDArray:
             return restoration.wiener(self.continued, self.case.psf, balance)
 
-        return self._cut(self._best(run, 50 * self.case.noise**2, 2))
+        return self.cut(self._best(run, 50 * self.case.noise**2, 2))
 
     def unsupervised_wiener(self) -> Result:
-        return self._cut(
+        return self.cut(
             timed(lambda: restoration.unsupervised_wiener(self.continued, self.case.psf, rng=0)[0])
         )
 
@@ -105,10 +106,10 @@ class Peers:
             restored = restoration.richardson_lucy(wide, self.case.psf, int(np.clip(count, 1, 400)))
             return restored[reach:-reach, reach:-reach]
 
-        return self._cut(self._best(run, 0.3 / self.case.noise, 2))
+        return self.cut(self._best(run, 0.3 / self.case.noise, 2))
 
     def bm3d(self) -> Result:
-        return self._cut(timed(lambda: bm3d_deblur(self.continued, self.case.psf, self.case.noise)))
+        return self.cut(timed(lambda: bm3d_deblur(self.continued, self.case.psf, self.case.noise)))
 
     def results(self) -> dict[str, Result]:
         return {
@@ -121,22 +122,37 @@ class Peers:
 
 
 def bm3d_deblur(blurred: NDArray, psf: NDArray, noise: float) -> NDArray:
-    """BM3D on one thread, given the true noise."""
+    """BM3D on one thread, given the true noise. In colour it matches patches by their brightness."""
     np.trapz = np.trapezoid  # bm3d 4.0 still uses the old name  # noqa: NPY201
     import bm3d
 
     profile = bm3d.BM3DProfile()
     profile.num_threads = 1
-    return np.squeeze(bm3d.bm3d_deblurring(blurred[:, :, None], noise, psf, profile))
+    opponent = fft.dct(np.atleast_3d(blurred), axis=2, norm="ortho")
+    return np.squeeze(fft.idct(bm3d.bm3d_deblurring(opponent, noise, psf, profile), axis=2, norm="ortho"))
+
+
+def colour_results(case: Case) -> dict[str, Result]:
+    """TV, tuned on each channel alone, and colour BM3D on the frames that TV continues."""
+    planes = [
+        Peers(replace(case, truth=case.truth[..., n], blurred=case.blurred[..., n]), n) for n in range(3)
+    ]
+    pictures, seconds = zip(*(each.tv for each in planes), strict=True)
+    continued = np.dstack([each.continued for each in planes])
+    return {
+        "TV": (np.dstack(pictures), sum(seconds)),
+        "colour BM3D": planes[0].cut(timed(lambda: bm3d_deblur(continued, case.psf, case.noise))),
+    }
 
 
 def peer_results(case: Case, cache: Path | None) -> dict[str, Result]:
     """Every peer's result. They take ten seconds a case, so ``cache`` keeps them, by the case's content."""
+    run = colour_results if case.blurred.ndim == 3 else lambda grey: Peers(grey).results()
     if cache is None:
-        return Peers(case).results()
+        return run(case)
     file = cache / f"{zlib.crc32(case.blurred.tobytes() + case.psf.tobytes()):08x}.npz"
     if not file.exists():
-        results = Peers(case).results()
+        results = run(case)
         cache.mkdir(parents=True, exist_ok=True)
         pictures, seconds = zip(*results.values(), strict=True)
         np.savez(file, names=list(results), pictures=np.float32(pictures), seconds=seconds)

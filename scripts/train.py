@@ -35,7 +35,7 @@ STAGE_WEIGHTS = (0.15, 0.35, 0.5, 1.0)
 
 
 class Muon(torch.optim.Optimizer):
-    """Nesterov's momentum, with each layer's step turned into the nearest orthogonal matrix (Jordan, 2024)."""
+    """Nesterov's momentum, with each layer's step made the nearest orthogonal matrix (Jordan, 2024)."""
 
     def __init__(self, parameters: Sequence[Tensor], lr: float) -> None:
         super().__init__(parameters, {"lr": lr})

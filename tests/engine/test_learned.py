@@ -73,7 +73,9 @@ def test_the_command_says_which_quality_ran(deblur_cli):
     command = "restore", "--psf", "disk:7", "--force"
     assert "photo, fast quality" in deblur_cli(*command, "photo.png", "--quality", "fast").out
     assert deblur_cli(*command, "drawing.png", "--json").json["quality"] == "classic"
-    assert deblur_cli(*command, "photo.png", "--quality", "fast", "--method", "pgssn").failed_with("no network")
+    assert deblur_cli(*command, "photo.png", "--quality", "fast", "--method", "pgssn").failed_with(
+        "no network"
+    )
 
 
 def test_only_the_network_imports_torch():

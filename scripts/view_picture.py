@@ -1,0 +1,24 @@
+"""Take the picture of `deblur view` for the manual, with the README's shaken capture open.
+
+    python scripts/view_picture.py images/view.png
+
+It needs the test extra and a Chromium. It fails if the page shows no restoration.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from readme_picture import shaken_coffee
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from browsing import PATIENCE, chromium, running, settle
+
+with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+    (path := Path(folder, "coffee.jpg")).write_bytes(shaken_coffee())
+    with running(path.name, cwd=folder) as (_, address):
+        page = browser.new_page(viewport={"width": 1200, "height": 760}, reduced_motion="reduce")
+        page.goto(address)
+        settle(page)
+        page.wait_for_load_state("networkidle", timeout=PATIENCE)
+        page.screenshot(path=sys.argv[1])
