@@ -165,7 +165,9 @@ class Restorer:
             applied = (earlier and earlier.applied) or Findings()
             window = applied.removed_from(subject.observation.window(part.relative_to(subject.area)))
             if window.seen().any():
-                plan = draft_plan(window, psf, options.noise, options.content, earlier and earlier.plan)
+                plan = draft_plan(
+                    window, psf, options.noise, options.content, earlier.plan if earlier else None
+                )
                 report = PageReport(psf, None, plan, applied=applied)
         return self._run({number: region}, {number: report}, unwatched)[0][page]
 

@@ -1,7 +1,7 @@
 """From samples to what a browser can show: the stretch, and the tiles of a pyramid as PNG files."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from deblur._io.picture import Page
 from deblur._restoration.pages import cropped, frame_of
 
 TILE = 512
-CURVES = {
+CURVES: dict[str, Callable[[NDArray], NDArray]] = {
     "linear": lambda values: values,
     "root": np.sqrt,
     "asinh": lambda values: np.arcsinh(30 * values) / np.arcsinh(np.float32(30)),

@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -49,14 +49,12 @@ class Steering:
         if not (isinstance(steering.blur, str) and isinstance(steering.format, str | None)):
             raise InputError("the blur and the format must be texts; reload the page")
         RestoreOptions(noise=steering.noise, strength=steering.strength)
-        return cls(
-            **record
-            | {
-                "strength": float(steering.strength),
-                "noise": None if steering.noise is None else float(steering.noise),
-                "region": None if steering.region is None else box_from_json(steering.region).xywh,
-                "as_float": bool(steering.as_float),
-            }
+        return replace(
+            steering,
+            strength=float(steering.strength),
+            noise=None if steering.noise is None else float(steering.noise),
+            region=None if steering.region is None else box_from_json(steering.region).xywh,
+            as_float=bool(steering.as_float),
         )
 
     def options(self, given: Given) -> RestoreOptions:

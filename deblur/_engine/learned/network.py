@@ -71,8 +71,8 @@ class _Stage(nn.Module):
         read = functional.conv2d(inputs, self.read.weight[:, : len(planes)], None, 2, 1)
         del detail, planes, inputs
         features = self._features(read, features, problem.conditions)
-        used = 4 * (2 + channels)
-        written = functional.conv2d(features[0], self.write.weight[:used], self.write.bias[:used], padding=1)
+        weight, bias = (each[: 4 * (2 + channels)] for each in self.write.parameters())
+        written = functional.conv2d(features[0], weight, bias, padding=1)
         shares, change = functional.pixel_shuffle(written.contiguous(), 2).split([2, channels], 1)
         shares = shares.tanh()
         change = torch.addcmul(CHANGE * change, shares[:, :1], bold, value=1 / BOLD)
