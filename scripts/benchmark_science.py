@@ -224,8 +224,9 @@ def main() -> None:
         "volumes": lambda: compare(
             "Volumes",
             (
-                cases.exposed(kind, peak, SEED, True)
+                cases.exposed(kind, peak, SEED, True, coarse)
                 for kind in ("cells", "filaments", "stars off the grid")
+                for coarse in (False, True)[: 1 + ("stars" not in kind)]
                 for peak in (100, 2000)
             ),
             each=True,

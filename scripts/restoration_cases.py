@@ -57,7 +57,11 @@ def aligned_psnr(truth: NDArray, picture: NDArray, reach: int = 8, border: int =
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row), "|")
+        print(
+            "|",
+            " | ".join(f"{cell:.2f}" if isinstance(cell, float | np.floating) else str(cell) for cell in row),
+            "|",
+        )
     print(flush=True)
 
 

@@ -128,11 +128,18 @@ def widefield_psf(aperture: float = 1.2, voxel: tuple[float, float] = (0.3, 0.1)
     return kernel / kernel.sum()
 
 
-def exposed(kind: str, peak: int, seed: int, volume: bool = False) -> Exposure:
-    """Photograph a scene that runs past the sides of the frame. The blurred peak has so many photons."""
-    name = f"{kind} {peak} {seed}" + " 3-D" * volume
+def exposed(kind: str, peak: int, seed: int, volume: bool = False, coarse: bool = False) -> Exposure:
+    """Photograph a scene that runs past the sides of the frame. The blurred peak has so many photons.
+
+    A `coarse` volume has pixels that are too large for its optics.
+    """
+    name = f"{kind} {peak} {seed}" + " 3-D" * volume + ", coarse" * coarse
     rng = np.random.default_rng(zlib.crc32(name.encode()))
-    kernel = widefield_psf(rng.uniform(1.0, 1.25)) if volume else flat_psf(kind, rng)
+    kernel = (
+        widefield_psf(rng.uniform(1.0, 1.25), (0.3, 0.18 if coarse else 0.1))
+        if volume
+        else flat_psf(kind, rng)
+    )
     if volume:  # the stack has all of the specimen's depth
         scene = np.pad(SCENES[kind]((20, 104, 104), rng), ((18, 18), (0, 0), (0, 0)))
     else:
@@ -162,7 +169,9 @@ def richardson_lucy(counts: NDArray, kernel: NDArray) -> Iterator[NDArray]:
     """Yield its steps. The scene past the frame is solved for too, as by Bertero and Boccacci (2005)."""
     shape = [fft.next_fast_len(n + k - 1, True) for n, k in zip(counts.shape, kernel.shape, strict=True)]
     frame = tuple(slice(k - 1, n + k - 1) for n, k in zip(counts.shape, kernel.shape, strict=True))
-    shown = tuple(slice(k // 2, n + k // 2) for n, k in zip(counts.shape, kernel.shape, strict=True))
+    shown = tuple(
+        slice((k - 1) // 2, n + (k - 1) // 2) for n, k in zip(counts.shape, kernel.shape, strict=True)
+    )
     transfer, ratio = fft.rfftn(np.float32(kernel / kernel.sum()), shape), np.zeros(shape, np.float32)
 
     def filtered(values: NDArray, by: NDArray) -> NDArray:

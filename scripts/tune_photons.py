@@ -23,8 +23,8 @@ KINDS = {
     "cells": ("cells", "cells"),
     "filaments": ("filaments", "filaments", "tissue"),
     "points": ("stars on the grid", "stars off the grid", "stars in a nebula"),
-    "cells_volume": ("cells",),
-    "filaments_volume": ("filaments",),
+    "cells_volume": ("cells", "cells"),
+    "filaments_volume": ("filaments", "filaments"),
     "points_volume": ("stars off the grid",),
 }
 FIXED = ("iterations", "flux_width", "rounds", "concavity")
@@ -34,7 +34,7 @@ FIXED = ("iterations", "flux_width", "rounds", "concavity")
 def moved(law: Any, part: int, step: float, name: str) -> Any:
     first, *rest = law if isinstance(law, list) else [law]
     if part:
-        return [first, round(rest[0] + 0.25 * step, 3)]
+        return [each + round(0.25 * step, 3) * (n == part) for n, each in enumerate(law)]
     first = float(f"{first * (1.25 if name.endswith('selectivity') else 2) ** step:.3g}")
     return [first, *rest] if rest else first
 
@@ -43,7 +43,7 @@ def tune(name: str, rounds: int, size: float) -> None:
     volume, table, trials = name.endswith("_volume"), CONSTANTS[name], []
     for seed, kind in enumerate(KINDS[name]):
         for peak in (100, 2000) if volume else (30, 300, 3000):
-            case = cases.exposed(kind, peak, seed, volume)
+            case = cases.exposed(kind, peak, seed, volume, coarse=volume and seed == 1)
             observation = Observation(case.recorded[None], 65535, (0, 65535))
             found = measure(observation, case.kernel, Calibration())
             assert found
@@ -59,7 +59,7 @@ def tune(name: str, rounds: int, size: float) -> None:
     best, leads = scored()
     for number in range(rounds):
         for key in [key for key in table if not key.endswith(FIXED)]:
-            for part in range(1 + isinstance(table[key], list)):
+            for part in range(np.size(table[key])):
                 for sign in (1, -1):
                     start = best
                     for _ in range(4):

@@ -34,9 +34,9 @@ def bandwidth(kernel: NDArray, noise: float) -> float:
     return float(np.mean(power / (power + START_SMOOTHING * noise**2 * laplacian_spectrum(shape))))
 
 
-def _power_law(law: Sequence[float], conditions: Sequence[float]) -> float:
-    """Return the law's first number, times each condition to the power of one of the others."""
-    return law[0] * float(np.prod(np.power(conditions, law[1:])))
+def power_law(law: Sequence[float], conditions: Sequence[float]) -> float:
+    """Return the law's first number, times each condition to the power of one of the others, if given."""
+    return law[0] * float(np.prod(np.power(conditions[: len(law) - 1], law[1:])))
 
 
 def stages_of(
@@ -49,7 +49,7 @@ def stages_of(
         min(channels, preset.get("most_channels", channels)),
     )
     value: dict[str, Any] = {
-        name: _power_law(law, conditions) if isinstance(law, list) else law for name, law in preset.items()
+        name: power_law(law, conditions) if isinstance(law, list) else law for name, law in preset.items()
     }
     potts = Potts(
         value["jump_penalty"],
@@ -91,7 +91,7 @@ class IsotropicWeights:
         """Return κ, δ and λ₀."""
         conditions = noise / self.usual_noise, float(np.linalg.norm(kernel)) / self.usual_norm, channels
         variation, smoothing, jump_penalty = (
-            _power_law(law, conditions) for law in (self.variation, self.smoothing, self.jump_penalty)
+            power_law(law, conditions) for law in (self.variation, self.smoothing, self.jump_penalty)
         )
         return variation, smoothing, jump_penalty
 

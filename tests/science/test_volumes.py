@@ -21,6 +21,14 @@ def test_a_volume_beats_richardson_lucy_and_its_planes_restored_apart():
     assert np.mean(result - 100.0) == pytest.approx(np.mean(truth - OFFSET), rel=0.02)
 
 
+def test_an_undersampled_psf_lets_no_grain_in():
+    kernel = 0.95 * spot(3, 3, 3)
+    kernel[*(side // 2 for side in kernel.shape)] += 0.05
+    recorded, truth = exposed(SCENE, kernel, 100)
+    rival = error_of_richardson_lucy(recorded, kernel, truth, (5, 15, 45))
+    assert error(deblur.restore(recorded, kernel, content="cells"), truth) < 0.9 * rival
+
+
 def test_a_lopsided_psf_is_not_flipped_along_any_axis():
     kernel = np.zeros((5, 5, 5))
     kernel[2, 2, 2], kernel[3, 2, 2], kernel[2, 1, 2], kernel[2, 2, 4] = 0.4, 0.2, 0.2, 0.2

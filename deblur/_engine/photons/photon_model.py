@@ -16,6 +16,7 @@ from deblur._engine.photons.counts import Counts, core_reach
 from deblur._engine.photons.descent import Prior, descend, light_of, with_its_flux
 from deblur._engine.photons.positions import spread_by_uncertainty
 from deblur._engine.photons.terms import Coherence, Differences, Sparsity, Term
+from deblur._engine.presets import power_law
 from deblur._engine.stages import Progress
 
 SCENES = ("cells", "filaments", "points")
@@ -25,6 +26,8 @@ CONSTANTS: dict[str, dict[str, Any]] = tomllib.loads(
 USUAL_RATIO, TUNED_RATIOS = 60.0, (15.0, 600.0)
 """The power laws pass through their first number at this signal-to-noise ratio of a PSF's area, and stay flat
 past the tuned range."""
+WELL_SAMPLED = 0.95
+"""A PSF whose steps within a plane exceed this share of its values is undersampled, and lets grain in."""
 LOUDEST = 1e9
 """Light of more standard deviations is cut off, so that its square stays within float32."""
 
@@ -75,11 +78,13 @@ class PhotonModel:
         ratio = np.clip(
             self.brightness / camera.deviation(camera.background + self.brightness) / norm, *TUNED_RATIOS
         )
+        steps = np.hypot(*(np.linalg.norm(np.diff(kernel, axis=axis)) for axis in (-2, -1)))
+        coarseness = max(float(steps) / norm / WELL_SAMPLED, 1)
         value = {
-            name: float(law[0] * (ratio / USUAL_RATIO) ** law[1]) if isinstance(law, list) else law
+            name: power_law(law, (ratio / USUAL_RATIO, coarseness)) if isinstance(law, list) else law
             for name, law in CONSTANTS[self.content + "_volume" * (kernel.ndim == 3)].items()
         }
-        priors = _priors(value, 1 / norm, strength)
+        priors = _priors(value, 1 / norm, coarseness, strength)
         iterations = DRAFT_DESCENT if self.quality == DRAFT else round(value["iterations"])
         run = descend(counts, priors, _starts(counts, kernel, len(priors)), iterations, 1 - value["friction"])
         for done, amplitudes in enumerate(run, 1):  # noqa: B007
@@ -96,7 +101,7 @@ class PhotonModel:
         ) + camera.background
 
 
-def _priors(value: dict[str, Any], flux_noise: float, strength: float) -> list[Prior]:
+def _priors(value: dict[str, Any], flux_noise: float, coarseness: float, strength: float) -> list[Prior]:
     """Return the prior of the diffuse light, and then that of the points if there are any."""
 
     def settings(term: str) -> dict[str, Any]:
@@ -109,6 +114,8 @@ def _priors(value: dict[str, Any], flux_noise: float, strength: float) -> list[P
     diffuse += [
         Differences(order, **own) for order, term in ((1, "steps"), (2, "bends")) if (own := settings(term))
     ]
+    if coarseness > 1 and (own := settings("grain")):
+        diffuse.append(Differences(1, **own | {"weight": own["weight"] * (coarseness - 1)}))
     points = settings("sparsity")
     return [diffuse, [Sparsity(flux_noise=flux_noise, **points)]] if points else [diffuse]
 
