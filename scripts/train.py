@@ -77,7 +77,7 @@ def gradient(network: Network, batch: Example) -> tuple[Sequence[Tensor], Tensor
     after = torch.stack([batch.squared_error(scene) for scene in network(batch.problem)])
     loss = torch.tensor(STAGE_WEIGHTS) @ (after / (before / 1e-3 + 0.1) ** 0.8).mean(1) * 1e3
     slopes = torch.autograd.grad(loss, list(network.parameters()))
-    return slopes, 10 * (before / after.detach()).log10().mean(1)
+    return slopes, 10 * ((before + 1e-12) / (after.detach() + 1e-12)).log10().mean(1)
 
 
 def train(scenes: Scenes, blurs: Blurs, steps: int, rate: float) -> Iterator[Network]:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 QUALITIES = ("fast", "normal", "classic")
 DRAFT = "draft"
 """A quality that is only ever shown while a better one is on its way."""
@@ -18,11 +21,23 @@ class Effort:
 
 
 EFFORTS = {
-    ("fast", 1): Effort(5, 2),
+    ("fast", 1): Effort(6, 2),
     ("fast", 3): Effort(6, 2),
-    ("normal", 1): Effort(10, 4),
-    ("normal", 3): Effort(14, 4),
+    ("normal", 1): Effort(18, 4),
+    ("normal", 3): Effort(24, 4),
 }
-"""For each quality and number of channels."""
+"""For each quality and number of channels, under a narrow kernel that is exact."""
 STAGE_COST = 6
 """A stage of the network takes about as long as so many iterations."""
+NARROW, MOST_TIMES, MOST_ITERATIONS = 3.5, 2, 36
+"""The iterations grow with a kernel's root mean square radius past this one, by at most so many times, and up
+to the most that the network was trained on."""
+
+
+def effort_for(quality: str, channels: int, kernel: NDArray, doubt: float) -> Effort:
+    """Return the effort. Rings from the unseen margin and from a doubtful kernel take longer to fade."""
+    places = np.indices(kernel.shape).reshape(kernel.ndim, -1)
+    weights, usual = np.abs(kernel).ravel(), EFFORTS[quality, channels]
+    radius = np.trace(np.atleast_2d(np.cov(places, aweights=weights, bias=True))) ** 0.5
+    times = min(max(radius / NARROW, 1 + doubt), MOST_TIMES)
+    return Effort(min(round(usual.iterations * times), MOST_ITERATIONS), usual.stages)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from deblur._engine.admm import Planes
 from deblur._engine.canvas import Canvas
-from deblur._engine.effort import DRAFT, DRAFT_ITERATIONS, EFFORTS, STAGE_COST
+from deblur._engine.effort import DRAFT, DRAFT_ITERATIONS, STAGE_COST, effort_for
 from deblur._engine.lanes import Lanes
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
@@ -115,7 +115,7 @@ class Model:
     def _learned(
         self, canvas: Canvas, kernel: NDArray, sigma: float, threads: int, progress: Progress
     ) -> Planes:
-        effort = EFFORTS[self.quality, len(canvas.data)]
+        effort = effort_for(self.quality, len(canvas.data), kernel, self.doubt)
         share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
         x = self.started(
             canvas, kernel, sigma, effort.iterations, threads, lambda done: progress(share * done)
