@@ -73,12 +73,12 @@ def eight_bits(case: cases.Case) -> np.ndarray:
 
 
 def scores(case: cases.Case) -> list[float]:
-    """Return the PSNR at each quality. `normal` is what no option gives."""
+    """Return the PSNR at each quality."""
     warnings.simplefilter("ignore", UserWarning)
     run = partial(
         deblur.restore, eight_bits(case), case.psf, channel_axis=-1 if case.truth.ndim == 3 else None
     )
-    return [cases.psnr(case.truth, run(quality=each, workers=1) / 255) for each in ("classic", "fast", None)]
+    return [cases.psnr(case.truth, run(quality=each, workers=1) / 255) for each in QUALITIES]
 
 
 def released_scores(chosen: list[cases.Case], release: Path, kept: Path) -> list[float]:
@@ -117,7 +117,7 @@ def captured(cache: Path, case: RealCase) -> tuple[list[float], list[Image.Image
     if not kept.exists():
         kept.write_bytes(pickle.dumps(deblur.estimate_psf(image, workers=1)))
     estimate = pickle.loads(kept.read_bytes())
-    results = [deblur.restore(image, estimate, quality=each, workers=1) for each in ("classic", "fast", None)]
+    results = [deblur.restore(image, estimate, quality=each, workers=1) for each in QUALITIES]
     assert case.score
     return list(map(case.score, results)), results
 

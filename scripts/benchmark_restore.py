@@ -39,7 +39,7 @@ def warm_up() -> None:
 
 
 def every_method(case: cases.Case, cache: Path | None) -> dict[str, Result]:
-    own = {"classic": ours(case.blurred, case.psf, "classic"), "deblur": ours(case.blurred, case.psf)}
+    own = {"with the network": ours(case.blurred, case.psf, "normal"), "deblur": ours(case.blurred, case.psf)}
     return {"input": (case.blurred, 0.0), **peer_results(case, cache), **own}
 
 

@@ -20,5 +20,6 @@ with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         page = browser.new_page(viewport={"width": 1200, "height": 760}, reduced_motion="reduce")
         page.goto(address)
         settle(page)
-        page.wait_for_load_state("networkidle", timeout=PATIENCE)
+        page.wait_for_selector("#candidates:not(:has(img:not([src])))", timeout=PATIENCE)
+        page.evaluate("Promise.allSettled([...document.images].map((each) => each.decode()))")
         page.screenshot(path=sys.argv[1])

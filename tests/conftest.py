@@ -1,3 +1,4 @@
+import signal
 from functools import partial
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 from deblur._tasks import one_library_thread
 
 one_library_thread()  # the tests run side by side, and spinning library threads would slow them severalfold
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background is born deaf to Ctrl-C
 
 
 @pytest.fixture

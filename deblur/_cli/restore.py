@@ -217,8 +217,8 @@ def _restore_many(
 @click.option(
     "--quality",
     type=click.Choice(["fast", "normal", "classic"]),
-    show_default="normal for photographs, else classic",
-    help="fast and normal use a small trained network. classic uses no trained model.",
+    show_default="classic",
+    help="fast and normal use a small network trained on photographs. classic uses no trained model.",
 )
 @click.option(
     "--crop",

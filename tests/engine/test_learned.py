@@ -26,9 +26,9 @@ def restored(scene, psf=DISC, noise=0.01, **options):
 
 
 @pytest.mark.parametrize("scene", SCENES.values(), ids=SCENES)
-def test_normal_is_the_default_for_a_photograph_and_beats_classic(scene):
+def test_normal_beats_classic_on_a_photograph(scene):
     classic, fast, normal = (restored(scene, quality=each) for each in ("classic", "fast", "normal"))
-    np.testing.assert_array_equal(restored(scene), normal)
+    np.testing.assert_array_equal(restored(scene), classic)
     assert psnr(normal, scene) > psnr(classic, scene) + 0.1
     assert psnr(normal, scene) > psnr(fast, scene) > psnr(classic, scene) - 0.7
 

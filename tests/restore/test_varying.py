@@ -98,7 +98,8 @@ def test_a_psf_of_another_stated_pixel_size_is_resampled(deblur_cli, kind):
     assert "resampled" in deblur_cli("restore", "in.tif", "--psf", "psf.tif").err
     result = tifffile.imread("in_sharp.tif")
     assert psnr(result, scene) > psnr(picture, scene) + 5
-    np.testing.assert_array_equal(deblur.restore(np.float32(picture), "psf.tif", psf_scale=0.5), result)
+    by_hand = deblur.restore(np.float32(picture), "psf.tif", psf_scale=0.5)
+    np.testing.assert_array_equal(by_hand, result)
 
 
 SCENE = data.camera()[20:420, 70:470] / 255

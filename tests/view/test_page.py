@@ -42,7 +42,8 @@ def drag(page, start, end):
     """Drag between two points of the picture, which is shown at its own size."""
     box, corner = page.locator("#canvas").bounding_box(), picture_on(page)[1]
     for point, button in ((start, page.mouse.down), (end, page.mouse.up)):
-        page.mouse.move(box["x"] + corner[0] + point[0], box["y"] + corner[1] + point[1], steps=3)
+        x, y = (box[axis] + corner[n] + point[n] for n, axis in enumerate("xy"))
+        page.mouse.move(x - 0.25, y - 0.25, steps=3)  # the picture may start half-way through a pixel
         button()
 
 

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from deblur._engine.learned.problem import CONDITIONS, Problem
+from deblur._engine.learned.problem import CONDITIONS, NetworkInput
 
 STAGES, FINE, COARSE = 4, 32, 64
 """The number of stages, and of features at a half and at a quarter of the resolution."""
@@ -32,9 +32,9 @@ class Network(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.stages = nn.ModuleList(_Stage() for _ in range(STAGES))
+        self.stages = nn.ModuleList(_Refinement() for _ in range(STAGES))
 
-    def forward(self, problem: Problem) -> Iterator[Tensor]:
+    def forward(self, problem: NetworkInput) -> Iterator[Tensor]:
         """Yield the scene after each stage."""
         scene, features = problem.start, None
         for stage in self.stages:
@@ -42,7 +42,7 @@ class Network(nn.Module):
             yield scene
 
 
-class _Stage(nn.Module):
+class _Refinement(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.steer = nn.Sequential(nn.Linear(CONDITIONS, 32), nn.SiLU(), nn.Linear(32, 4 * FINE + 2 * COARSE))
@@ -60,7 +60,9 @@ class _Stage(nn.Module):
             for values in layer.parameters():
                 nn.init.zeros_(values)
 
-    def forward(self, problem: Problem, scene: Tensor, features: Features | None) -> tuple[Tensor, Features]:
+    def forward(
+        self, problem: NetworkInput, scene: Tensor, features: Features | None
+    ) -> tuple[Tensor, Features]:
         channels = scene.shape[1]
         detail, bold, timid = self._evidence(problem, scene)
         # The planes of a grey picture come first, so that it needs only the first weights.
@@ -79,7 +81,7 @@ class _Stage(nn.Module):
         change = torch.addcmul(change, shares[:, 1:], timid, value=2 / TIMID)
         return scene + _mixed(3 * OPPONENTS.T, change), features
 
-    def _evidence(self, problem: Problem, scene: Tensor) -> Iterator[Tensor]:
+    def _evidence(self, problem: NetworkInput, scene: Tensor) -> Iterator[Tensor]:
         """Yield the scene's detail and the two corrections, in opponent colours."""
         spectrum, laplacian = torch.fft.rfft2(scene), problem.laplacian
         pull = _mixed(OPPONENTS, torch.fft.rfft2(problem.residual(spectrum)) * problem.transfer.conj())

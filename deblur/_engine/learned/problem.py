@@ -21,7 +21,7 @@ TRAINED_NOISES, LEAST_BANDWIDTH = (0.002, 0.12), 0.004
 
 
 @dataclass(frozen=True)
-class Problem:
+class NetworkInput:
     """A batch of canvases of one size, each rolled so that its seam lies in the middle of the margin.
 
     Attributes
@@ -51,7 +51,7 @@ class Problem:
     @classmethod
     def of(
         cls, canvas: Canvas, start: NDArray, kernel: NDArray, sigma: float, doubt: float, iterations: int
-    ) -> "Problem":
+    ) -> "NetworkInput":
         """Return a batch of one, whose `start` took so many `iterations` of the Potts stage."""
         data, weights, start = (rolled(canvas, each) for each in (canvas.data, canvas.weights, start))
         reach = np.float32(2 * OUTLIER * sigma)
@@ -80,7 +80,7 @@ class Problem:
         return cls(*(torch.from_numpy(each)[None] for each in arrays))
 
     @classmethod
-    def joined(cls, problems: Sequence["Problem"]) -> "Problem":
+    def joined(cls, problems: Sequence["NetworkInput"]) -> "NetworkInput":
         """Return one batch that holds all these."""
         columns = ([getattr(each, field.name) for each in problems] for field in fields(cls))
         return cls(*(torch.cat(torch.broadcast_tensors(*column)) for column in columns))

@@ -13,7 +13,7 @@ from deblur._engine.admm import Planes
 from deblur._engine.canvas import Canvas
 from deblur._engine.effort import Effort
 from deblur._engine.learned.network import Network
-from deblur._engine.learned.problem import Problem, rolled
+from deblur._engine.learned.problem import NetworkInput, rolled
 from deblur._engine.stages import Progress
 
 WEIGHTS = resources.files(__package__).joinpath("weights.safetensors")
@@ -39,7 +39,7 @@ def refined(
     progress: Progress,
 ) -> Planes:
     """Return the scene after the network's first stages. It runs on one thread, to repeat exactly."""
-    problem = Problem.of(canvas, start, kernel, sigma, doubt, effort.iterations)
+    problem = NetworkInput.of(canvas, start, kernel, sigma, doubt, effort.iterations)
     with one_torch_thread(), torch.inference_mode(), torch.autocast("cpu", enabled=False):
         for done, scene in enumerate(itertools.islice(trained()(problem), effort.stages), 1):  # noqa: B007
             progress(done / effort.stages)

@@ -52,7 +52,7 @@ class PhotonPlan:
         """What the user is told."""
         return (photon_note(self.camera),) * self.counts_photons
 
-    def for_quality(self, asked: str | None) -> "PhotonPlan":
+    def for_quality(self, quality: str | None) -> "PhotonPlan":
         """Return this plan, since the network knows no photon counts."""
         return self
 

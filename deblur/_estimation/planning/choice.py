@@ -52,11 +52,9 @@ class ChannelPlans:
     def notes(self) -> tuple[Note, ...]:
         return (UNLIKE_CHANNELS, *next(filter(None, self.plans)).notes)
 
-    def for_quality(self, asked: str | None) -> "ChannelPlans":
-        """As `Plan.for_quality`. Channels that are restored apart make no photograph."""
-        return replace(
-            self, plans=tuple(plan and plan.for_quality(asked or "classic") for plan in self.plans)
-        )
+    def for_quality(self, quality: str | None) -> "ChannelPlans":
+        """As `Plan.for_quality`."""
+        return replace(self, plans=tuple(plan and plan.for_quality(quality) for plan in self.plans))
 
     def for_frame(self, observation: Observation, *, surely_alike: bool) -> "ChannelPlans | None":
         """As `Plan.for_frame`."""

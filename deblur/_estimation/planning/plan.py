@@ -62,8 +62,6 @@ class Plan:
         The noise at each level, if it is that of photons.
     learned_sigma
         The noise that the network is told, or None if it cannot restore this picture.
-    is_photograph
-        Whether the network restores it unasked.
     """
 
     psf: Psf
@@ -72,7 +70,6 @@ class Plan:
     model: Model
     camera: Camera | None = None
     learned_sigma: float | None = None
-    is_photograph: bool = False
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -81,12 +78,11 @@ class Plan:
             return (photon_note(self.camera),)
         return (NIGHT,) if self.model.night else (LINEAR,) * self.model.units.linear
 
-    def for_quality(self, asked: str | None) -> "Plan":
-        """Return the plan at the quality that was asked for, or else at the one that suits the picture."""
-        quality = asked or ("normal" if self.is_photograph else "classic")
-        if quality == "classic" or self.learned_sigma is None:
+    def for_quality(self, quality: str | None) -> "Plan":
+        """Return the plan at the quality that was asked for, which by default is "classic"."""
+        if quality is None or quality == "classic" or self.learned_sigma is None:
             return self
-        doubt = 1.0 if self.psf.family == "shake" else min(self.model.psf_error / GREATEST_PSF_ERROR, 1.0)
+        doubt = 1.0 if self.psf.is_path else min(self.model.psf_error / GREATEST_PSF_ERROR, 1.0)
         return replace(
             self, sigma=self.learned_sigma, model=replace(self.model, quality=quality, doubt=doubt)
         )
@@ -198,5 +194,4 @@ def make_plan(
     psf_error = min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR)
     model = replace(model, psf_error=psf_error, method=method)
     is_learned = method == "admm" and camera is None and observation.channels in (1, 3)
-    is_photograph = model.content == "photo" and not (model.night or observation.linear)
-    return Plan(psf, float(noise), sigma, model, camera, least if is_learned else None, is_photograph)
+    return Plan(psf, float(noise), sigma, model, camera, least if is_learned else None)
