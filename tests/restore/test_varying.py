@@ -98,7 +98,7 @@ def test_a_psf_of_another_stated_pixel_size_is_resampled(deblur_cli, kind):
     assert "resampled" in deblur_cli("restore", "in.tif", "--psf", "psf.tif").err
     result = tifffile.imread("in_sharp.tif")
     assert psnr(result, scene) > psnr(picture, scene) + 5
-    by_hand = deblur.restore(np.float32(picture), "psf.tif", psf_scale=0.5)
+    by_hand = deblur.restore(np.float32(picture), "psf.tif", psf_scale=0.5, gamma="linear")
     np.testing.assert_array_equal(by_hand, result)
 
 

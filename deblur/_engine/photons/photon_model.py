@@ -78,7 +78,7 @@ class PhotonModel:
         ratio = np.clip(
             self.brightness / camera.deviation(camera.background + self.brightness) / norm, *TUNED_RATIOS
         )
-        steps = np.hypot(*(np.linalg.norm(np.diff(kernel, axis=axis)) for axis in (-2, -1)))
+        steps = np.linalg.norm([np.linalg.norm(np.diff(kernel, axis=axis)) for axis in (-2, -1)])
         coarseness = max(float(steps) / norm / WELL_SAMPLED, 1)
         value = {
             name: power_law(law, (ratio / USUAL_RATIO, coarseness)) if isinstance(law, list) else law
