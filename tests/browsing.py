@@ -4,7 +4,6 @@ import base64
 import io
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -37,7 +36,7 @@ def running(*arguments, **options):
         try:
             yield process, process.stdout.readline().split()[-1]
         finally:
-            process.send_signal(signal.SIGINT)
+            process.kill()  # a job in the background would ignore Ctrl-C
 
 
 def settle(page, phase="done"):
