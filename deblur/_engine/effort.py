@@ -10,6 +10,8 @@ DRAFT = "draft"
 """A quality that is only ever shown while a better one is on its way."""
 DRAFT_ITERATIONS, DRAFT_DESCENT = 8, 25
 """The iterations of a draft: of the Potts stage, or of the descent for photon counts."""
+DRAFT_GREY_NOISE, DRAFT_COLOUR_NOISE = 0.8, 4.0
+"""A draft of a colour picture restores its brightness and its colour as if under so many times the noise."""
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,26 @@
 """The model under which a picture is restored: its units, its preset and its trust in the PSF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from deblur._engine.admm import Planes
 from deblur._engine.canvas import Canvas
-from deblur._engine.effort import DRAFT, DRAFT_ITERATIONS, STAGE_COST, effort_for
+from deblur._engine.effort import (
+    DRAFT,
+    DRAFT_COLOUR_NOISE,
+    DRAFT_GREY_NOISE,
+    DRAFT_ITERATIONS,
+    STAGE_COST,
+    effort_for,
+)
 from deblur._engine.lanes import Lanes
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.presets import PRESETS, stages_of
-from deblur._engine.stages import Progress, run_stages, unwatched
+from deblur._engine.stages import Progress, run_stages, tikhonov, unwatched
 from deblur._engine.units import Units
 
 
@@ -82,10 +89,7 @@ class Model:
 
             return canvas, restore_by_pgssn(canvas, kernel, noise, self._bounds(), threads, progress)
         if self.quality == DRAFT:
-            preset = PRESETS["brief" if self.preset == "photo" else "soft"] | {"iterations": DRAFT_ITERATIONS}
-            stages = stages_of(preset, kernel, noise.sigma, observation.channels, self._bounds())
-            with Lanes(threads) as lanes:
-                return canvas, run_stages(canvas, noise, stages[:1], lanes, progress)
+            return canvas, self._drafted(canvas, kernel, noise.sigma, threads, progress)
         if self.quality != "classic":
             return canvas, self._learned(canvas, kernel, noise.sigma, threads, progress or unwatched)
         preset = PRESETS[self.preset + "_two_level" * self.two_level]
@@ -111,6 +115,21 @@ class Model:
         stages = stages_of(preset, kernel, sigma, len(canvas.data), self._bounds())
         with Lanes(threads) as lanes:
             return run_stages(canvas, GaussianNoise(sigma), stages, lanes, progress)
+
+    def _drafted(
+        self, canvas: Canvas, kernel: NDArray, sigma: float, threads: int, progress: Progress | None
+    ) -> Planes:
+        """The eye finds sharpness in the brightness, so a linear filter will do for the colour."""
+        if len(canvas.data) == 3 and canvas.transfer.shape == canvas.laplacian.shape:
+            data, weights = (each.mean(axis=0, keepdims=True) for each in (canvas.data, canvas.weights))
+            grey = replace(canvas, data=data, weights=weights)
+            x = tikhonov(canvas, GaussianNoise(DRAFT_COLOUR_NOISE * sigma), threads)[0]
+            colour = x - x.mean(axis=0)
+            return colour + self._drafted(grey, kernel, DRAFT_GREY_NOISE * sigma, threads, progress)
+        preset = PRESETS["brief" if self.preset == "photo" else "soft"] | {"iterations": DRAFT_ITERATIONS}
+        stages = stages_of(preset, kernel, sigma, len(canvas.data), self._bounds())
+        with Lanes(threads) as lanes:
+            return run_stages(canvas, GaussianNoise(sigma), stages[:1], lanes, progress)
 
     def _learned(
         self, canvas: Canvas, kernel: NDArray, sigma: float, threads: int, progress: Progress

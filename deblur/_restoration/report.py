@@ -87,8 +87,17 @@ def study(
         psf = psf.for_picture(observation.shape)
     scaled = None if noise is None else noise * (findings.full_scale or observation.full_scale)
     given = Calibration(options.gain, options.offset, options.background, scaled)
+    # The number of trials is not known beforehand, so they report only to let the work be stopped.
+    done = float(isinstance(options.psf, PsfRequest))
     plan, applied = make_plans(
-        observation, findings, psf, given, content=options.content, method=options.method, threads=threads
+        observation,
+        findings,
+        psf,
+        given,
+        content=options.content,
+        method=options.method,
+        threads=threads,
+        progress=(lambda _: progress(done)) if progress else None,
     )
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes, findings)

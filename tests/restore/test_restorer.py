@@ -13,6 +13,7 @@ from skimage import data
 
 import deblur
 from deblur._base.boxes import Box
+from deblur._estimation.planning import validation
 from deblur._io.picture import page_from_array
 from deblur._psf.psf import Psf
 from deblur._restoration import report, tiles
@@ -90,6 +91,27 @@ def test_a_draft_needs_no_study_and_is_near_the_result():
         draft = restorer.fork(pool, psf=Psf.named("motion", 11, 0)).draft(box).pixels[..., 0]
     assert not make_plans.called
     assert psnr(draft, sharp, 255) > psnr(PICTURE[box.slices], sharp, 255) + 5
+
+
+def test_a_draft_in_colour_sharpens_the_brightness_and_the_colour():
+    sharp = data.astronaut()[20:180, 150:310]
+    picture = to_bytes(ndimage.uniform_filter1d(sharp / 255, 11, axis=1))
+    with open_pool(workers=1) as pool:
+        restorer = Restorer([page_from_array(picture)], RestoreOptions(Psf.named("motion", 11, 0)), pool)
+        draft = restorer.draft(Box((0, 0), (160, 160))).pixels
+    for mix, gain in (([1 / 3] * 3, 5), ([1, 0, -1], 1)):
+        assert psnr(draft @ mix, sharp @ mix, 255) > psnr(picture @ mix, sharp @ mix, 255) + gain
+
+
+def test_planning_can_be_stopped_within_its_first_trial():
+    def stop(_):
+        raise InterruptedError
+
+    with open_pool(workers=1) as pool, mock.patch.object(validation, "Trial") as finished_trial:
+        restorer = Restorer([page_from_array(PICTURE[..., None])], RestoreOptions(Psf.named("disk", 5)), pool)
+        with pytest.raises(InterruptedError):
+            restorer.report(0, stop)
+    assert not finished_trial.called
 
 
 def test_the_watched_pieces_make_the_result(monkeypatch):

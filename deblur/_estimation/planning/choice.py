@@ -97,6 +97,7 @@ def make_plans(
     content: str = "auto",
     method: str = "admm",
     threads: int = 1,
+    progress: Progress | None = None,
 ) -> tuple[AnyPlan | None, Findings]:
     """Return the plan of a picture, or None for a flat one, and the findings that hold under it."""
     applied = findings.under(psf)
@@ -125,6 +126,7 @@ def make_plans(
         "noise": noise,
         "content": "photo" if content in SCENES else content,
         "method": method,
+        "progress": progress,
     }
     if not unlike:
         return make_plan(cleaned, psf, camera=camera, **options), applied

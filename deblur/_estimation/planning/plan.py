@@ -150,12 +150,13 @@ def make_plan(
     content: str = "auto",
     method: str = "admm",
     camera: Camera | None = None,
+    progress: Progress | None = None,
 ) -> Plan | None:
     """Study samples of a picture that `psf` blurred. A flat picture needs no plan, and gets None.
 
     `noise` is a fraction of full scale, and `content` is "auto", "photo" or "graphic". The model is
     chosen by trials of the default method, whichever `method` then restores under it. A `camera` gives
-    photon noise.
+    photon noise. `progress` is that of each trial.
     """
     dark, light = value_range(observation)
     if dark == light:
@@ -178,7 +179,7 @@ def make_plan(
     sigma = max(least, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1) * (light - dark))
     units = units_of(observation, dark, light, sigma)
     units = replace(units, linear=observation.linear is False)
-    hold_out = HoldOut(part, local.kernels, sigma, camera.gain if camera else 0.0)
+    hold_out = HoldOut(part, local.kernels, sigma, camera.gain if camera else 0.0, progress)
     model = choose_model(
         hold_out, units, content, may_be_srgb=coded and not units.linear, is_path=psf.is_path
     )

@@ -10,6 +10,7 @@ from deblur._engine.model import Model
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
+from deblur._engine.stages import Progress
 from deblur._engine.units import Units
 from deblur._estimation.patches import by_detail
 from deblur._estimation.planning.two_level import ink_and_paper, lies_between
@@ -75,10 +76,20 @@ class Trial:
 
 
 class HoldOut:
-    """A few patches of a picture, from the busiest to an ordinary one, with some pixels hidden."""
+    """A few patches of a picture, from the busiest to an ordinary one, with some pixels hidden.
 
-    def __init__(self, observation: Observation, kernel: NDArray, sigma: float, gain: float = 0.0) -> None:
-        self._gain = gain
+    `progress` is told the share that is done of each restoration of a patch.
+    """
+
+    def __init__(
+        self,
+        observation: Observation,
+        kernel: NDArray,
+        sigma: float,
+        gain: float = 0.0,
+        progress: Progress | None = None,
+    ) -> None:
+        self._gain, self._progress = gain, progress
         self.observation, self.kernel, self.sigma = observation, kernel, sigma
         side = 100 + min(max(kernel.shape), 150)
         ranked = by_detail(observation, side)
@@ -102,7 +113,8 @@ class HoldOut:
         model = replace(model, gain=self._gain)
         variance = model.units.noise(self.sigma) ** 2
         for patch, hidden in self._patches:
-            canvas, x = model.solve(replace(patch, valid=patch.seen() & ~hidden), self.kernel, self.sigma)
+            shown = replace(patch, valid=patch.seen() & ~hidden)
+            canvas, x = model.solve(shown, self.kernel, self.sigma, progress=self._progress)
             blurred = canvas.blur(x)
             predicted, restored = (model.units.to_file(canvas.crop(planes)) for planes in (blurred, x))
             middle = (model.units.dark + model.units.light) / 2
