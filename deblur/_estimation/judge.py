@@ -9,7 +9,7 @@ import math
 import threading
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 
 import numpy as np
@@ -50,6 +50,8 @@ PLAIN_DISC = 5.0
 """A disc with this score has rings of zeros that no shake gives, whatever else a free kernel may fit."""
 CARTOON_RATIO = 10.0
 """What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
+FALL_WORTH = 2.0
+"""What a Gaussian gains on no blur, in dB, for each factor of e by which its log ratio passes a clear one."""
 CORE_RADIUS, CORE_SHARE = 2.6, 0.75
 """A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
 
@@ -147,7 +149,11 @@ class Judge:
 
     def ranking(self, contenders: Sequence[Contender]) -> list[Contender]:
         """Return the blur to undo or `sharp`, and then the best of each other proposer by falling score."""
-        chosen = max([self.sharp, *eligible(contenders)], key=lambda each: each.score)
+        choice = eligible(contenders)
+        chosen = max([self.sharp, *choice], key=lambda each: each.score)
+        if chosen is self.sharp and not self._looks_shaken(contenders):
+            gaussians = (self._against_none(each) for each in choice if each.psf.family == "gaussian")
+            chosen = max([self.sharp, *gaussians], key=lambda each: each.score)
         best = {chosen.proposer: chosen}
         for each in sorted([self.sharp, *contenders], key=lambda each: -each.score):
             best.setdefault(each.proposer, each)
@@ -157,11 +163,22 @@ class Judge:
         """Say whether the picture is sharp or its blur is plain, so that no more search is needed."""
         leader = self.ranking(contenders)[0]
         if leader is self.sharp:
-            # A regular pattern has ripples too, but its spectrum does not fall as a blurred one does.
-            likelier = self.sharp.spectrum_cost - CLEAR_RATIO
-            shakes = (each for each in contenders if each.psf.family == "shake")
-            return not any(_has_ripples(each) and each.spectrum_cost < likelier for each in shakes)
+            return not self._looks_shaken(contenders)
         return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more
+
+    def _looks_shaken(self, contenders: Sequence[Contender]) -> bool:
+        """A regular pattern has ripples too, but its spectrum does not fall as a blurred one does."""
+        likelier = self.sharp.spectrum_cost - CLEAR_RATIO
+        shakes = (each for each in contenders if each.psf.family == "shake")
+        return any(_has_ripples(each) and each.spectrum_cost < likelier for each in shakes)
+
+    def _against_none(self, gaussian: Contender) -> Contender:
+        """A Gaussian leaves no ripples, so the fall of the spectrum speaks for it in their place.
+
+        Every blur makes the spectrum fall, so this is no evidence against another blur.
+        """
+        ratio = max(self.sharp.spectrum_cost - gaussian.spectrum_cost, CLEAR_RATIO)
+        return replace(gaussian, score=gaussian.score + FALL_WORTH * math.log(ratio / CLEAR_RATIO))
 
 
 def score_of(features: Mapping[str, float]) -> float:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pictures import psnr, shapes
+from pictures import blurred, psnr, shapes, to_bytes
 from PIL import Image, ImageDraw
 from scipy import ndimage, signal
 from skimage import color, data, draw
@@ -26,6 +26,12 @@ def test_the_family_and_size_are_found(photograph, capture, as_jpeg, family, num
     estimate = deblur.estimate_psf(as_jpeg(picture, quality) if quality else picture)
     assert parsed(estimate) == (family, pytest.approx(numbers, rel=0.1 if family == "gaussian" else 0.04))
     assert estimate.confident
+
+
+@pytest.mark.parametrize("scene", [data.gravel() / 255, color.rgb2gray(data.chelsea())])
+def test_a_gaussian_is_found_on_a_texture_that_has_few_edges(scene):
+    picture = to_bytes(blurred(scene[:200, :200], families.gaussian(1.6), 0.015))
+    assert parsed(deblur.estimate_psf(picture)) == ("gaussian", pytest.approx([1.6], rel=0.2))
 
 
 def bent_path(scale=1):
