@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
@@ -23,6 +24,9 @@ GUESSED_ALPHA = warning(
     "the fourth channel was taken for alpha and left as it is; if it is data, pass --no-alpha",
     "the fourth channel was taken for alpha and left as it is; pass alpha=True if it is, or alpha=False",
 )
+
+MISLEADING = 1e-3
+"""If a greater share of the pixels turns out to be no data, they may have misled the estimate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +81,7 @@ def study(
     findings = findings or screen(observation)
     if isinstance(psf, PsfRequest):
         rank, (request, told) = psf.rank or 1, question_of(options)
-        verdict = verdict or estimate_blur(
-            data_for(request, observation, findings), request, told, threads=threads, progress=progress
-        )
+        verdict = verdict or verdict_on(observation, findings, request, told, threads, progress)
         psf, measured = verdict.candidate(rank), verdict.noise
         notes, verdict = (verdict.notes, verdict) if rank == 1 else ((), None)
         if psf.family == "none":
@@ -87,8 +89,7 @@ def study(
         psf = psf.for_picture(observation.shape)
     scaled = None if noise is None else noise * (findings.full_scale or observation.full_scale)
     given = Calibration(options.gain, options.offset, options.background, scaled)
-    # The number of trials is not known beforehand, so they report only to let the work be stopped.
-    done = float(isinstance(options.psf, PsfRequest))
+    alive = _standing_at(float(isinstance(options.psf, PsfRequest)), progress)
     plan, applied = make_plans(
         observation,
         findings,
@@ -97,7 +98,7 @@ def study(
         content=options.content,
         method=options.method,
         threads=threads,
-        progress=(lambda _: progress(done)) if progress else None,
+        progress=alive,
     )
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes, findings)
@@ -118,11 +119,32 @@ def question_of(options: RestoreOptions) -> tuple[PsfRequest, float | None]:
     return (PsfRequest(), None) if request.rank else (request, options.noise and float(options.noise))
 
 
-def data_for(request: PsfRequest, observation: Observation, findings: Findings) -> Observation:
-    """Return the picture from which a blur is estimated. Stars must not first be healed as specks."""
-    if request.kind == "points":
-        return Findings(findings.kept if len(observation.shape) > 2 else None).removed_from(observation)
-    return findings.for_estimating(observation)
+def verdict_on(
+    observation: Observation,
+    findings: Findings,
+    request: PsfRequest,
+    noise: float | None,
+    threads: int,
+    progress: Progress | None,
+) -> Verdict:
+    """Estimate the blur without the findings, and again if that blur shows many more specks than they had."""
+    estimate = partial(estimate_blur, request=request, noise=noise, threads=threads)
+    if request.kind == "points":  # stars must not first be healed as specks
+        kept = findings.kept if len(observation.shape) > 2 else None
+        return estimate(Findings(kept).removed_from(observation), progress=progress)
+    verdict = estimate(findings.for_estimating(observation), progress=progress)
+    if not findings.count or verdict.psf.family == "none" or verdict.psf.cells:
+        return verdict
+    shared = next(each.psf for each in verdict.ranked if each.psf.kernels is each.psf.kernel)
+    applied = findings.under(shared)
+    if shared.family == "none" or applied.count - findings.count < MISLEADING * observation.box.size:
+        return verdict
+    return estimate(applied.for_estimating(observation), progress=_standing_at(1, progress))
+
+
+def _standing_at(done: float, progress: Progress | None) -> Progress | None:
+    """Work whose length is not known beforehand reports only so that it can be stopped."""
+    return (lambda _: progress(done)) if progress else None
 
 
 def study_frame(

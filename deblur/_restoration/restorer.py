@@ -17,7 +17,7 @@ from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.patches import sample
 from deblur._estimation.planning.draft import draft_plan
 from deblur._estimation.screening.findings import Findings, screen
-from deblur._estimation.verdict import Verdict, estimate_blur
+from deblur._estimation.verdict import Verdict
 from deblur._io.picture import Page, as_float
 from deblur._psf.psf import PsfRequest
 from deblur._restoration import tiles
@@ -28,11 +28,11 @@ from deblur._restoration.report import (
     GUESSED_ALPHA,
     PageReport,
     check_psfs,
-    data_for,
     fitted_to,
     question_of,
     study,
     study_frame,
+    verdict_on,
 )
 from deblur._restoration.subjects import subjects_of
 from deblur._restoration.tile_tasks import Meter, TileTask, check_memory, run_tiles, tiles_of
@@ -121,12 +121,8 @@ class Restorer:
             report = Meter([1], self._pool, progress).callback(0)
             if page not in self._findings:
                 self._findings[page] = screen(observation)
-            self._verdicts[key] = estimate_blur(
-                data_for(request, observation, self._findings[page]),
-                request,
-                noise,
-                threads=self._threads(1),
-                progress=report,
+            self._verdicts[key] = verdict_on(
+                observation, self._findings[page], request, noise, self._threads(1), report
             )
         return self._verdicts[key]
 

@@ -3,6 +3,7 @@
 import os
 import secrets
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from deblur._web.guard import Guard
 from deblur._web.routes import Viewer
 
 HOST = "127.0.0.1"
+SWITCH_INTERVAL = 3e-4
+"""A draft takes Python's lock hundreds of times, and waits so many seconds each time beside other work."""
 
 
 @contextmanager
@@ -38,8 +41,11 @@ def serving(viewer: Viewer, port: int = 0) -> Iterator[str]:
     )
     server = uvicorn.Server(settings)
     threading.Thread(target=server.run, args=([listener],), daemon=True).start()
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_INTERVAL)
     try:
         yield f"http://{HOST}:{port}/{token}/"
     finally:
+        sys.setswitchinterval(usual)
         server.should_exit = True
         viewer.close()

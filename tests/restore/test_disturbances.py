@@ -82,6 +82,14 @@ def test_the_estimate_leaves_them_out_too_and_a_note_names_each(deblur_cli):
     assert all(word in " ".join(record["notes"]) for word in ("frame", "stamp", "healed"))
 
 
+def test_specks_that_only_the_blur_shows_leave_the_estimate_too():
+    rng = np.random.default_rng(1)
+    demosaiced = ndimage.convolve(0.6 * (rng.random(SCENE.shape) < 1.5e-3), np.outer(*[[0.5, 1, 0.5]] * 2))
+    picture = np.where(rng.random(SCENE.shape) < 5e-4, 1, blurred(SCENE, DISC, 0.006) + demosaiced)
+    family, size = deblur.estimate_psf(to_bytes(picture), workers=1).psf.split(":")
+    assert (family, float(size)) == ("disk", pytest.approx(7, abs=0.4))
+
+
 @pytest.mark.parametrize("sigma", [0.6, 1.0, 2.0])
 def test_stars_and_full_stops_are_no_specks(sigma):
     points = np.zeros(SCENE.shape)

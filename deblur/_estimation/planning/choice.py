@@ -13,7 +13,7 @@ from deblur._engine.model import Model
 from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation
 from deblur._engine.photons.photon_model import SCENES, PhotonModel
-from deblur._engine.stages import Progress
+from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.photons.photon_plan import PhotonPlan, make_photon_plan, photometry_of
 from deblur._estimation.planning.plan import Plan, make_plan
@@ -100,8 +100,10 @@ def make_plans(
     progress: Progress | None = None,
 ) -> tuple[AnyPlan | None, Findings]:
     """Return the plan of a picture, or None for a flat one, and the findings that hold under it."""
-    applied = findings.under(psf)
+    report = progress or unwatched
+    applied = findings.under(psf, report)
     cleaned, is_volume = applied.for_estimating(observation), psf.kernel.ndim == 3
+    report(0)
     found = (
         photometry_of(applied.removed_from(observation), psf, content, given) if method == "admm" else None
     )

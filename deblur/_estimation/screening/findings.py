@@ -11,6 +11,7 @@ from deblur._base.checks import full_scale_of
 from deblur._base.notes import Note
 from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation
+from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.levels import DIMMEST_SRGB, is_night
 from deblur._estimation.screening.banding import row_offsets
 from deblur._estimation.screening.frames import within_the_frame
@@ -71,6 +72,11 @@ class Findings:
     remarks: tuple[Note, ...] = ()
 
     @property
+    def count(self) -> int:
+        """How many pixels are no data."""
+        return self.specks.shape[1] + (0 if self.kept is None else int(np.count_nonzero(self.kept)))
+
+    @property
     def notes(self) -> tuple[Note, ...]:
         """What the user is told."""
         places = self.specks[0] * 2**32 + self.specks[1]
@@ -81,7 +87,7 @@ class Findings:
         )
         return self.remarks + (Note(healed),) * bool(count)
 
-    def under(self, psf: Psf) -> "Findings":
+    def under(self, psf: Psf, progress: Progress = unwatched) -> "Findings":
         """Return the findings once the PSF is known, with all that it cannot explain and nothing else."""
         if (kernel := psf.kernel).ndim > 2:
             return self
@@ -93,7 +99,7 @@ class Findings:
         )  # none is in doubt now
         if psf.kernels is not psf.kernel or not self.leftovers:
             return found
-        if not (masks := self.leftovers.under(kernel, self.residual_filter)):
+        if not (masks := self.leftovers.under(kernel, self.residual_filter, progress)):
             return found
         stamps, marks = masks
         if stamps.any():

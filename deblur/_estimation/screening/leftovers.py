@@ -5,12 +5,14 @@ white that is at most half the ℓ1 norm of the joint filter, however the scene 
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from deblur._base.boxes import Box
+from deblur._engine.stages import Progress
 
 GREATEST_SHARE = 0.03
 """If more of the picture passes the bound, the PSF is wrong or the blur varies."""
@@ -33,13 +35,15 @@ class Leftovers:
     places: NDArray[np.intp]
     misses: NDArray[np.float32]
 
-    def under(self, kernel: NDArray, residual_filter: NDArray) -> tuple[NDArray, NDArray] | None:
+    def under(
+        self, kernel: NDArray, residual_filter: NDArray, progress: Progress
+    ) -> tuple[NDArray, NDArray] | None:
         """Return masks of the stamps and of the specks that this PSF cannot explain, or None for neither."""
         joint = ndimage.convolve(np.pad(kernel, 2), residual_filter, mode="constant")
         places = self.places[np.abs(self.misses) > WORST_CASE * np.abs(joint).sum() / 2]
         if not 0 < len(places) < GREATEST_SHARE * np.prod(self.shape):
             return None
-        if not len(places := self._without_glints(places, joint)):
+        if not len(places := self._without_glints(places, joint, progress)):
             return None
         marks, stamps = np.zeros((2, *self.shape), bool)
         marks.flat[places] = True
@@ -51,17 +55,25 @@ class Leftovers:
                 stamps[box] |= own
         return stamps, marks & ~stamps
 
-    def _without_glints(self, places: NDArray[np.intp], joint: NDArray) -> NDArray[np.intp]:
-        from scipy.signal import fftconvolve
-
+    def _without_glints(
+        self, places: NDArray[np.intp], joint: NDArray, progress: Progress
+    ) -> NDArray[np.intp]:
         misses, marks = np.zeros(self.shape, np.float32), np.zeros(self.shape, bool)
         misses.flat[self.places], marks.flat[places] = self.misses, True
-        labels, _ = ndimage.label(ndimage.maximum_filter(marks, 5))
+        labels, count = ndimage.label(ndimage.maximum_filter(marks, 5))
+        side, frame, energy = max(joint.shape), Box.around(self.shape), np.sum(joint**2)
+
+        @cache
+        def matched_filter(shape: tuple[int, ...]) -> NDArray:
+            return fft.rfft2(np.flip(joint).astype(np.float32), shape)
+
         for label, place in enumerate(ndimage.find_objects(labels), 1):
+            progress(label / count)
             box = Box.between([each.start for each in place], [each.stop for each in place])
-            if max(box.shape) <= 2 * max(joint.shape):
-                around = misses[box.grown(max(joint.shape) // 2, Box.around(self.shape)).slices]
-                explained = np.abs(fftconvolve(around, np.flip(joint))).max() ** 2 / np.sum(joint**2)
-                if explained > GLINT * np.sum(misses[place][own := labels[place] == label] ** 2):
+            if max(box.shape) <= 2 * side:
+                around = misses[box.grown(side // 2, frame).slices]
+                shape = tuple(fft.next_fast_len(each + side - 1, real=True) for each in around.shape)
+                best = np.abs(fft.irfft2(fft.rfft2(around, shape) * matched_filter(shape), shape)).max()
+                if best**2 / energy > GLINT * np.sum(misses[place][own := labels[place] == label] ** 2):
                     marks[place] &= ~own
         return np.flatnonzero(marks)
