@@ -84,7 +84,7 @@ def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
             name in COLOUR_CHUNKS + _CALIBRATION_CHUNKS or name[3:].islower()
         ):  # the last says "safe to copy"
             kept.append((name, body))
-        else:
+        elif name != b"tIME":  # the time of the last change, which this one outdates
             # Such as sBIT, cLLI and hIST, which describe the old samples.
             lost.append(f"{name.decode('latin-1')} chunk")
     return Metadata(icc, resolution, physical, exif, xmp, native={"png": kept}, lost=tuple(lost))

@@ -96,7 +96,7 @@ export class Controls {
     this.#showBlur(settings.blur);
     this.strength.show(settings.strength);
     const noise = 100 * (settings.noise ?? this.#found.noise);
-    this.noise.show(rounded(noise, 6), settings.noise === null && !this.#found.psf ? "" : rounded(noise));
+    this.noise.show(rounded(noise, 6), settings.noise === null && !this.#found.psf ? "" : rounded(noise, noise < 0.1 ? 2 : 3));
     $("measure-noise").checked = settings.noise === null;
     $("content").value = settings.content;
     $("quality").value = settings.quality ?? "";
