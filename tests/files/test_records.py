@@ -107,9 +107,11 @@ def test_png_chunks_are_kept_moved_or_named(copy):
         png.write(file.getvalue()[:33])
         for name, body in chunks.items():
             PngImagePlugin.putchunk(png, name, body)
+        PngImagePlugin.putchunk(png, b"tIME", struct.pack(">H5B", 2020, 1, 2, 3, 4, 5))
         png.write(file.getvalue()[33:])
     run = copy("in.png", "-o", "out.png", "--crop", "7,3,20,20")
     written = Path("out.png").read_bytes()
+    assert b"tIME" not in written and "tIME" not in run.err
     for name, body in (chunks | {b"oFFs": struct.pack(">iiB", 107, 203, 0)}).items():
         kept = name not in (b"sBIT", b"cLLI")
         assert (name + body in written, name.decode() in run.err) == (kept, not kept)
