@@ -1,6 +1,6 @@
 """Fit the constants of the presets, and write them to deblur/_engine/presets.toml.
 
-    python scripts/tune.py [--data DIR] [--rounds N] [--exponents] [--write] [PRESET ...]
+    python scripts/tune.py [--data DIR] [--rounds N] [--exponents] [--only SETTING,...] [--write] [PRESET ...]
 
 A coordinate search raises the mean PSNR over blurred and noisy copies of the tuning pictures. These
 are scikit-image's camera, chelsea, brick, rocket and moon, crops of DIR/training if it is given, and
@@ -106,7 +106,7 @@ def neighbours(preset: Preset, setting: str, place: int, step: float) -> Iterato
         yield moved
 
 
-def tuned(name: str, folder: Path | None, rounds: int, exponents: bool) -> Preset:
+def tuned(name: str, folder: Path | None, rounds: int, exponents: bool, only: str | None) -> Preset:
     """Try each constant in turn, with steps that shrink from round to round."""
     preset, examples = presets.PRESETS[name], tuning_cases(name, folder)
     with ThreadPoolExecutor(usable_cores()) as pool:
@@ -117,6 +117,7 @@ def tuned(name: str, folder: Path | None, rounds: int, exponents: bool) -> Prese
         best = score(preset)
         print(f"# {name}: {best:.3f} dB on {len(examples)} cases at the start", flush=True)
         laws = [setting for setting, value in preset.items() if isinstance(value, list)]
+        laws = [setting for setting in laws if not only or setting in only.split(",")]
         for number in range(rounds):
             for setting, place in itertools.product(laws, range(4 if exponents else 1)):
                 for candidate in neighbours(preset, setting, place, 0.3 * 0.6**number):
@@ -145,13 +146,14 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with more photographs under training/")
     parser.add_argument("--rounds", type=int, default=3, help="how often each constant is tried")
     parser.add_argument("--exponents", action="store_true", help="fit the exponents as well as the factors")
+    parser.add_argument("--only", help="the settings to fit, with commas between; by default all")
     parser.add_argument("--write", action="store_true", help="replace the package's table")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(presets.PRESETS):
         parser.error(f"no such preset: {', '.join(sorted(unknown))}")
     table = dict(presets.PRESETS)
     for name in arguments.names or presets.PRESETS:
-        table[name] = tuned(name, arguments.data, arguments.rounds, arguments.exponents)
+        table[name] = tuned(name, arguments.data, arguments.rounds, arguments.exponents, arguments.only)
     if arguments.write:
         write_text(TABLE, table_text(table))
     else:
