@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 import restoration_cases as cases
-from benchmark_restore import eight_bits, table
 from numpy.typing import NDArray
 from PIL import Image
+from restoration_cases import eight_bits, table
 from restoration_peers import timed
 from skimage import data
 

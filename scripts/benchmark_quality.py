@@ -1,11 +1,11 @@
 """Compare the three qualities with one another, and with an earlier release.
 
-    python scripts/benchmark_quality.py --data DIR --cache DIR [--release DIR] [known] [estimated] [speed]
+    python scripts/benchmark_quality.py --data DIR --cache DIR [--release DIR] [PART ...]
 
 `known` blurs Kodak, Set12 and set3c, and gives the true PSF. `estimated` restores Köhler's and Levin's
-captures under our own estimates, and draws a sheet. `speed` times the whole command, and needs an idle
-machine. --release names a built checkout of the earlier version. With --tuning the pictures are
-scikit-image's and the tuning half of the captures.
+captures under our own estimates, and draws a sheet. `speed` times the whole command, and `profile` its
+steps; both need an idle machine. --release names a built checkout of the earlier version. With --tuning the
+pictures are scikit-image's and the tuning half of the captures.
 """
 
 import argparse
@@ -15,14 +15,19 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+from unittest import mock
 
 import numpy as np
 import restoration_cases as cases
-from benchmark_scale import PSF, measure, mosaic_file
+from benchmark_scale import PSF, measure, mosaic, mosaic_file
 from PIL import Image
 from real_cases import RealCase, real_cases
 from skimage import color, data
@@ -31,6 +36,15 @@ import deblur
 
 QUALITIES = ("classic", "fast", "normal")
 NOISES = (0.005, 0.01, 0.02, 0.04)
+STEPS = {
+    "_restoration.report.screen": "screening",
+    "_restoration.report.make_plans": "planning",
+    "_engine.priors.potts._PottsSplit.step": "Potts prox",
+    "_engine.canvas.Canvas.spectrum": "Fourier transforms",
+    "_engine.canvas.Canvas.inverse": "Fourier transforms",
+    "_engine.priors.proximal.ProximalSplit.step": "texture prox",
+    "_engine.learned.refine.refined": "network",
+}
 IN_THE_RELEASE = """
 import pickle, sys, warnings, deblur
 warnings.simplefilter("ignore")
@@ -68,22 +82,23 @@ def known_cases(folder: Path, tuning: bool) -> Iterator[cases.Case]:
             yield cases.degrade(f"{kind}/{family}/noise {noise}/{n}", cases.middle(scene, 256), psf, noise)
 
 
-def eight_bits(case: cases.Case) -> np.ndarray:
-    return np.rint(255 * case.blurred).astype(np.uint8)
-
-
 def scores(case: cases.Case) -> list[float]:
     """Return the PSNR at each quality."""
     warnings.simplefilter("ignore", UserWarning)
     run = partial(
-        deblur.restore, eight_bits(case), case.psf, channel_axis=-1 if case.truth.ndim == 3 else None
+        deblur.restore,
+        cases.eight_bits(case.blurred),
+        case.psf,
+        channel_axis=-1 if case.truth.ndim == 3 else None,
     )
     return [cases.psnr(case.truth, run(quality=each, workers=1) / 255) for each in QUALITIES]
 
 
 def released_scores(chosen: list[cases.Case], release: Path, kept: Path) -> list[float]:
     if not kept.exists():
-        given = pickle.dumps((list(map(eight_bits, chosen)), [case.psf for case in chosen]))
+        given = pickle.dumps(
+            ([cases.eight_bits(case.blurred) for case in chosen], [case.psf for case in chosen])
+        )
         command = [sys.executable, "-c", IN_THE_RELEASE]
         results = subprocess.run(command, input=given, cwd=release, check=True, stdout=subprocess.PIPE).stdout
         np.save(
@@ -169,8 +184,37 @@ def speed(arguments: argparse.Namespace) -> None:
     cases.table(["Colour JPEG", "seconds", "CPU seconds", "times as fast", "peak MB"], rows)
 
 
+def profiled(work: Callable[[], object]) -> list[float]:
+    """Return the seconds of each of `STEPS`, of the rest, and of all. Only the outermost step counts."""
+    spent, running = dict.fromkeys(STEPS.values(), 0.0), []
+
+    def timed(function: Callable[..., Any], step: str) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            running.append(time.perf_counter())
+            result = function(*arguments, **options)
+            seconds = time.perf_counter() - running.pop()
+            spent[step] += 0 if running else seconds
+            return result
+
+        return call
+
+    with ExitStack() as stack:
+        for name, step in STEPS.items():
+            stack.enter_context(mock.patch(f"deblur.{name}", timed(resolve_name(f"deblur.{name}"), step)))
+        started = time.perf_counter()
+        work()
+        total = time.perf_counter() - started
+    return [*spent.values(), total - sum(spent.values()), total]
+
+
+def profile(_: argparse.Namespace) -> None:
+    run = partial(deblur.restore, mosaic(2, colour=True)[1], PSF, content="photo", channel_axis=-1, workers=1)
+    rows = [[quality, *profiled(partial(run, quality=quality))] for quality in QUALITIES]
+    cases.table(["Seconds for 2 MP", *dict.fromkeys(STEPS.values()), "the rest", "all"], rows)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (known, estimated, speed)}
+    parts = {part.__name__: part for part in (known, estimated, speed, profile)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
     parser.add_argument("--data", type=Path, required=True)

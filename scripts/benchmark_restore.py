@@ -16,16 +16,12 @@ from pathlib import Path
 import numpy as np
 import restoration_cases as cases
 from numpy.typing import NDArray
-from restoration_cases import table
+from restoration_cases import eight_bits, table
 from restoration_peers import Result, bm3d_deblur, peer_results, timed
 from skimage import data
 from skimage.metrics import structural_similarity
 
 import deblur
-
-
-def eight_bits(picture: NDArray) -> NDArray:
-    return np.rint(255 * picture).astype(np.uint8)
 
 
 def ours(blurred: NDArray, psf: NDArray, quality: str | None = None) -> Result:
@@ -39,7 +35,7 @@ def warm_up() -> None:
 
 
 def every_method(case: cases.Case, cache: Path | None) -> dict[str, Result]:
-    own = {"with the network": ours(case.blurred, case.psf, "normal"), "deblur": ours(case.blurred, case.psf)}
+    own = {"classic": ours(case.blurred, case.psf, "classic"), "deblur": ours(case.blurred, case.psf)}
     return {"input": (case.blurred, 0.0), **peer_results(case, cache), **own}
 
 

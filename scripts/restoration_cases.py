@@ -55,6 +55,10 @@ def aligned_psnr(truth: NDArray, picture: NDArray, reach: int = 8, border: int =
     )
 
 
+def eight_bits(picture: NDArray) -> NDArray:
+    return np.rint(255 * picture).astype(np.uint8)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print(

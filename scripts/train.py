@@ -25,7 +25,7 @@ from deblur._engine.learned.network import Network
 from deblur._engine.learned.refine import WEIGHTS
 from deblur._io.atomic import atomic_writer
 
-STEPS, WARM_UP, RATE = 6500, 100, 0.006
+STEPS, WARM_UP, RATE = 9500, 100, 0.006
 BATCHES = {"grey": 4, "colour": 3}
 """The examples of a step, which take each thread about as long."""
 KEPT = 300

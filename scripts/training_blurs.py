@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 from scipy import fft, ndimage, signal
-from simulated_captures import LENS_SIGMA, captures, shake_kernel
+from simulated_captures import captures, shake_kernel
 
 import deblur
 from deblur._psf import families
 
-ESTIMATES, EXACT_SHARE, PATHS = 24, 0.62, 600
+ESTIMATES, EXACT_SHARE, PATHS = 60, 0.66, 600
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ class Blurs:
             shaken = [each for each in captures(data, ESTIMATES * 6 // 5) if "night" not in each.name]
             with multiprocessing.get_context("spawn").Pool() as pool:
                 told = pool.map(_estimated, [each.file for each in shaken], 1)
-            lens = families.gaussian(LENS_SIGMA)
-            true = [signal.convolve2d(each.kernel, lens) for each in shaken]
-            kernels = [kernel for pair in zip(true, told, strict=True) for kernel in pair]
+            kernels = [k for each, found in zip(shaken, told, strict=True) for k in (each.kernel, found)]
             if cache:
                 np.savez(cache, *kernels)
         else:
@@ -50,15 +48,18 @@ class Blurs:
 
     def draw(self, rng: np.random.Generator) -> BlurPair:
         if rng.random() < EXACT_SHARE:
-            kernel = self._kernel(rng, 0.3)
-            return BlurPair(kernel, kernel, rng.uniform(0, 0.5) * (rng.random() < 0.1))
-        if self.estimates and rng.random() < 0.3:
+            is_path = rng.random() < 0.3
+            kernel = self._kernel(rng, is_path)
+            return BlurPair(
+                kernel, kernel, rng.uniform(0.1, 0.5) * (rng.random() < (0.8 if is_path else 0.1))
+            )
+        if self.estimates and rng.random() < 0.4:
             turns, pair = rng.integers(4), self.estimates[rng.integers(len(self.estimates))]
             return BlurPair(np.rot90(pair[0], turns), np.rot90(pair[1], turns), 1.0)
-        doubt = 1.0 if rng.random() < 0.55 else rng.uniform(0.1, 1)
+        doubt = 1.0 if rng.random() < 0.6 else rng.uniform(0.3, 1)
         kernel = self._kernel(rng, 0.85 if doubt == 1 else 0.3)
-        changed = _changed(kernel, doubt * rng.uniform(0.2, 1.6), rng)
-        return BlurPair(*aligned(*((kernel, changed) if rng.random() < 0.6 else (changed, kernel))), doubt)
+        changed = _changed(kernel, doubt**2 * rng.uniform(0.2, 1.6), rng)
+        return BlurPair(*aligned(*((kernel, changed) if rng.random() < 0.8 else (changed, kernel))), doubt)
 
     def _kernel(self, rng: np.random.Generator, paths: float) -> NDArray:
         if rng.random() < paths:

@@ -66,8 +66,10 @@ class Example:
 
 
 def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool) -> Example:
-    scene, blur = scenes.draw(rng, colour), blurs.draw(rng)
-    linear, blown = rng.random() < 0.15, rng.random() < 0.12
+    blur = blurs.draw(rng)
+    # A doubtful kernel belongs to a real photograph. The aim is what its camera would have taken at rest.
+    scene = scenes.draw(rng, colour, lens=rng.random() < 0.15 + 0.8 * blur.doubt**3)
+    linear, blown = rng.random() < 0.12 + 0.15 * blur.doubt, rng.random() < 0.12
     scene = scene * np.float32(rng.uniform(1.05, 1.5) if blown else 1)
     light = srgb_to_light(scene) if linear else scene
     blurred = fft.irfft2(fft.rfft2(light) * transfer_function(blur.true, (SIDE, SIDE)))

@@ -217,7 +217,7 @@ def _restore_many(
 @click.option(
     "--quality",
     type=click.Choice(["fast", "normal", "classic"]),
-    show_default="classic",
+    show_default="normal for photographs, else classic",
     help="fast and normal use a small network trained on photographs. classic uses no trained model.",
 )
 @click.option(

@@ -19,7 +19,9 @@ class Restore(v2.Transform):
     `DataLoader` brings its own.
     """
 
-    method = "admm"  # for a transform that was pickled without one
+    # For a transform that was pickled without them.
+    quality: str | None = None
+    method = "admm"
 
     def __init__(
         self,
@@ -28,12 +30,13 @@ class Restore(v2.Transform):
         content: str = "auto",
         *,
         strength: float = 1.0,
+        quality: str | None = None,
         method: str = "admm",
         workers: int | None = 1,
     ) -> None:
         super().__init__()
         self.psf, self.noise, self.content = psf, noise, content
-        self.strength, self.method, self.workers = strength, method, workers
+        self.strength, self.quality, self.method, self.workers = strength, quality, method, workers
 
     def transform(self, inpt: Any, params: dict[str, Any]) -> Any:
         """Restore one picture."""
@@ -49,6 +52,7 @@ class Restore(v2.Transform):
             self.content,
             channel_axis=-3 if is_tensor and inpt.ndim > 2 else None,
             strength=self.strength,
+            quality=self.quality,
             method=self.method,
             workers=self.workers,
         )

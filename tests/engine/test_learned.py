@@ -8,7 +8,9 @@ import pytest
 import torch
 from pictures import blurred, psnr, shapes, to_bytes
 from PIL import Image
+from pinned_cases import PATH
 from safetensors import safe_open
+from scipy import ndimage
 from skimage import data
 
 import deblur
@@ -28,9 +30,23 @@ def restored(scene, psf=DISC, noise=0.01, **options):
 @pytest.mark.parametrize("scene", SCENES.values(), ids=SCENES)
 def test_normal_beats_classic_on_a_photograph(scene):
     classic, fast, normal = (restored(scene, quality=each) for each in ("classic", "fast", "normal"))
-    np.testing.assert_array_equal(restored(scene), classic)
+    np.testing.assert_array_equal(restored(scene), normal)
     assert psnr(normal, scene) > psnr(classic, scene) + 0.1
     assert psnr(normal, scene) > psnr(fast, scene) > psnr(classic, scene) - 0.7
+
+
+def test_linear_measurements_get_no_network_unasked():
+    usual, classic = (restored(SCENES["grey"], gamma="linear", quality=each) for each in (None, "classic"))
+    np.testing.assert_array_equal(usual, classic)
+
+
+def test_it_rings_less_than_classic_under_an_inexact_path():
+    scene = ndimage.gaussian_filter(SCENES["grey"][..., 0], 0.7)
+    told = ndimage.gaussian_filter(np.pad(PATH, 2), 0.5)
+    true = told * np.linspace(0.6, 1.4, len(told))
+    picture = to_bytes(blurred(scene, true / true.sum(), 0.002))
+    classic, normal = (deblur.restore(picture, told, quality=each) / 255 for each in ("classic", "normal"))
+    assert psnr(normal, scene) > psnr(classic, scene) + 0.2
 
 
 def test_it_invents_nothing_in_an_empty_part():
@@ -72,6 +88,7 @@ def test_the_command_says_which_quality_ran(deblur_cli):
     Image.fromarray(to_bytes(blurred(shapes(96, 96), DISC, 0.01))).save("drawing.png")
     command = "restore", "--psf", "disk:7", "--force"
     assert "photo, fast quality" in deblur_cli(*command, "photo.png", "--quality", "fast").out
+    assert deblur_cli(*command, "photo.png", "--json").json["quality"] == "normal"
     assert deblur_cli(*command, "drawing.png", "--json").json["quality"] == "classic"
     assert deblur_cli(*command, "photo.png", "--quality", "fast", "--method", "pgssn").failed_with(
         "no network"

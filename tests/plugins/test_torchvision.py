@@ -46,3 +46,10 @@ def test_a_batch_of_floats():
     restored = RESTORE(blurred)
     assert restored.dtype == torch.float32 and restored.shape == (3, 1, 40, 48)
     assert (restored - sharp).norm() < (blurred - sharp).norm() / 2
+
+
+def test_the_quality_reaches_the_restoration(expected):
+    fast = Restore("gaussian:1.5", noise=0.004, content="graphic", quality="fast")(PIL.Image.fromarray(BLURRED))
+    wanted = deblur.restore(BLURRED, "gaussian:1.5", 0.004, "graphic", channel_axis=-1, quality="fast")
+    np.testing.assert_array_equal(fast, wanted)
+    assert not np.array_equal(fast, expected.permute(1, 2, 0))

@@ -48,6 +48,7 @@ class _Refinement(nn.Module):
         self.steer = nn.Sequential(nn.Linear(CONDITIONS, 32), nn.SiLU(), nn.Linear(32, 4 * FINE + 2 * COARSE))
         # For each filter, and for brightness and colour: the logs of the prior's weights on x and on ∇x.
         self.priors = nn.Parameter(torch.tensor([[[30.0, 30], [100, 300]], [[400, 400], [1500, 4000]]]).log())
+        self.adapt = nn.Linear(CONDITIONS, self.priors.numel(), bias=False)
         self.read = nn.Conv2d(10, FINE, 4, 2, 1, bias=False)
         self.before = nn.Conv2d(FINE, FINE, 3, padding=1)
         self.down = nn.Conv2d(FINE, COARSE, 2, 2)
@@ -56,7 +57,7 @@ class _Refinement(nn.Module):
         self.up = nn.ConvTranspose2d(COARSE, FINE, 2, 2, bias=False)
         self.after = nn.Conv2d(FINE, FINE, 3, padding=1)
         self.write = nn.Conv2d(FINE, 20, 3, padding=1)
-        for layer in (self.steer[-1], self.write):
+        for layer in (self.steer[-1], self.adapt, self.write):
             for values in layer.parameters():
                 nn.init.zeros_(values)
 
@@ -88,8 +89,10 @@ class _Refinement(nn.Module):
         yield torch.fft.irfft2(_mixed(OPPONENTS, spectrum) * (DETAIL * laplacian / (laplacian + 0.15)))
         power = (problem.transfer.real**2 + problem.transfer.imag**2).amax(1, keepdim=True)
         kinds = [0, 1, 1][: scene.shape[1]]
-        for prior, factor in zip(self.priors.exp(), (BOLD, TIMID), strict=True):
-            flat, steep = prior[kinds].T[:, None, :, None, None] * (problem.variance / math.sqrt(len(kinds)))
+        priors = (self.priors + self.adapt(problem.conditions).view(-1, *self.priors.shape)).exp()
+        for prior, factor in zip(priors.unbind(1), (BOLD, TIMID), strict=True):
+            weights = prior[:, kinds].movedim(2, 0)[..., None, None]
+            flat, steep = weights * (problem.variance / math.sqrt(len(kinds)))
             yield torch.fft.irfft2(pull * (factor / torch.addcmul(power + flat, steep, laplacian)))
 
     def _features(self, read: Tensor, earlier: Features | None, conditions: Tensor) -> Features:

@@ -15,7 +15,7 @@ from deblur._engine.observation import Observation, brightness
 from deblur._engine.rings import ambient_floor
 from deblur._engine.stages import Progress
 from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_range, without_lights
-from deblur._estimation.noise_level import effective_noise, hidden_noise
+from deblur._estimation.noise_level import effective_noise, hidden_noise, white_noise
 from deblur._estimation.patches import blurriest_part
 from deblur._estimation.planning.two_level import lies_between
 from deblur._estimation.planning.validation import HoldOut, choose_model
@@ -32,6 +32,9 @@ RINGS_AT_NIGHT, GREATEST_AT_NIGHT = 0.2, 1.0
 """Under the first error lights hardly ring. Past it, their edges are better given up than fitted."""
 ERROR_IN_A_CELL = 0.25
 """A blur that varies does so within each of its cells too, so its error is at least this."""
+FAINT_GRAIN, LEAST_PATH_DOUBT = (0.6, 1.1), 0.3
+"""The doubt in a camera's path falls from 1 to the least as white noise, which hides the path's error, grows
+between these multiples of the misfit."""
 JPEG_EDGE_ERROR = 6
 """Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
 CONTEXT = 24
@@ -62,6 +65,8 @@ class Plan:
         The noise at each level, if it is that of photons.
     learned_sigma
         The noise that the network is told, or None if it cannot restore this picture.
+    usual_quality
+        The quality of this picture when none is asked for.
     """
 
     psf: Psf
@@ -70,6 +75,7 @@ class Plan:
     model: Model
     camera: Camera | None = None
     learned_sigma: float | None = None
+    usual_quality: str = "classic"
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -79,13 +85,11 @@ class Plan:
         return (NIGHT,) if self.model.night else (LINEAR,) * self.model.units.linear
 
     def for_quality(self, quality: str | None) -> "Plan":
-        """Return the plan at the quality that was asked for, which by default is "classic"."""
-        if quality is None or quality == "classic" or self.learned_sigma is None:
+        """Return the plan at the quality that was asked for, or else at its usual one."""
+        quality = quality or self.usual_quality
+        if quality == "classic" or self.learned_sigma is None:
             return self
-        doubt = 1.0 if self.psf.is_path else min(self.model.psf_error / GREATEST_PSF_ERROR, 1.0)
-        return replace(
-            self, sigma=self.learned_sigma, model=replace(self.model, quality=quality, doubt=doubt)
-        )
+        return replace(self, sigma=self.learned_sigma, model=replace(self.model, quality=quality))
 
     def for_frame(self, observation: Observation, *, surely_alike: bool) -> "Plan | None":
         """Return this plan for another frame of a series, or None if nothing says that it is one."""
@@ -194,5 +198,17 @@ def make_plan(
         )
     psf_error = min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR)
     model = replace(model, psf_error=psf_error, method=method)
-    is_learned = method == "admm" and camera is None and observation.channels in (1, 3)
-    return Plan(psf, float(noise), sigma, model, camera, least if is_learned else None)
+    if method != "admm" or camera or observation.channels not in (1, 3):
+        return Plan(psf, float(noise), sigma, model, camera)
+    model = replace(model, doubt=_doubt(part, local, psf_error, light - dark))
+    is_photograph = model.content == "photo" and not observation.linear  # which measurements are
+    return Plan(psf, float(noise), sigma, model, None, least, "normal" if is_photograph else "classic")
+
+
+def _doubt(observation: Observation, psf: Psf, psf_error: float, contrast: float) -> float:
+    """Return `Model.doubt`. Where the kernel came from plays no part, so a saved one repeats a result."""
+    shown = min(psf_error / GREATEST_PSF_ERROR, 1.0)
+    if not psf.is_path:
+        return shown
+    grain = white_noise(observation, psf.kernel) / (MISFIT * contrast)
+    return max(shown, round(float(np.interp(grain, FAINT_GRAIN, (1, LEAST_PATH_DOUBT))), 2))

@@ -18,6 +18,7 @@ def _restore(experiment: Experiment, strength: float) -> Estimates:
             min(experiment.settings.noise, 0.99),
             channel_axis=-1 if observed.ndim > 2 else None,
             strength=strength,
+            quality="classic",  # the other methods are not trained either
             workers=1,
         )
     yield torch.from_numpy(picture.T).clamp(0, 1)
