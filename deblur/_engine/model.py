@@ -134,7 +134,7 @@ class Model:
     def _learned(
         self, canvas: Canvas, kernel: NDArray, sigma: float, threads: int, progress: Progress
     ) -> Planes:
-        effort = effort_for(self.quality, len(canvas.data), kernel, self.doubt)
+        effort = effort_for(self.quality, len(canvas.data), kernel)
         share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
         x = self.started(
             canvas, kernel, sigma, effort.iterations, threads, lambda done: progress(share * done)

@@ -49,7 +49,9 @@ def test_a_batch_of_floats():
 
 
 def test_the_quality_reaches_the_restoration(expected):
-    fast = Restore("gaussian:1.5", noise=0.004, content="graphic", quality="fast")(PIL.Image.fromarray(BLURRED))
+    fast = Restore("gaussian:1.5", noise=0.004, content="graphic", quality="fast")(
+        PIL.Image.fromarray(BLURRED)
+    )
     wanted = deblur.restore(BLURRED, "gaussian:1.5", 0.004, "graphic", channel_axis=-1, quality="fast")
     np.testing.assert_array_equal(fast, wanted)
     assert not np.array_equal(fast, expected.permute(1, 2, 0))

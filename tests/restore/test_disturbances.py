@@ -90,6 +90,13 @@ def test_specks_that_only_the_blur_shows_leave_the_estimate_too():
     assert (family, float(size)) == ("disk", pytest.approx(7, abs=0.4))
 
 
+def test_detail_in_a_part_that_is_in_focus_is_not_healed_away():
+    picture = to_bytes(blurred(data.camera()[:320, 100:420] / 255, DISC, 0.004))
+    picture[-70:, :50] = data.camera()[140:210, 250:300]
+    found = screen(Observation(picture[None], 255, (0, 255)))
+    assert found.under(Psf(DISC)).specks.shape[1] <= found.specks.shape[1]
+
+
 @pytest.mark.parametrize("sigma", [0.6, 1.0, 2.0])
 def test_stars_and_full_stops_are_no_specks(sigma):
     points = np.zeros(SCENE.shape)

@@ -15,8 +15,8 @@ from deblur._engine.observation import Observation, brightness
 from deblur._engine.rings import ambient_floor
 from deblur._engine.stages import Progress
 from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_range, without_lights
-from deblur._estimation.noise_level import effective_noise, hidden_noise, white_noise
-from deblur._estimation.patches import blurriest_part
+from deblur._estimation.noise_level import effective_noise, hidden_noise, rounding_noise, white_noise
+from deblur._estimation.patches import blurriest_part, sample
 from deblur._estimation.planning.two_level import lies_between
 from deblur._estimation.planning.validation import HoldOut, choose_model
 from deblur._estimation.power_spectrum import spectrum_of
@@ -32,9 +32,8 @@ RINGS_AT_NIGHT, GREATEST_AT_NIGHT = 0.2, 1.0
 """Under the first error lights hardly ring. Past it, their edges are better given up than fitted."""
 ERROR_IN_A_CELL = 0.25
 """A blur that varies does so within each of its cells too, so its error is at least this."""
-FAINT_GRAIN, LEAST_PATH_DOUBT = (0.6, 1.1), 0.3
-"""The doubt in a camera's path falls from 1 to the least as white noise, which hides the path's error, grows
-between these multiples of the misfit."""
+WHITE_SHARE, LEAST_PATH_DOUBT = (0.7, 0.92), 0.3
+"""The doubt falls from 1 to its least as white noise grows between these shares of all that is unexplained."""
 JPEG_EDGE_ERROR = 6
 """Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
 CONTEXT = 24
@@ -170,13 +169,14 @@ def make_plan(
     coded = may_be_srgb(observation, dark, light) and kernel.size > 1 and camera is None
     night = coded and is_night(observation)
     if camera:
-        noise = float(camera.deviation((dark + light) / 2)) / observation.full_scale
-    elif noise is None:
+        measured = float(camera.deviation((dark + light) / 2))
+    else:
         quiet = without_lights(part) if night else part  # their sharp rims would pass for noise
-        noise = max(effective_noise(quiet, kernel, spectrum_of(quiet)), hidden_noise(quiet, local))
-        noise /= observation.full_scale
+        measured = max(effective_noise(quiet, kernel, spectrum_of(quiet)), hidden_noise(quiet, local))
+    if noise is None and not camera:
         # Σk² is 1 for no blur, which has no misfit, and near 0 for a wide one.
         misfit = MISFIT * max(1 - float(np.sum(kernel**2)), 0) ** 2
+    noise = measured / observation.full_scale if noise is None or camera else noise
     least = max(noise * observation.full_scale, max(misfit, LEAST_NOISE) * (light - dark))
     # A camera's path is known least well, and its error is the same in every channel, which makes
     # it count as `white_noise` says.
@@ -200,15 +200,18 @@ def make_plan(
     model = replace(model, psf_error=psf_error, method=method)
     if method != "admm" or camera or observation.channels not in (1, 3):
         return Plan(psf, float(noise), sigma, model, camera)
-    model = replace(model, doubt=_doubt(part, local, psf_error, light - dark))
-    is_photograph = model.content == "photo" and not observation.linear  # which measurements are
-    return Plan(psf, float(noise), sigma, model, None, least, "normal" if is_photograph else "classic")
+    doubt = max(_doubt(part, local, measured, misfit * (light - dark)), psf_error / GREATEST_PSF_ERROR)
+    model = replace(model, doubt=round(min(doubt, 1.0), 2))
+    # The network has seen no lights far above white, and linear data are measurements.
+    is_usual = model.content == "photo" and not (night or observation.linear)
+    return Plan(psf, float(noise), sigma, model, None, least, "normal" if is_usual else "classic")
 
 
-def _doubt(observation: Observation, psf: Psf, psf_error: float, contrast: float) -> float:
-    """Return `Model.doubt`. Where the kernel came from plays no part, so a saved one repeats a result."""
-    shown = min(psf_error / GREATEST_PSF_ERROR, 1.0)
-    if not psf.is_path:
-        return shown
-    grain = white_noise(observation, psf.kernel) / (MISFIT * contrast)
-    return max(shown, round(float(np.interp(grain, FAINT_GRAIN, (1, LEAST_PATH_DOUBT))), 2))
+def _doubt(observation: Observation, psf: Psf, noise: float, misfit: float) -> float:
+    """Return how far a picture is from the textbook's, whose only error is white noise.
+
+    Where the kernel came from plays no part, so a saved one repeats a result.
+    """
+    unexplained, least = (max(noise, misfit), LEAST_PATH_DOUBT) if psf.is_path else (noise, 0.0)
+    white = max(white_noise(observation, psf.kernel), rounding_noise(sample(observation)))
+    return float(np.interp(white / unexplained if unexplained else 1, WHITE_SHARE, (1, least)))

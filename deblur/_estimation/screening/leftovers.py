@@ -16,6 +16,8 @@ from deblur._engine.stages import Progress
 
 GREATEST_SHARE = 0.03
 """If more of the picture passes the bound, the PSF is wrong or the blur varies."""
+CROWD, NEIGHBOURHOOD = 0.08, 41
+"""Specks stand alone. Where marks cover this share of a square of this side, the scene is in focus."""
 WORST_CASE = 0.6
 """Real scenes stay under this share of the bound, which needs black and white in the filter's pattern."""
 GLINT = 0.5
@@ -53,7 +55,9 @@ class Leftovers:
             own = labels[box] == label
             if own.shape[1] > max(SHORTEST, 2 * own.shape[0]) and (marks[box] & own).mean() > FILLED:
                 stamps[box] |= own
-        return stamps, marks & ~stamps
+        marks &= ~stamps
+        crowded = ndimage.uniform_filter(marks.astype(np.float32), NEIGHBOURHOOD) > CROWD
+        return stamps, marks & ~ndimage.maximum_filter(crowded, 2 * NEIGHBOURHOOD + 1)
 
     def _without_glints(
         self, places: NDArray[np.intp], joint: NDArray, progress: Progress
