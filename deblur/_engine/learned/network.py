@@ -47,7 +47,8 @@ class _Refinement(nn.Module):
         super().__init__()
         self.steer = nn.Sequential(nn.Linear(CONDITIONS, 32), nn.SiLU(), nn.Linear(32, 4 * FINE + 2 * COARSE))
         # For each filter, and for brightness and colour: the logs of the prior's weights on x and on ∇x.
-        self.priors = nn.Parameter(torch.tensor([[[30.0, 30], [100, 300]], [[400, 400], [1500, 4000]]]).log())
+        first = np.log([[[30, 30], [100, 300]], [[400, 400], [1500, 4000]]], dtype=np.float32)
+        self.priors = nn.Parameter(torch.from_numpy(first))
         self.adapt = nn.Linear(CONDITIONS, self.priors.numel(), bias=False)
         self.read = nn.Conv2d(10, FINE, 4, 2, 1, bias=False)
         self.before = nn.Conv2d(FINE, FINE, 3, padding=1)
@@ -70,13 +71,15 @@ class _Refinement(nn.Module):
         planes = [problem.weights[:, :1] - 1]
         for channel in range(channels):
             planes += [each[:, channel : channel + 1] for each in (detail, bold, timid)]
-        inputs = torch.cat(planes, 1).contiguous(memory_format=torch.channels_last)
-        read = functional.conv2d(inputs, self.read.weight[:, : len(planes)], None, 2, 1)
-        del detail, planes, inputs
-        features = self._features(read, features, problem.conditions)
+        inputs = torch.cat(planes, 1)
+        del detail, planes  # each name that goes or is reused frees a tile's worth of memory
+        inputs = inputs.contiguous(memory_format=torch.channels_last)
+        inputs = functional.conv2d(inputs, self.read.weight[:, : inputs.shape[1]], None, 2, 1)
+        features = self._features(inputs, features, problem.conditions)
+        del inputs
         weight, bias = (each[: 4 * (2 + channels)] for each in self.write.parameters())
-        written = functional.conv2d(features[0], weight, bias, padding=1)
-        shares, change = functional.pixel_shuffle(written.contiguous(), 2).split([2, channels], 1)
+        change = functional.conv2d(features[0], weight, bias, padding=1).contiguous()
+        shares, change = functional.pixel_shuffle(change, 2).split([2, channels], 1)
         shares = shares.tanh()
         change = torch.addcmul(CHANGE * change, shares[:, :1], bold, value=1 / BOLD)
         change = torch.addcmul(change, shares[:, 1:], timid, value=2 / TIMID)
@@ -107,7 +110,9 @@ class _Refinement(nn.Module):
         coarse = self.down(local.relu())
         coarse = coarse.add_(earlier[1]) if earlier else coarse
         coarse = self.wider(steered(self.wide(coarse), 2).relu_()).add_(coarse)
-        return self.after(steered(self.up(coarse).add_(local), 1).relu_()).add_(fine), coarse
+        local = self.up(coarse).add_(local)
+        local = steered(local, 1).relu_()
+        return self.after(local).add_(fine), coarse
 
 
 def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """Running the trained network on one canvas."""
 
 import itertools
+import threading
 from functools import cache
 from importlib import resources
 
@@ -17,12 +18,13 @@ from deblur._engine.learned.problem import NetworkInput, rolled
 from deblur._engine.stages import Progress
 
 WEIGHTS = resources.files(__package__).joinpath("weights.safetensors")
+_building = threading.Lock()
 
 
 @cache
 def trained() -> Network:
     """Return the network with the package's weights."""
-    with torch.device("meta"):  # which draws no random numbers from the caller's generator
+    with _building, torch.random.fork_rng([]):  # which leaves the caller's generator as it was
         network = Network()
     weights = {name: values.float() for name, values in load(WEIGHTS.read_bytes()).items()}
     network.load_state_dict(weights, assign=True)
