@@ -1,5 +1,6 @@
 """What no blur explains costs the rest of the picture little, and what is real stays."""
 
+import io
 import warnings
 from functools import cache
 
@@ -88,6 +89,16 @@ def test_specks_that_only_the_blur_shows_leave_the_estimate_too():
     picture = np.where(rng.random(SCENE.shape) < 5e-4, 1, blurred(SCENE, DISC, 0.006) + demosaiced)
     family, size = deblur.estimate_psf(to_bytes(picture), workers=1).psf.split(":")
     assert (family, float(size)) == ("disk", pytest.approx(7, abs=0.4))
+
+
+def test_the_ripples_of_jpeg_are_no_specks():
+    scene = ndimage.gaussian_filter(data.astronaut() / 255, 2, axes=(0, 1))
+    picture = to_bytes(scene + np.random.default_rng(0).normal(0, 0.01, scene.shape))
+    Image.fromarray(picture).save(file := io.BytesIO(), "JPEG", quality=92)
+    image = Image.open(file)
+    table = np.array(image.quantization[0])
+    found = screen(Observation(np.moveaxis(np.asarray(image), 2, 0), 255, (0, 255), jpeg_table=table))
+    assert not found.under(Psf(families.gaussian(2))).count
 
 
 def test_detail_in_a_part_that_is_in_focus_is_not_healed_away():

@@ -30,6 +30,8 @@ WIDE_POINT = 0.6
 """If a point keeps this share of its peak three pixels away, as in a streak, no speck can be one."""
 FLECK = 0.25
 """The sharpness that is assumed of a fleck. Before the PSF is known, only specks as sharp are left out."""
+COSINE_PEAK = 0.25
+"""The height of a cosine of JPEG's transform whose coefficient is 1."""
 
 _NEAREST = np.pad([[0, -0.25, 0], [-0.25, 1, -0.25], [0, -0.25, 0]], 1)
 
@@ -229,10 +231,12 @@ def _leftovers(observation: Observation, predictor: Predictor, surveyed: Survey)
     white = observation.full_scale
     if predictor.contrast < DIMMEST_SRGB * white or observation.linear or is_night(observation):
         return None
-    seen = observation.seen().ravel()[surveyed.loud]
-    return Leftovers(
-        observation.shape, surveyed.loud[seen], surveyed.loudness[seen] * (predictor.contrast / white)
-    )
+    misses = surveyed.loudness * (predictor.contrast / white)
+    if observation.jpeg_table is not None:  # one cosine that was rounded up stands out of smoothed noise
+        ripple = COSINE_PEAK * float(np.max(observation.jpeg_table)) / 255
+        misses -= misses.clip(-ripple, ripple)
+    counted = observation.seen().ravel()[surveyed.loud] & (misses != 0)
+    return Leftovers(observation.shape, surveyed.loud[counted], misses[counted])
 
 
 def _without(observation: Observation, holes: NDArray[np.bool_]) -> Observation:
