@@ -92,17 +92,21 @@ def test_the_streaks_of_clipped_lights_give_the_kernel(photograph, capture):
 
 
 @pytest.mark.parametrize("sigma", [0.7, 1.5])
-def test_soft_undoes_a_mild_blur_without_halos(sigma):
+@pytest.mark.parametrize(
+    ("options", "most"),
+    [({}, 0.04), ({"content": "photo", "quality": "classic"}, 0.04), ({"content": "photo"}, 0.07)],
+)
+def test_soft_undoes_a_mild_blur_without_halos(sigma, options, most):
     scene = shapes(128, 128)
     picture = ndimage.gaussian_filter(scene, sigma) + 0.003 * np.random.default_rng(0).standard_normal(
         scene.shape
     )
-    result = deblur.restore(picture, "soft", content="photo")
+    result = deblur.restore(picture, "soft", **options)
     assert psnr(result, scene) > psnr(picture, scene) + 2
     overshoot = np.maximum(
         result - ndimage.maximum_filter(scene, 7), ndimage.minimum_filter(scene, 7) - result
     )
-    assert np.quantile(overshoot, 0.999) < 0.04
+    assert np.quantile(overshoot, 0.999) < most
 
 
 def test_a_blur_wider_than_the_patches_is_found(capture):

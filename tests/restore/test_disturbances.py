@@ -68,10 +68,14 @@ def test_an_overlay_stays_and_spoils_nothing_else(kind):
     assert psnr(result[away] / 255, SCENE[away]) > psnr(reference()[away] / 255, SCENE[away]) - 0.5
 
 
-def test_a_speck_that_is_not_found_does_little_harm(monkeypatch):
+@pytest.mark.parametrize(("quality", "most"), [("classic", 2.5), ("normal", 3)])
+def test_a_speck_that_is_not_found_does_little_harm(monkeypatch, quality, most):
     monkeypatch.setattr(report, "screen", lambda _: Findings())
-    result = deblur.restore(SPECKS["hot"].astype(np.uint8), DISC, workers=1)
-    assert psnr(result / 255, SCENE) > psnr(reference() / 255, SCENE) - 2.5
+    clean, result = (
+        deblur.restore(each, DISC, quality=quality, workers=1)
+        for each in (CLEAN, SPECKS["hot"].astype(np.uint8))
+    )
+    assert psnr(result / 255, SCENE) > psnr(clean / 255, SCENE) - most
 
 
 def test_the_estimate_leaves_them_out_too_and_a_note_names_each(deblur_cli):

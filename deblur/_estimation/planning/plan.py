@@ -34,6 +34,8 @@ ERROR_IN_A_CELL = 0.25
 """A blur that varies does so within each of its cells too, so its error is at least this."""
 WHITE_SHARE, LEAST_PATH_DOUBT = (0.7, 0.92), 0.3
 """The doubt falls from 1 to its least as white noise grows between these shares of all that is unexplained."""
+PLAIN_PSF_ERROR = 0.05
+"""An exact PSF shows no error at all, so this much earns all the doubt."""
 JPEG_EDGE_ERROR = 6
 """Compression errs most at edges too, and inflates the estimate of a PSF's error by about this factor."""
 CONTEXT = 24
@@ -200,7 +202,7 @@ def make_plan(
     model = replace(model, psf_error=psf_error, method=method)
     if method != "admm" or camera or observation.channels not in (1, 3):
         return Plan(psf, float(noise), sigma, model, camera)
-    doubt = max(_doubt(part, local, measured, misfit * (light - dark)), psf_error / GREATEST_PSF_ERROR)
+    doubt = max(_doubt(part, local, measured, misfit * (light - dark)), psf_error / PLAIN_PSF_ERROR)
     model = replace(model, doubt=round(min(doubt, 1.0), 2))
     # The network has seen no lights far above white, and linear data are measurements.
     is_usual = model.content == "photo" and not (night or observation.linear)
