@@ -129,6 +129,7 @@ def make_plans(
         "content": "photo" if content in SCENES else content,
         "method": method,
         "progress": progress,
+        "holed": Findings(specks=applied.specks).removed_from,
     }
     if not unlike:
         return make_plan(cleaned, psf, camera=camera, **options), applied

@@ -1,5 +1,6 @@
 """The plan of a restoration: what is decided once for a whole picture, before any part of it is restored."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,7 +34,7 @@ RINGS_AT_NIGHT, GREATEST_AT_NIGHT = 0.2, 1.0
 ERROR_IN_A_CELL = 0.25
 """A blur that varies does so within each of its cells too, so its error is at least this."""
 WHITE_SHARE, LEAST_PATH_DOUBT = (0.7, 0.92), 0.3
-"""The doubt falls from 1 to its least as white noise grows between these shares of all that is unexplained."""
+"""The doubt falls from 1 to its least as white noise grows between these shares of the whole error."""
 PLAIN_PSF_ERROR = 0.05
 """An exact PSF shows no error at all, so this much earns all the doubt."""
 JPEG_EDGE_ERROR = 6
@@ -156,12 +157,13 @@ def make_plan(
     method: str = "admm",
     camera: Camera | None = None,
     progress: Progress | None = None,
+    holed: Callable[[Observation], Observation] | None = None,
 ) -> Plan | None:
     """Study samples of a picture that `psf` blurred. A flat picture needs no plan, and gets None.
 
     `noise` is a fraction of full scale, and `content` is "auto", "photo" or "graphic". The model is
     chosen by trials of the default method, whichever `method` then restores under it. A `camera` gives
-    photon noise. `progress` is that of each trial.
+    photon noise. `progress` and `holed` are those of `HoldOut`.
     """
     dark, light = value_range(observation)
     if dark == light:
@@ -185,7 +187,7 @@ def make_plan(
     sigma = max(least, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1) * (light - dark))
     units = units_of(observation, dark, light, sigma)
     units = replace(units, linear=observation.linear is False)
-    hold_out = HoldOut(part, local.kernels, sigma, camera.gain if camera else 0.0, progress)
+    hold_out = HoldOut(part, local.kernels, sigma, camera.gain if camera else 0.0, progress, holed)
     model = choose_model(
         hold_out, units, content, may_be_srgb=coded and not units.linear, is_path=psf.is_path
     )

@@ -1,5 +1,6 @@
 """Choose a model by hold-out validation: see how well it predicts the hidden pixels of a few patches."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +36,9 @@ STEEP, FEWEST_STEEP = 10.0, 200
 """An error of the PSF shows only if so many pixels have a squared gradient of this many noise variances."""
 EDGE_TOLERANCE = 1.15
 """Under the true PSF, the squared residual at edges is up to this many times that elsewhere."""
+TRIMMED, OVER_TRIMMED = 0.05, 4.0
+"""A wrong PSF shows at most edges, and a stray speck at few. So the error is at most so many times what
+remains without this share of the worst residuals."""
 EDGE_LEVERAGE = 150.0
 """The fit absorbs nearly all of a PSF's error, so the error is this many times what the residual shows."""
 
@@ -66,7 +70,10 @@ class Trial:
         steep = self.steepness > max(np.quantile(self.steepness, 0.95), STEEP)
         if steep.sum() < FEWEST_STEEP:
             return 0.0
-        excess = self.misses[steep].mean() - EDGE_TOLERANCE * self.misses[~steep].mean()
+        misses = self.misses[steep], self.misses[~steep]
+        trimmed = (each[each <= np.quantile(each, 1 - TRIMMED)] for each in misses)
+        whole, usual = (edges.mean() - EDGE_TOLERANCE * rest.mean() for edges, rest in (misses, trimmed))
+        excess = min(whole, OVER_TRIMMED * usual)
         return round(float(np.clip(EDGE_LEVERAGE * excess / self.steepness[steep].mean(), 0, None)), 2)
 
     def beats(self, other: "Trial", margin: float) -> bool:
@@ -78,7 +85,8 @@ class Trial:
 class HoldOut:
     """A few patches of a picture, from the busiest to an ordinary one, with some pixels hidden.
 
-    `progress` is told the share that is done of each restoration of a patch.
+    `progress` is told the share that is done of each restoration of a patch. `holed` marks the pixels of a
+    patch that were only interpolated, whose misses would pass for an error of the PSF.
     """
 
     def __init__(
@@ -88,6 +96,7 @@ class HoldOut:
         sigma: float,
         gain: float = 0.0,
         progress: Progress | None = None,
+        holed: Callable[[Observation], Observation] | None = None,
     ) -> None:
         self._gain, self._progress = gain, progress
         self.observation, self.kernel, self.sigma = observation, kernel, sigma
@@ -96,10 +105,12 @@ class HoldOut:
         count = int(np.clip(observation.box.size // (2 * side**2), 1, 2))
         self._patches = []
         for box in ranked[:: max(1, len(ranked) // 3)][:count]:
-            patch = replace(observation.window(box), origin=None)
+            patch = observation.window(box)
             # Near the rim much of the scene is unknown, and every model is guessing.
             rim = min(max(kernel.shape), min(box.shape) // 4) | 1
             inner = ndimage.minimum_filter(patch.seen(), rim, mode="constant")
+            patch = replace(holed(patch) if holed else patch, origin=None)
+            inner &= patch.seen()
             self._patches.append((patch, inner & (np.random.default_rng(0).random(box.shape) < HIDDEN_SHARE)))
 
     @property

@@ -110,8 +110,7 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
         blotted = _by_cell(np.maximum, found) > 0
         if np.count_nonzero(edges & ~ndimage.maximum_filter(blotted, 3)) < np.count_nonzero(blotted):
             found[...] = 0
-        if strip.jpeg_table is not None:  # which spreads a speck over its block
-            found = ndimage.maximum_filter(found, 3)
+        found = ndimage.maximum_filter(found, 3)  # JPEG spreads a blot, and clipping hides its extent
     patches = around(healed, places_of(lone), 3)
     patches[..., patches.shape[-1] // 2] = planes[:, lone]
     found[lone] = peak_sharpness(patches, predictor.residual_filter, predictor.channel_noise)
