@@ -14,6 +14,8 @@ from skimage import data
 
 import deblur
 from deblur._engine.observation import Observation
+from deblur._estimation.photons.camera import Calibration
+from deblur._estimation.planning.choice import make_plans
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._psf import families
 from deblur._psf.psf import Psf
@@ -93,6 +95,20 @@ def test_specks_that_only_the_blur_shows_leave_the_estimate_too():
     picture = np.where(rng.random(SCENE.shape) < 5e-4, 1, blurred(SCENE, DISC, 0.006) + demosaiced)
     family, size = deblur.estimate_psf(to_bytes(picture), workers=1).psf.split(":")
     assert (family, float(size)) == ("disk", pytest.approx(7, abs=0.4))
+
+
+@pytest.mark.parametrize("kind", ["salt and pepper", "blots"])
+def test_specks_are_not_taken_for_an_error_of_the_psf(kind):
+    streak, rng = Psf.named("motion", 13, 0), np.random.default_rng(0)
+    picture = blurred(SCENE, streak.kernel, 0.006)
+    if kind == "blots":  # which are not found
+        picture[[60, 95], [70, 110]] = picture[[61, 96], [70, 110]] = 0.95
+        found = Findings()
+    else:
+        picture = np.choose(np.digitize(rng.random(SCENE.shape), [0.02, 0.04]), [0, 1, picture])
+        found = screen(Observation(picture[None]))
+    plan = make_plans(Observation(picture[None]), found, streak, Calibration(), content="photo")[0]
+    assert plan.model.psf_error == 0
 
 
 def test_the_ripples_of_jpeg_are_no_specks():
