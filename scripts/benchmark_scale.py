@@ -85,7 +85,13 @@ def measure(*arguments: object, cwd: Path | None = None) -> tuple[float, float, 
 def sizes(options: argparse.Namespace) -> None:
     print("| Picture | Megapixels | Seconds | CPU seconds | Seconds a megapixel | Against 1 MP | Peak MB |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    given = ["--psf", options.psf, *(["--workers", options.workers] if options.workers else [])]
+    given = [
+        "--psf",
+        options.psf,
+        "--quality",
+        "classic",
+        *(["--workers", options.workers] if options.workers else []),
+    ]
     for title, suffix, wanted in (("colour JPEG", "jpg", options.colour), ("grey TIFF", "tif", options.grey)):
         results, crops = {}, []
         for megapixels in wanted:
@@ -152,10 +158,11 @@ def tasks(_: argparse.Namespace) -> None:
     from deblur._io import images
     from deblur._psf.reading import read_psf
     from deblur._restoration import tiles
+    from deblur._restoration.assembly import assemble
     from deblur._restoration.options import RestoreOptions
     from deblur._restoration.report import study
     from deblur._restoration.subjects import subjects_of
-    from deblur._restoration.tile_tasks import TileTask, assemble
+    from deblur._restoration.tile_tasks import TileTask
     from deblur._tasks import open_pool
 
     with tempfile.TemporaryDirectory() as folder:
@@ -171,7 +178,7 @@ def tasks(_: argparse.Namespace) -> None:
     part, computing = timed(task)
     parts = [observation.window(each.kept).pixels.astype(part.dtype) for each in every]
     _, joining = timed(
-        lambda: assemble(page, subject.area, subject, report.findings, tiles.join(every, iter(parts)))
+        lambda: assemble([page], subject.area, subject, report, tiles.join(every, iter(parts)))
     )
     _, writing = timed(lambda: images.encode_picture([page], "jpeg"))
 
