@@ -21,6 +21,11 @@ def unwatched(_: float) -> None:
     """The `Progress` of work that nobody watches."""
 
 
+def standing_at(done: float, progress: Progress | None) -> Progress | None:
+    """Return the `Progress` of work whose length is not known. It reports only so that it can be stopped."""
+    return (lambda _: progress(done)) if progress else None
+
+
 @dataclass(frozen=True)
 class Stage:
     """A prior, its schedule, and the weight of its result against the stage's start.

@@ -18,6 +18,7 @@ from deblur._estimation.proposers import free_form
 from deblur._estimation.proposers.edge_width import has_edges
 from deblur._estimation.proposers.free_form import FINE_WINDOW, SEARCH_WINDOW, Descent, Strategy
 from deblur._estimation.proposers.lights import light_streaks, repeated_streak
+from deblur._estimation.proposers.on_paper import polished_on_paper
 from deblur._estimation.proposers.parametric import CLEAR_RATIO, at_the_right_scale, gaussian_near, is_slight
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import Psf
@@ -55,13 +56,15 @@ LINEAR_STARTS = [
 ]
 OTHER_VIEW_MARGIN = 0.5
 """The judge is fitted on the picture as it is, so a kernel from another view must win by so many dB."""
+PAPER_HEAD_START = 0.5
+"""The judge's cartoon knows no paper, and underrates a kernel that was fitted under it by so many dB."""
 FINALISTS = 3
 """So many of the descents go on to full size."""
 ALIKE = 0.9
 """Two kernels with a greater `likeness` are the same local minimum."""
 AGREEING = 3
 """If so many descents reach the best one's minimum, and it is convincing, further starts find no better."""
-THINNED = "thinned streak"
+THINNED, REFITTED = "thinned streak", "refitted"
 STREAKS = 3
 """So many streaks of lights are tried as kernels."""
 
@@ -189,6 +192,19 @@ class BlurSearch:
         self._descend(linear, LINEAR_STARTS, 0.1)
         self._finish(linear, 2, 0.04, turned=False)
 
+    def polish_on_paper(self) -> None:
+        """If a path leads and the picture is print, add that path refitted under the paper's level."""
+        leader = self.judge.ranking(self.contenders)[0]
+        if (
+            leader.psf.family != "shake"
+            or leader.proposer.startswith(REFITTED)
+            or leader.psf.width > free_form.WIDE
+        ):
+            return
+        if psf := polished_on_paper(leader.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check):
+            found = self._plain.weigh(psf, f"{REFITTED} on paper", polished=True)
+            self.contenders.append(replace(found, score=found.score + PAPER_HEAD_START))
+
     def _descents_agree(self) -> bool:
         descents = self._plain.descents
         if not descents or self.judge.ranking(self.contenders)[0].score < CONVINCING:
@@ -273,7 +289,7 @@ class BlurSearch:
 
     def _polish(self, contender: Contender) -> Contender:
         psf = free_form.polished(contender.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check)
-        name = contender.proposer if contender.psf.family == "shake" else f"refitted {contender.proposer}"
+        name = contender.proposer if contender.psf.family == "shake" else f"{REFITTED} {contender.proposer}"
         return self._plain.weigh(psf, name, polished=True)
 
     def _map(self, function: Callable[[Item], Result], items: Iterable[Item], share: float) -> list[Result]:

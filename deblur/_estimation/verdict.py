@@ -156,6 +156,7 @@ def estimate_blur(
             search.propose_further_shake()
             if judge.ranking(search.contenders)[0].score < CONVINCING:
                 search.propose_in_linear_light()
+            search.polish_on_paper()
 
         ranked = judge.ranking(search.contenders)
         if request.kind == "auto" and (field := field_over(ranked[0])):

@@ -7,7 +7,7 @@ from functools import partial
 from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
-from deblur._engine.stages import Progress
+from deblur._engine.stages import Progress, standing_at
 from deblur._estimation.judge import objection
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.planning.choice import AnyPlan, is_photometric, make_plans
@@ -89,7 +89,7 @@ def study(
         psf = psf.for_picture(observation.shape)
     scaled = None if noise is None else noise * (findings.full_scale or observation.full_scale)
     given = Calibration(options.gain, options.offset, options.background, scaled)
-    alive = _standing_at(float(isinstance(options.psf, PsfRequest)), progress)
+    alive = standing_at(float(isinstance(options.psf, PsfRequest)), progress)
     plan, applied = make_plans(
         observation,
         findings,
@@ -139,12 +139,7 @@ def verdict_on(
     applied = findings.under(shared)
     if shared.family == "none" or applied.count - findings.count < MISLEADING * observation.box.size:
         return verdict
-    return estimate(applied.for_estimating(observation), progress=_standing_at(1, progress))
-
-
-def _standing_at(done: float, progress: Progress | None) -> Progress | None:
-    """Work whose length is not known beforehand reports only so that it can be stopped."""
-    return (lambda _: progress(done)) if progress else None
+    return estimate(applied.for_estimating(observation), progress=standing_at(1, progress))
 
 
 def study_frame(

@@ -44,7 +44,8 @@ def _single(
         model = replace(model, preset="soft" if content == "graphic" else "photo", two_level=False)
     if noise is not None:
         sigma = max(noise * window.full_scale, LEAST_NOISE * (model.units.light - model.units.dark))
-    return replace(plan, psf=psf, sigma=sigma, model=model, learned_sigma=None)
+    paper = None if content == "photo" else plan.paper
+    return replace(plan, psf=psf, sigma=sigma, model=model, learned_sigma=None, paper=paper)
 
 
 def _rough(window: Observation, psf: Psf) -> Plan | None:

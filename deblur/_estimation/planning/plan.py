@@ -14,9 +14,11 @@ from deblur._engine.model import Model
 from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation, brightness
 from deblur._engine.rings import ambient_floor
-from deblur._engine.stages import Progress
+from deblur._engine.stages import Progress, standing_at
+from deblur._engine.units import Units
 from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_range, without_lights
 from deblur._estimation.noise_level import effective_noise, hidden_noise, rounding_noise, white_noise
+from deblur._estimation.paper import Paper, find_paper
 from deblur._estimation.patches import blurriest_part, sample
 from deblur._estimation.planning.two_level import lies_between
 from deblur._estimation.planning.validation import HoldOut, choose_model
@@ -44,7 +46,10 @@ CONTEXT = 24
 PLAIN_CELL, PLAIN_STRENGTH = (0.7, 2.5), 0.65
 """A cell whose detail is between these multiples of the noise hardly shows its own blur, so the strength
 there falls to this share."""
+DOUBT_ON_PAPER = 0.5
+"""The paper's level holds down the rings of a kernel in so much doubt. A surer one does better without."""
 
+PRINT = Note("this looks like print, so nothing was made lighter than its paper")
 LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
 NIGHT = Note("this looks like a night shot, so it was restored in linear light, with a guard against rings")
 
@@ -69,6 +74,8 @@ class Plan:
         The noise that the network is told, or None if it cannot restore this picture.
     usual_quality
         The quality of this picture when none is asked for.
+    paper
+        The paper, if the picture is print. The model's units are then those of the page under even light.
     """
 
     psf: Psf
@@ -78,13 +85,18 @@ class Plan:
     camera: Camera | None = None
     learned_sigma: float | None = None
     usual_quality: str = "classic"
+    paper: Paper | None = None
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """What the user is told."""
         if self.camera:
             return (photon_note(self.camera),)
-        return (NIGHT,) if self.model.night else (LINEAR,) * self.model.units.linear
+        return (
+            (NIGHT,)
+            if self.model.night
+            else (LINEAR,) * self.model.units.linear + (PRINT,) * bool(self.paper)
+        )
 
     def for_quality(self, quality: str | None) -> "Plan":
         """Return the plan at the quality that was asked for, or else at its usual one."""
@@ -134,11 +146,22 @@ class Plan:
             grey = brightness(window.pixels) / self.sigma
             detail = np.std(ndimage.gaussian_filter(grey, 1) - ndimage.gaussian_filter(grey, 3))
             strength *= round(float(np.interp(detail, PLAIN_CELL, (PLAIN_STRENGTH, 1))), 2)
-        canvas, x = model.solve(
-            window, kernel, self.sigma, strength=strength, threads=threads, progress=progress
-        )
-        restored = replace(units, limits=(-np.inf, np.inf)).to_file(canvas.crop(x))
-        return np.maximum(restored, ambient_floor(window, kernel), out=restored) if model.night else restored
+
+        def solved(window: Observation, units: Units, progress: Progress | None) -> NDArray[np.float64]:
+            canvas, x = replace(model, units=units).solve(
+                window, kernel, self.sigma, strength=strength, threads=threads, progress=progress
+            )
+            return replace(units, limits=(-np.inf, np.inf)).to_file(canvas.crop(x))
+
+        if not (paper := self.paper):
+            scene = solved(window, units, progress)
+            return np.maximum(scene, ambient_floor(window, kernel), out=scene) if model.night else scene
+        even = paper.evened(window)
+        under = replace(even, pixels=np.minimum(even.pixels, paper.ceiling + 3 * self.sigma))
+        scene = solved(under, replace(units, scene=(units.scene[0], paper.ceiling)), progress)
+        if (lighter := paper.lighter_parts(even, self.sigma, self.psf.reach)).any():
+            scene += lighter * (solved(even, units, standing_at(1, progress)) - scene)
+        return scene * paper.shading(window.box)
 
 
 def photon_note(camera: Camera) -> Note:
@@ -193,6 +216,21 @@ def make_plan(
     )
     if camera:  # whose bright edges are noisier, and would pass for an error of the PSF
         model = replace(model, psf_error=0.0)
+    model = replace(_guarded(model, observation, psf, content, night=night), method=method)
+    plan = Plan(psf, float(noise), sigma, model, camera)
+    if method != "admm" or camera or observation.channels not in (1, 3):
+        return plan
+    doubt = max(_doubt(part, local, measured, misfit * (light - dark)), model.psf_error / PLAIN_PSF_ERROR)
+    plan = replace(plan, model=replace(model, doubt=round(min(doubt, 1.0), 2)), learned_sigma=least)
+    if coded and content != "photo" and not night and (printed := _as_print(plan, observation)):
+        return printed
+    # The network has seen no lights far above white, and linear data are measurements.
+    is_usual = model.content == "photo" and not (night or observation.linear)
+    return replace(plan, usual_quality="normal") if is_usual else plan
+
+
+def _guarded(model: Model, observation: Observation, psf: Psf, content: str, *, night: bool) -> Model:
+    """Return the model with the error of the PSF that it allows for, and at night with its guard."""
     psf_error = model.psf_error / (1 if observation.jpeg_table is None else JPEG_EDGE_ERROR)
     psf_error = max(psf_error, ERROR_IN_A_CELL if psf.cells else 0)
     if night and psf_error > RINGS_AT_NIGHT:
@@ -200,15 +238,22 @@ def make_plan(
         model = Model(
             replace(model.units, linear=True), "soft" if content == "graphic" else "photo", night=True
         )
-    psf_error = min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR)
-    model = replace(model, psf_error=psf_error, method=method)
-    if method != "admm" or camera or observation.channels not in (1, 3):
-        return Plan(psf, float(noise), sigma, model, camera)
-    doubt = max(_doubt(part, local, measured, misfit * (light - dark)), psf_error / PLAIN_PSF_ERROR)
-    model = replace(model, doubt=round(min(doubt, 1.0), 2))
-    # The network has seen no lights far above white, and linear data are measurements.
-    is_usual = model.content == "photo" and not (night or observation.linear)
-    return Plan(psf, float(noise), sigma, model, None, least, "normal" if is_usual else "classic")
+    return replace(model, psf_error=min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR))
+
+
+def _as_print(plan: Plan, observation: Observation) -> Plan | None:
+    """Return the plan under the picture's paper, if it has one that will help.
+
+    Rings fit the data of a wrong kernel better than the true page does, so hidden pixels cannot choose here.
+    """
+    model, (low, high) = plan.model, plan.model.units.clipped
+    if model.two_level or plan.psf.cells or model.doubt < DOUBT_ON_PAPER:
+        return None
+    paper = find_paper(observation, plan.psf.kernel, plan.sigma)
+    if paper is None or paper.span.max() >= high:  # the paper may then be lighter than the file can say
+        return None
+    units = replace(model.units, dark=paper.ink, light=paper.ceiling, clipped=(low, np.inf))
+    return replace(plan, model=replace(model, units=units, preset="soft"), paper=paper)
 
 
 def _doubt(observation: Observation, psf: Psf, noise: float, misfit: float) -> float:
