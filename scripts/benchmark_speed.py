@@ -24,6 +24,7 @@ PARTS = {
     "first-order": speed_solvers.against_first_order,
     "pgipn": speed_solvers.against_pgipn,
     "large": speed_solvers.large_picture,
+    "gpu": speed_solvers.on_a_gpu,
     "profile": speed_solvers.where_the_time_goes,
 }
 

@@ -20,7 +20,7 @@ import torch
 from skimage.transform import resize
 
 import deblur
-from deblur._experiments.comparison import psnr, recover
+from deblur._experiments.comparison import psnr, recover, run_and_score
 from deblur._experiments.recipes import Experiment, prepare
 from deblur._experiments.settings import NOISE_LEVELS, SOLVERS, Settings
 
@@ -153,6 +153,22 @@ def large_picture(truth: np.ndarray) -> Rows:
         times = f"{whole:.1f}", f"{whole / first[0]:.1f}×", f"{solves:.1f}", f"{solves / first[1]:.1f}×"
         iterations = ", ".join(str(result["iterations"]) for result in results)
         yield [f"{side}×{side}", *times, iterations, f"{usage.ru_maxrss * 1024 / 1e9:.2f}"]
+
+
+def on_a_gpu(truth: np.ndarray) -> Rows:
+    """The default recipe in the C code, and in torch's own operations on the CPU and on CUDA."""
+    if not torch.cuda.is_available():
+        yield ["There is no GPU"]
+        return
+    yield ["Size", "Solver", "C, s", "torch on the CPU, s", f"{torch.cuda.get_device_name()}, s", "PSNRs"]
+    for side, solver in product((256, 1024), ("pgssn0", "pgssnq", "pgipn")):
+        scene = resize(truth, (side, side), order=3)
+        records = [
+            run_and_score(prepare(scene, Settings(device=device)), scene, solver).record
+            for device in (None, "cpu", "cuda")
+        ]
+        scores = ", ".join(f"{record['psnr']:.2f}" for record in records)
+        yield [f"{side}×{side}", SOLVERS[solver], *(f"{record['seconds']:.2f}" for record in records), scores]
 
 
 def where_the_time_goes(truth: np.ndarray) -> Rows:

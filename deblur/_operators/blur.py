@@ -118,7 +118,7 @@ class Blur(Operator):
         row_sum = float(self._taps.abs().sum())
         if self._flips_to_adjoint:
             return row_sum
-        ones = torch.ones((1, *shape[-self._axes :])[-2:], dtype=torch.float64)
+        ones = torch.ones((1, *shape[-self._axes :])[-2:], dtype=torch.float64, device="cpu")
         return math.sqrt(row_sum * float(Blur(self._taps.abs().flip(0, 1)).adjoint(ones).max()))
 
     def _checked(self, x: Any) -> Tensor:

@@ -94,26 +94,27 @@ class Matrix(Rectangular):
 
 
 class Dense(Matrix):
-    """A dense matrix, which is not copied. Column-major storage is the fastest."""
+    """A dense matrix, which is not copied and works on its own device. Column-major storage is fastest."""
 
     def __init__(self, matrix: Tensor) -> None:
-        self._transposed = matrix.T
+        self._transposed, self._device = matrix.T, matrix.device
         self.shape = (matrix.shape[0], matrix.shape[1])
 
     def _like(self, x: Tensor) -> Tensor:
-        return self._transposed.to(x)
+        return self._transposed.to(x.dtype)
 
     def _apply(self, x: Tensor) -> Tensor:
-        used = self._few_nonzeros(x, self._transposed.numel())
+        here = x.to(self._device)
+        used = self._few_nonzeros(here, self._transposed.numel())
         if used is None:
-            return x @ self._like(x)
-        return x[used] @ self._transposed.index_select(0, used).to(x)
+            return (here @ self._like(x)).to(x)
+        return (here[used] @ self._transposed.index_select(0, used).to(here)).to(x)
 
     def adjoint(self, y: Tensor) -> Tensor:
-        return torch.mv(self._like(y), y)
+        return torch.mv(self._like(y), y.to(self._device)).to(y)
 
     def columns(self, indices: Tensor) -> Matrix:
-        return Dense(self._transposed.index_select(0, indices).T)
+        return Dense(self._transposed.index_select(0, indices.to(self._device)).T)
 
     def scale_(self, factors: Tensor) -> Matrix:
         self._transposed.mul_(factors[:, None])
@@ -130,7 +131,8 @@ class Dense(Matrix):
 
     def gram(self, weights: Tensor | None, like: Tensor) -> Tensor:
         transposed = self._like(like)
-        return (transposed if weights is None else transposed * weights) @ transposed.T
+        weighted = transposed if weights is None else transposed * weights.to(self._device)
+        return (weighted @ transposed.T).to(like)
 
 
 class Sparse(Matrix):

@@ -20,7 +20,7 @@ def norm_from_normal(normal: LinearMap, size: int) -> float:
 def largest_eigenvalue(symmetric: LinearMap, size: int) -> float:
     """Return the largest eigenvalue of a map on float64 vectors, from below, to about 0.1%."""
     if size <= _BASIS:
-        matrix = torch.stack([symmetric(unit) for unit in torch.eye(size, dtype=torch.float64)])
+        matrix = torch.stack([symmetric(unit) for unit in torch.from_numpy(np.eye(size))])
         return float(torch.linalg.eigvalsh(matrix)[-1])
 
     def product(v: np.ndarray) -> np.ndarray:

@@ -160,7 +160,7 @@ def _as_tensor(
     def doubles(values: Any, default: float) -> Any:
         if is_tensor(values):
             return values.to("cpu", torch.float64)
-        return torch.tensor(as_doubles("an argument", default if values is None else values))
+        return torch.tensor(as_doubles("an argument", default if values is None else values), device="cpu")
 
     def laid(values: Any, default: float = 0) -> Any:
         return layout.chains(doubles(values, default).broadcast_to(layout.shape))

@@ -78,7 +78,7 @@ class _Fused:
 
     def _bounds(self, stacking: Stacking) -> tuple[Bound, Bound]:
         lower, upper = (
-            bound if isinstance(bound, float) else stacking.chain(torch.tensor(bound)).numpy()
+            bound if isinstance(bound, float) else stacking.chain(torch.tensor(bound, device="cpu")).numpy()
             for bound in self._penalty.bounds(stacking.shape)
         )
         return lower, upper

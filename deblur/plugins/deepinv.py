@@ -134,7 +134,7 @@ def _unflat(rows: Tensor, like: Any) -> Any:
 
 def _filled(operator: Operator, x: Tensor) -> Tensor:
     """Replace the entries of x that the operator does not see by harmonic interpolation."""
-    probes = torch.randn(4, *x.shape, generator=torch.Generator().manual_seed(0)).to(x)
+    probes = torch.randn(4, *x.shape, generator=torch.Generator().manual_seed(0), device="cpu").to(x)
     response = torch.stack([operator._normal(probe) for probe in probes]).abs().amax(0)
     unseen = (response <= _UNSEEN * response.mean()).to(x)
     if not unseen.any() or unseen.all():

@@ -24,7 +24,7 @@ _building = threading.Lock()
 @cache
 def trained() -> Network:
     """Return the network with the package's weights."""
-    with _building, torch.random.fork_rng([]):  # which leaves the caller's generator as it was
+    with _building, torch.device("cpu"), torch.random.fork_rng([]):  # the caller's generator stays as it was
         network = Network()
     weights = {name: values.float() for name, values in load(WEIGHTS.read_bytes()).items()}
     network.load_state_dict(weights, assign=True)
