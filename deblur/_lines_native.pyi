@@ -81,3 +81,9 @@ def divide(
     coupling: float,
     /,
 ) -> None: ...
+def transform_rows(
+    isa: int, part: int, parts: int, real: NDArray, spectrum: NDArray, roots: NDArray, inverse: bool, /
+) -> None: ...
+def transform_columns(
+    isa: int, part: int, parts: int, real: NDArray, spectrum: NDArray, roots: NDArray, inverse: bool, /
+) -> None: ...

@@ -1,12 +1,27 @@
-"""Refuse work that would not fit in memory, before any of it is done."""
+"""The process's memory: refusing work that would not fit, and reusing what is freed."""
 
+import ctypes
 import math
 import os
 import re
+import sys
 from contextlib import suppress
 from pathlib import Path
 
 from deblur._base.errors import InputError
+
+_MALLOC_OPTIONS = {-8: 1, -3: 32 << 20, -1: 512 << 20}
+"""glibc's M_ARENA_MAX, M_MMAP_THRESHOLD and M_TRIM_THRESHOLD."""
+
+
+def reuse_freed_memory() -> None:
+    """Keep freed arrays in one heap, or glibc returns each to the system and a fifth of the time is faults.
+
+    This changes the whole process, so only a command may call it.
+    """
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, value in _MALLOC_OPTIONS.items():
+            set_option(option, value)
 
 
 def _machine_bytes() -> float:

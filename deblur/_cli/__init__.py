@@ -3,6 +3,7 @@
 A command imports the numerical code inside its function, so that help and usage errors are instant.
 """
 
+import atexit
 import gc
 import os
 import sys
@@ -41,6 +42,7 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, and turn each fault of the user's into one line and an exit status."""
+    atexit.register(gc.freeze)  # with torch loaded, the last collection would delay the exit by a second
     try:
         sys.exit(_deblur.main(arguments, prog_name="deblur", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -64,5 +66,4 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         _fail("out of memory; use a smaller input or a larger machine", 1)
     except (click.Abort, KeyboardInterrupt):
-        gc.freeze()  # with torch loaded, the last collection would delay the exit by a second
         _fail("interrupted", 130)

@@ -332,9 +332,11 @@ def command(
     Of several pictures, a bad one is reported and passed over, and a rerun skips the finished.
     """
     with pictures.stopping_at_once():
+        from deblur._base.memory import reuse_freed_memory
         from deblur._tasks import one_library_thread, open_pool, usable_cores
 
         one_library_thread()
+        reuse_freed_memory()
         from deblur._batch import names
         from deblur._io.masks import read_mask
         from deblur._psf.psf import Psf

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deblur._engine.canvas import Canvas
+from deblur._engine.fourier import irfft2, rfft2
 from deblur._engine.lanes import Lanes
 
 Planes = NDArray[np.float32]
@@ -100,15 +101,12 @@ def admm(
     """
     split = prior.split(canvas, x, lanes)
     data_step = noise.split(canvas, blurred, schedule.data_coupling, lanes)
-    unit, threads = noise.variance / schedule.data_coupling, lanes.threads
+    unit = noise.variance / schedule.data_coupling
     smoothing = [unit * weight for weight in prior.smoothing]
     for coupling in np.geomspace(*schedule.coupling, schedule.iterations).tolist():
-        spectra = (
-            canvas.spectrum(split.step(x, coupling), threads),
-            canvas.spectrum(data_step(blurred), threads),
-        )
+        spectra = rfft2(split.step(x, coupling), lanes), rfft2(data_step(blurred), lanes)
         del x
         lanes.solve(*spectra, canvas.transfer, canvas.laplacian, unit * coupling, prior.copies, *smoothing)
-        x, blurred = (canvas.inverse(spectrum, threads) for spectrum in spectra)
+        x, blurred = (irfft2(spectrum, lanes) for spectrum in spectra)
         del spectra
         yield split.estimate(x)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from deblur._base.boxes import Box
-from deblur._engine.lanes import BLOCK
+from deblur._engine.fourier import irfft2, rfft2, suits_the_passes
+from deblur._engine.lanes import BLOCK, ONE_THREAD, Lanes
 
 GAP = 6
 """Pixels between the scene past one edge and that past the opposite edge, which it wraps onto."""
@@ -28,7 +29,7 @@ def transfer_function(kernel: NDArray, shape: tuple[int, ...]) -> NDArray[np.com
     places = ((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True))
     wrapped = np.zeros(shape, np.float32)
     np.add.at(wrapped, np.ix_(*places), kernel)
-    return fft.rfftn(wrapped)
+    return rfft2(wrapped) if suits_the_passes(shape) else fft.rfftn(wrapped)
 
 
 def laplacian_spectrum(shape: tuple[int, ...]) -> NDArray[np.float32]:
@@ -95,18 +96,9 @@ class Canvas:
         """Return the part of `planes` that lies within the frame."""
         return planes[:, *Box.around(self.frame.shape).slices]
 
-    def spectrum(self, planes: NDArray, workers: int = 1) -> NDArray[np.complex64]:
-        """Return the half spectrum of each channel."""
-        return fft.rfftn(planes, axes=range(1, planes.ndim), workers=workers)
-
-    def inverse(self, spectrum: NDArray, workers: int = 1) -> NDArray[np.float32]:
-        """Invert `spectrum`, and overwrite it, which saves the copy that ``irfftn`` would make."""
-        spectrum = fft.ifftn(spectrum, axes=range(1, spectrum.ndim - 1), overwrite_x=True, workers=workers)
-        return fft.irfft(spectrum, workers=workers)
-
-    def blur(self, planes: NDArray, workers: int = 1) -> NDArray[np.float32]:
+    def blur(self, planes: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray[np.float32]:
         """Convolve each channel with the PSF."""
-        return fft.irfftn(self.spectrum(planes, workers) * self.transfer, self.shape, workers=workers)
+        return irfft2(rfft2(planes, lanes) * self.transfer, lanes)
 
     def steepness(self) -> NDArray[np.float32]:
         """Return the squared gradient of the brightness, averaged over a few pixels."""

@@ -32,6 +32,8 @@ class Lanes:
         self.solve = partial(self._run, native.solve)
         self.threshold = partial(self._run, native.threshold)
         self.divide = partial(self._run, native.divide)
+        self.transform_rows = partial(self._run, native.transform_rows)
+        self.transform_columns = partial(self._run, native.transform_columns)
 
     def _run(self, function: Callable[..., None], *arguments: Any) -> None:
         parts = self.threads
@@ -45,3 +47,7 @@ class Lanes:
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown()
+
+
+ONE_THREAD = Lanes()
+"""It never starts a thread, so it needs no closing and any thread may use it."""

@@ -1,6 +1,10 @@
 """The model under which a picture is restored: its units, its preset and its trust in the PSF."""
 
+import gc
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +26,8 @@ from deblur._engine.observation import Observation
 from deblur._engine.presets import PRESETS, stages_of
 from deblur._engine.stages import Progress, run_stages, tikhonov, unwatched
 from deblur._engine.units import Units
+
+_first_tile = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,7 @@ class Model:
         if len(canvas.data) == 3 and canvas.transfer.shape == canvas.laplacian.shape:
             data, weights = (each.mean(axis=0, keepdims=True) for each in (canvas.data, canvas.weights))
             grey = replace(canvas, data=data, weights=weights)
-            x = tikhonov(canvas, GaussianNoise(DRAFT_COLOUR_NOISE * sigma), threads)[0]
+            x = tikhonov(canvas, GaussianNoise(DRAFT_COLOUR_NOISE * sigma))[0]
             colour = x - x.mean(axis=0)
             return colour + self._drafted(grey, kernel, DRAFT_GREY_NOISE * sigma, threads, progress)
         preset = PRESETS["brief" if self.preset == "photo" else "soft"] | {"iterations": DRAFT_ITERATIONS}
@@ -136,12 +142,13 @@ class Model:
     ) -> Planes:
         effort = effort_for(self.quality, len(canvas.data), kernel)
         share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
+        # One tile imports torch while the others make their start, or they would all wait for it together.
+        if _first_tile.acquire(blocking=False):
+            _refined()
         x = self.started(
             canvas, kernel, sigma, effort.iterations, threads, lambda done: progress(share * done)
         )
-        from deblur._engine.learned.refine import refined
-
-        x = refined(
+        x = _refined()(
             canvas, x, kernel, sigma, self.doubt, effort, lambda done: progress(share + (1 - share) * done)
         )
         return np.clip(x, *self._bounds(), out=x)
@@ -152,3 +159,16 @@ class Model:
         low, high = self.units.bounds()
         # A clipped highlight in a photograph was brighter than the file can say.
         return low, np.inf if self.preset == "photo" else high
+
+
+@cache
+def _refined() -> Callable[..., Planes]:
+    """Import the network. A third of that time would go to collecting garbage, of which there is none."""
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        from deblur._engine.learned.refine import refined
+    finally:
+        if collects:
+            gc.enable()
+    return refined

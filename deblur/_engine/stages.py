@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from deblur._engine.admm import Noise, Planes, ScenePrior, Schedule, admm
 from deblur._engine.canvas import Canvas
-from deblur._engine.lanes import Lanes
+from deblur._engine.fourier import irfft2, rfft2
+from deblur._engine.lanes import ONE_THREAD, Lanes
 
 Progress = Callable[[float], None]
 """Is told the fraction of the work that is done. It may raise to stop the work."""
@@ -45,7 +45,7 @@ def run_stages(
     total, done = sum(stage.schedule.iterations for stage in stages), 0
     x = None
     for stage in stages:
-        start = tikhonov(canvas, noise, lanes.threads) if x is None else (x, canvas.blur(x, lanes.threads))
+        start = tikhonov(canvas, noise, lanes) if x is None else (x, canvas.blur(x, lanes))
         before = None if stage.share == 1 else start[0]
         run = admm(canvas, noise, stage.prior, stage.schedule, *start, lanes)
         del start  # so that the run can reuse its memory
@@ -66,13 +66,13 @@ def run_stages(
     return x
 
 
-def tikhonov(canvas: Canvas, noise: Noise, threads: int = 1) -> tuple[Planes, Planes]:
+def tikhonov(canvas: Canvas, noise: Noise, lanes: Lanes = ONE_THREAD) -> tuple[Planes, Planes]:
     """Return the linear estimate under a Gaussian prior on the gradient, and its blur.
 
     The guesses in the margin count as data here.
     """
     smoothing = np.float32(START_SMOOTHING * noise.variance) * canvas.laplacian
-    spectrum = canvas.spectrum(canvas.data, threads)
+    spectrum = rfft2(canvas.data, lanes)
     spectrum *= canvas.transfer.conj() / (np.abs(canvas.transfer) ** 2 + smoothing)
-    x = fft.irfftn(spectrum, canvas.shape, workers=threads)
-    return x, fft.irfftn(spectrum * canvas.transfer, canvas.shape, workers=threads)
+    blurred = irfft2(spectrum * canvas.transfer, lanes)
+    return irfft2(spectrum, lanes), blurred

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from deblur._psf.families import Kernel
 
@@ -61,7 +61,8 @@ def cleaned(kernel: Kernel, faint: float) -> Kernel:
 
 def likeness(first: Kernel, second: Kernel) -> float:
     """Return the greatest correlation of two kernels over all shifts, which is 1 for equal ones."""
-    product = signal.fftconvolve(first, second[::-1, ::-1]).max()
+    shape = [fft.next_fast_len(a + b - 1, real=True) for a, b in zip(first.shape, second.shape, strict=True)]
+    product = fft.irfft2(fft.rfft2(first, shape) * fft.rfft2(second, shape).conj(), shape).max()
     return float(product / np.sqrt(np.sum(first**2) * np.sum(second**2)))
 
 

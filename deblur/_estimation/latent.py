@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from deblur._engine.admm import Schedule
 from deblur._engine.canvas import Canvas
+from deblur._engine.fourier import irfft2, rfft2
 from deblur._engine.lanes import Lanes
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.priors.potts import DIRECTION_WEIGHTS, Potts
@@ -56,17 +56,17 @@ def _half_quadratic(
     transfer, seen = canvas.transfer, canvas.weights[0] > 0
     power = transfer.real**2 + transfer.imag**2
     x = data = canvas.data[0]
-    correlated = transfer.conj() * fft.rfft2(data)
+    correlated = transfer.conj() * rfft2(data)
     flow = np.empty_like(x)
     with Lanes() as lanes:
         for step, coupling in enumerate(map(np.float32, couplings), 1):
             lanes.threshold(x[None], flow, hard, np.float32(weight) / coupling, coupling)
-            spectrum = fft.rfft2(flow)
+            spectrum = rfft2(flow)
             lanes.divide(spectrum, correlated, power, canvas.laplacian, coupling)
-            x = fft.irfft2(spectrum, canvas.shape)
             if refill and step % REFILL_EVERY == 0:
-                data = np.where(seen, data, fft.irfft2(spectrum * transfer, canvas.shape))
-                correlated = transfer.conj() * fft.rfft2(data)
+                data = np.where(seen, data, irfft2(spectrum * transfer))
+                correlated = transfer.conj() * rfft2(data)
+            x = irfft2(spectrum)
     return x, replace(canvas, data=data[None])
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from deblur._estimation.pyramid import Layer
 
@@ -45,7 +45,7 @@ class Ripples:
 
     def __init__(self, layer: Layer) -> None:
         rows, columns = layer.grey.shape
-        window = np.outer(signal.windows.tukey(rows - 1, 0.3), signal.windows.tukey(columns - 1, 0.3))
+        window = np.outer(_tukey(rows - 1), _tukey(columns - 1))
         unusable = layer.lights if layer.valid is None else layer.lights | ~layer.valid
         if unusable.any():
             window *= ndimage.gaussian_filter(1.0 - ndimage.maximum_filter(unusable, 15), 3)[1:, 1:]
@@ -95,3 +95,9 @@ class Ripples:
 
     def _smooth(self, log_power: NDArray) -> NDArray:
         return fft.irfft2(fft.rfft2(log_power) * self._lifter, self._shape)
+
+
+def _tukey(length: int, tapered: float = 0.3) -> NDArray:
+    """Return Tukey's window. Importing ``scipy.signal`` for it would add a second to every command."""
+    inwards = 1 - np.abs(np.linspace(-1, 1, length))
+    return np.sin(np.pi / 2 * np.minimum(inwards / tapered, 1)) ** 2

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from deblur._engine.learned.problem import CONDITIONS, NetworkInput
+from deblur._engine.learned.transforms import irfft2, rfft2
 
 STAGES, FINE, COARSE = 4, 32, 64
 """The number of stages, and of features at a half and at a quarter of the resolution."""
@@ -87,16 +88,16 @@ class _Refinement(nn.Module):
 
     def _evidence(self, problem: NetworkInput, scene: Tensor) -> Iterator[Tensor]:
         """Yield the scene's detail and the two corrections, in opponent colours."""
-        spectrum, laplacian = torch.fft.rfft2(scene), problem.laplacian
-        pull = _mixed(OPPONENTS, torch.fft.rfft2(problem.residual(spectrum)) * problem.transfer.conj())
-        yield torch.fft.irfft2(_mixed(OPPONENTS, spectrum) * (DETAIL * laplacian / (laplacian + 0.15)))
+        spectrum, laplacian = rfft2(scene), problem.laplacian
+        pull = _mixed(OPPONENTS, rfft2(problem.residual(spectrum)) * problem.transfer.conj())
+        yield irfft2(_mixed(OPPONENTS, spectrum) * (DETAIL * laplacian / (laplacian + 0.15)))
         power = (problem.transfer.real**2 + problem.transfer.imag**2).amax(1, keepdim=True)
         kinds = [0, 1, 1][: scene.shape[1]]
         priors = (self.priors + self.adapt(problem.conditions).view(-1, *self.priors.shape)).exp()
         for prior, factor in zip(priors.unbind(1), (BOLD, TIMID), strict=True):
             weights = prior[:, kinds].movedim(2, 0)[..., None, None]
             flat, steep = weights * (problem.variance / math.sqrt(len(kinds)))
-            yield torch.fft.irfft2(pull * (factor / torch.addcmul(power + flat, steep, laplacian)))
+            yield irfft2(pull * (factor / torch.addcmul(power + flat, steep, laplacian)))
 
     def _features(self, read: Tensor, earlier: Features | None, conditions: Tensor) -> Features:
         steering = self.steer(conditions)[:, :, None, None].split([FINE] * 4 + [COARSE] * 2, 1)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from deblur._engine.canvas import Canvas
+from deblur._engine.learned.transforms import irfft2
 from deblur._engine.noise.gaussian import OUTLIER
 from deblur._engine.presets import USUAL_BANDWIDTH, USUAL_NOISE, bandwidth
 
@@ -87,7 +88,7 @@ class NetworkInput:
 
     def residual(self, spectrum: Tensor) -> Tensor:
         """Return the weighted residual of the data, for the scene that has this half spectrum."""
-        blurred = torch.fft.irfft2(spectrum * self.transfer)
+        blurred = irfft2(spectrum * self.transfer)
         return torch.clamp(self.data - blurred, self.least, self.most) * self.weights
 
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from deblur._engine.canvas import Canvas, transfer_function
+from deblur._engine.fourier import rfft2
 from deblur._estimation.kernel_fit import about_its_centroid, cleaned, fitted_kernel
 from deblur._estimation.latent import Plane, gradient, l0_cartoon, potts_cartoon
 from deblur._estimation.pyramid import Layer, Pyramid
@@ -121,7 +122,7 @@ class Descent:
             layer = pyramid.layer(zoom, max(window, WINDOW_IN_KERNELS * side))
             canvas = layer.canvas(kernel)
             trusted = _trusted(layer, canvas, side if self.strategy.avoids_lights else 0)
-            data = [fft.rfft2(trusted * each) for each in gradient(canvas.data[0])]
+            data = [rfft2(trusted * each) for each in gradient(canvas.data[0])]
             # Rounds are cheap where the picture is small, and that is where the path is found.
             rounds = int(np.clip(4 * (3e5 / layer.grey.size) ** 0.4, 3, 11))
             for number, weight in enumerate(
@@ -137,7 +138,7 @@ class Descent:
                 kept: NDArray = trusted
                 if self.strategy.strongest:
                     kept = _strongest(*edges, trusted, weight, int(10 * side * 1.5 ** (number / rounds)))
-                down, across = (fft.rfft2(kept * each) for each in edges)
+                down, across = (rfft2(kept * each) for each in edges)
                 cross, power = (
                     down.conj() * data[0] + across.conj() * data[1],
                     np.abs(down) ** 2 + np.abs(across) ** 2,
@@ -192,8 +193,8 @@ def _refitted(
         check()
         canvas = replace(canvas, transfer=transfer_function(kernel, canvas.shape))
         x, canvas = l0_cartoon(canvas, max(weight, NOISE_WEIGHT * layer.noise**2), refill=True)
-        latent = fft.rfft2(x)
-        cross, power = emphasis * latent.conj() * fft.rfft2(canvas.data[0]), emphasis * np.abs(latent) ** 2
+        latent = rfft2(x)
+        cross, power = emphasis * latent.conj() * rfft2(canvas.data[0]), emphasis * np.abs(latent) ** 2
         power += np.float32(smoothing) * power.mean() * canvas.laplacian**2
         if grows_beside:
             support = ndimage.maximum_filter(kernel > grows_beside * kernel.max(), 3)

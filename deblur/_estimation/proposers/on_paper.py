@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from deblur._engine.canvas import lay_out, transfer_function
+from deblur._engine.fourier import rfft2
 from deblur._engine.observation import Observation
 from deblur._engine.units import on_grid
 from deblur._estimation.kernel_fit import about_its_centroid, fitted_kernel
@@ -46,8 +47,8 @@ def polished_on_paper(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> 
         check()
         canvas = replace(canvas, transfer=transfer_function(kernel, canvas.shape))
         x = potts_cartoon(canvas, penalty, (DARKEST, 1), thorough=True)
-        latent, data = fft.rfft2(x), np.where(canvas.weights > 0, canvas.data, canvas.blur(x[None]))[0]
-        cross, power = emphasis * latent.conj() * fft.rfft2(data), emphasis * np.abs(latent) ** 2
+        latent, data = rfft2(x), np.where(canvas.weights > 0, canvas.data, canvas.blur(x[None]))[0]
+        cross, power = emphasis * latent.conj() * rfft2(data), emphasis * np.abs(latent) ** 2
         support = ndimage.maximum_filter(kernel > STRONG_EDGES.faint * kernel.max(), 2 * GROWTH + 1)
         for _ in range(3):
             kernel = fitted_kernel(cross, power, canvas.shape, kernel, POLISH_RIDGE, support)

@@ -20,7 +20,14 @@ from deblur._estimation.screening.leftovers import Leftovers
 from deblur._estimation.screening.markers import markers
 from deblur._estimation.screening.overlays import overlays
 from deblur._estimation.screening.predictor import Predictor, fitted_predictor
-from deblur._estimation.screening.specks import around, filled, hot_pixels, peak_sharpness, places_of
+from deblur._estimation.screening.specks import (
+    around,
+    filled,
+    hot_pixels,
+    lines_near,
+    peak_sharpness,
+    places_of,
+)
 from deblur._estimation.screening.survey import Survey, survey
 from deblur._psf.psf import Psf
 
@@ -242,16 +249,15 @@ def _leftovers(observation: Observation, predictor: Predictor, surveyed: Survey)
 def _without(observation: Observation, holes: NDArray[np.bool_]) -> Observation:
     """Mark pixels as no data, and give them the value of one that is, so that none can overflow a sum."""
     filler = np.moveaxis(observation.pixels, 0, -1)[np.unravel_index(holes.argmin(), holes.shape)]
-    return replace(
-        observation,
-        pixels=np.where(holes, filler.reshape(-1, *[1] * holes.ndim), observation.pixels),
-        valid=~holes,
-    )
+    pixels = observation.pixels.copy()
+    np.copyto(pixels, filler.reshape(-1, *[1] * holes.ndim), where=holes)
+    return replace(observation, pixels=pixels, valid=~holes)
 
 
 def _with_small_holes_filled(observation: Observation) -> Observation:
-    holes = ~observation.seen()
-    large = ndimage.maximum_filter(ndimage.minimum_filter(holes, 4), 7) & holes
+    holes, large = ~observation.seen(), np.zeros(observation.shape, bool)
+    grid = lines_near(places_of(holes), holes.shape, 7)
+    large[grid] = ndimage.maximum_filter(ndimage.minimum_filter(holes[grid], 4), 7) & holes[grid]
     pixels = filled(observation.pixels, holes & ~large, holes)
     part = replace(observation, pixels=pixels, valid=~large)
     part = part.window(Box.holding(~large)) if not large.all() else part

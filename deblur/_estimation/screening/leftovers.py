@@ -13,6 +13,7 @@ from scipy import fft, ndimage
 
 from deblur._base.boxes import Box
 from deblur._engine.stages import Progress
+from deblur._estimation.screening.specks import lines_near
 
 GREATEST_SHARE = 0.03
 """If more of the picture passes the bound, the PSF is wrong or the blur varies."""
@@ -45,39 +46,44 @@ class Leftovers:
         places = self.places[np.abs(self.misses) > WORST_CASE * np.abs(joint).sum() / 2]
         if not 0 < len(places) < GREATEST_SHARE * np.prod(self.shape):
             return None
-        if not len(places := self._without_glints(places, joint, progress)):
-            return None
-        marks, stamps = np.zeros((2, *self.shape), bool)
-        marks.flat[places] = True
-        marks = ndimage.maximum_filter(marks, 3)
-        labels, _ = ndimage.label(ndimage.maximum_filter(marks, (3, 21)))
-        for label, box in enumerate(ndimage.find_objects(labels), 1):
-            own = labels[box] == label
-            if own.shape[1] > max(SHORTEST, 2 * own.shape[0]) and (marks[box] & own).mean() > FILLED:
-                stamps[box] |= own
-        marks &= ~stamps
-        crowded = ndimage.uniform_filter(marks.astype(np.float32), NEIGHBOURHOOD) > CROWD
-        return stamps, marks & ~ndimage.maximum_filter(crowded, 2 * NEIGHBOURHOOD + 1)
-
-    def _without_glints(
-        self, places: NDArray[np.intp], joint: NDArray, progress: Progress
-    ) -> NDArray[np.intp]:
+        where = np.divmod(places, self.shape[1])
+        grid = lines_near(where, self.shape, 2 * NEIGHBOURHOOD + max(joint.shape))
         misses, marks = np.zeros(self.shape, np.float32), np.zeros(self.shape, bool)
-        misses.flat[self.places], marks.flat[places] = self.misses, True
-        labels, count = ndimage.label(ndimage.maximum_filter(marks, 5))
-        side, frame, energy = max(joint.shape), Box.around(self.shape), np.sum(joint**2)
+        misses.flat[self.places], marks[where] = self.misses, True
+        if not (marks := _without_glints(marks[grid], misses[grid], joint, progress)).any():
+            return None
+        masks = np.zeros((2, *self.shape), bool)
+        masks[:, *grid] = _stamps_and_specks(marks)
+        return masks[0], masks[1]
 
-        @cache
-        def matched_filter(shape: tuple[int, ...]) -> NDArray:
-            return fft.rfft2(np.flip(joint).astype(np.float32), shape)
 
-        for label, place in enumerate(ndimage.find_objects(labels), 1):
-            progress(label / count)
-            box = Box.between([each.start for each in place], [each.stop for each in place])
-            if max(box.shape) <= 2 * side:
-                around = misses[box.grown(side // 2, frame).slices]
-                shape = tuple(fft.next_fast_len(each + side - 1, real=True) for each in around.shape)
-                best = np.abs(fft.irfft2(fft.rfft2(around, shape) * matched_filter(shape), shape)).max()
-                if best**2 / energy > GLINT * np.sum(misses[place][own := labels[place] == label] ** 2):
-                    marks[place] &= ~own
-        return np.flatnonzero(marks)
+def _stamps_and_specks(marks: NDArray[np.bool_]) -> tuple[NDArray, NDArray]:
+    marks, stamps = ndimage.maximum_filter(marks, 3), np.zeros(marks.shape, bool)
+    labels, _ = ndimage.label(ndimage.maximum_filter(marks, (3, 21)))
+    for label, box in enumerate(ndimage.find_objects(labels), 1):
+        own = labels[box] == label
+        if own.shape[1] > max(SHORTEST, 2 * own.shape[0]) and (marks[box] & own).mean() > FILLED:
+            stamps[box] |= own
+    marks &= ~stamps
+    crowded = ndimage.uniform_filter(marks.astype(np.float32), NEIGHBOURHOOD) > CROWD
+    return stamps, marks & ~ndimage.maximum_filter(crowded, 2 * NEIGHBOURHOOD + 1)
+
+
+def _without_glints(marks: NDArray[np.bool_], misses: NDArray, joint: NDArray, progress: Progress) -> NDArray:
+    labels, count = ndimage.label(ndimage.maximum_filter(marks, 5))
+    side, frame, energy = max(joint.shape), Box.around(marks.shape), np.sum(joint**2)
+
+    @cache
+    def matched_filter(shape: tuple[int, ...]) -> NDArray:
+        return fft.rfft2(np.flip(joint).astype(np.float32), shape)
+
+    for label, place in enumerate(ndimage.find_objects(labels), 1):
+        progress(label / count)
+        box = Box.between([each.start for each in place], [each.stop for each in place])
+        if max(box.shape) <= 2 * side:
+            around = misses[box.grown(side // 2, frame).slices]
+            shape = tuple(fft.next_fast_len(each + side - 1, real=True) for each in around.shape)
+            best = np.abs(fft.irfft2(fft.rfft2(around, shape) * matched_filter(shape), shape)).max()
+            if best**2 / energy > GLINT * np.sum(misses[place][own := labels[place] == label] ** 2):
+                marks[place] &= ~own
+    return marks

@@ -5,6 +5,7 @@ The functions take (channels, rows, columns) planes of contrast 1, and the noise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation
@@ -164,3 +165,12 @@ def filled(planes: NDArray, holes: NDArray[np.bool_], unusable: NDArray[np.bool_
 def places_of(mask: NDArray[np.bool_]) -> Places:
     """Like `numpy.nonzero`, which is several times slower on a plane."""
     return np.divmod(np.flatnonzero(mask), mask.shape[1])
+
+
+def lines_near(places: Places, shape: tuple[int, ...], reach: int) -> tuple[NDArray[np.intp], ...]:
+    """Return an index of the rows and the columns within `reach` of some place.
+
+    A filter of that reach does to a sparse mask on this grid what it does on the whole picture.
+    """
+    hit = (np.bincount(along, minlength=side) > 0 for along, side in zip(places, shape, strict=True))
+    return np.ix_(*(ndimage.maximum_filter(each, 2 * reach + 1) for each in hit))

@@ -198,6 +198,39 @@ static PyObject *divide(PyObject *Py_UNUSED(module), PyObject *args) {
     return finish(&held);
 }
 
+static PyObject *transform(PyObject *args, int along_rows) {
+    PyObject *real, *spectrum, *roots;
+    fourier_t job;
+    share_t share;
+    if (!PyArg_ParseTuple(args, "innOOOp", &share.isa, &share.part, &share.parts, &real, &spectrum, &roots,
+                          &job.inverse))
+        return NULL;
+    borrowed held = {0};
+    Py_ssize_t floats = -1;
+    job.real = borrow_floats(&held, real, job.inverse, &floats);
+    job.shape = picture_shape(&held);
+    const ptrdiff_t rows = job.shape.channels * job.shape.height, columns = job.shape.width / 2 + 1;
+    Py_ssize_t count = rows * columns, side = along_rows ? job.shape.width : job.shape.height;
+    job.spectrum = borrow_complex(&held, spectrum, 1, &count);
+    job.roots = borrow_complex(&held, roots, 0, &side);
+    for (int factor = 2; factor <= 11; factor++)
+        while (side && side % factor == 0) side /= factor;
+    if (side != 1) refuse("a side has a prime factor above 11");
+    const passes_t *passes = along_rows ? prepare(&share, rows, LINES_BLOCK) : prepare(&share, columns, 1);
+    if (passes) {
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = (along_rows ? passes->transform_rows : passes->transform_columns)(&job, share.first, share.last);
+        Py_END_ALLOW_THREADS
+        if (status) PyErr_NoMemory();
+    }
+    return finish(&held);
+}
+
+static PyObject *transform_rows(PyObject *Py_UNUSED(module), PyObject *args) { return transform(args, 1); }
+
+static PyObject *transform_columns(PyObject *Py_UNUSED(module), PyObject *args) { return transform(args, 0); }
+
 static PyObject *supported(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
     return PyArg_ParseTuple(args, "i", &isa) ? PyBool_FromLong(isa_supported(isa)) : NULL;
@@ -210,6 +243,8 @@ static PyMethodDef methods[] = {
     {"solve", solve, METH_VARARGS, "The quadratic step, on spectra."},
     {"threshold", threshold, METH_VARARGS, "The divergence of the thresholded gradient."},
     {"divide", divide, METH_VARARGS, "The quadratic step of half-quadratic splitting, on spectra."},
+    {"transform_rows", transform_rows, METH_VARARGS, "The real Fourier transform of each row, or its inverse."},
+    {"transform_columns", transform_columns, METH_VARARGS, "The Fourier transform of each column, in place."},
     {"supported", supported, METH_VARARGS, "Whether this CPU runs an instruction set."},
     {NULL, NULL, 0, NULL},
 };

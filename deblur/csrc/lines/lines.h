@@ -98,6 +98,17 @@ typedef struct {
     float coupling;
 } divide_t;
 
+/* The two halves of the Fourier transform between a picture and its half spectrum, which has width / 2 + 1
+ * complex columns. The rows go from one to the other, and the columns are transformed in place. `roots` are
+ * exp(-2 pi i k / n), for the side n that is transformed. Neither side has a prime factor above 11.
+ */
+typedef struct {
+    shape_t shape;
+    float *real, *spectrum;
+    const float *roots;
+    int inverse;
+} fourier_t;
+
 typedef struct {
     int (*sweep)(const sweep_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
     int (*shrink)(const shrink_t *, ptrdiff_t first, ptrdiff_t last); /* likewise */
@@ -105,6 +116,8 @@ typedef struct {
     void (*solve)(const solve_t *, ptrdiff_t first, ptrdiff_t last);
     int (*threshold)(const threshold_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
     void (*divide)(const divide_t *, ptrdiff_t first, ptrdiff_t last);
+    int (*transform_rows)(const fourier_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
+    int (*transform_columns)(const fourier_t *, ptrdiff_t first, ptrdiff_t last); /* likewise */
 } passes_t;
 
 extern const passes_t lines_portable, lines_avx2, lines_avx512;
