@@ -92,6 +92,13 @@ class Verdict:
         psf = self.ranked[rank - 1].psf
         return replace(psf, label=f"auto:{rank}") if rank > 1 and psf.family == "shake" else psf
 
+    def enlarged(self, zoom: float) -> "Verdict":
+        """Return the verdict for a copy of the picture that is `zoom` times as large."""
+        single = (each for each in self.ranked if each.psf.kernels is each.psf.kernel)
+        return replace(
+            self, ranked=tuple(replace(each, psf=each.psf.resampled(zoom).rounded()) for each in single)
+        )
+
     @property
     def confident(self) -> bool:
         """Whether the choice is likely enough to need no warning."""

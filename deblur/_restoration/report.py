@@ -1,5 +1,6 @@
 """What is found out about a page before it is restored."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +12,7 @@ from deblur._engine.stages import Progress, standing_at
 from deblur._estimation.judge import objection
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.planning.choice import AnyPlan, is_photometric, make_plans
+from deblur._estimation.planning.enlarged import is_undone_at_first_size
 from deblur._estimation.planning.plan import LINEAR
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
@@ -132,6 +134,14 @@ def verdict_on(
     if request.kind == "points":  # stars must not first be healed as specks
         kept = findings.kept if len(observation.shape) > 2 else None
         return estimate(Findings(kept).removed_from(observation), progress=progress)
+    if findings.lattice and request.kind in ("auto", "shake"):
+        data, zoom = findings.without_grain().for_estimating(observation), findings.lattice.zoom
+        smaller = replace(request, size=request.size and math.ceil(request.size / zoom))
+        if 2 * (request.size or 0) < min(data.shape) - 2 * zoom:
+            verdict = estimate(findings.lattice.first_size(data), request=smaller, progress=progress)
+            if is_undone_at_first_size(verdict.psf):
+                return verdict.enlarged(zoom)
+            progress = standing_at(1, progress)
     verdict = estimate(findings.for_estimating(observation), progress=progress)
     if not findings.count or verdict.psf.family == "none" or verdict.psf.cells:
         return verdict

@@ -16,6 +16,7 @@ from deblur._engine.photons.photon_model import SCENES, PhotonModel
 from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.photons.photon_plan import PhotonPlan, make_photon_plan, photometry_of
+from deblur._estimation.planning.enlarged import EnlargedPlan, make_enlarged_plan
 from deblur._estimation.planning.plan import Plan, make_plan
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.variation.channels import are_unlike
@@ -85,7 +86,7 @@ class ChannelPlans:
         return restored
 
 
-AnyPlan = Plan | PhotonPlan | ChannelPlans
+AnyPlan = Plan | PhotonPlan | ChannelPlans | EnlargedPlan
 
 
 def make_plans(
@@ -131,6 +132,10 @@ def make_plans(
         "progress": progress,
         "holed": Findings(specks=applied.specks).removed_from,
     }
+    if applied.lattice and not (unlike or camera):
+        plain, unholed = applied.without_grain(), options | {"holed": None}
+        if enlarged := make_enlarged_plan(plain.for_estimating(observation), psf, applied.lattice, **unholed):
+            return enlarged, plain
     if not unlike:
         return make_plan(cleaned, psf, camera=camera, **options), applied
     plans = []

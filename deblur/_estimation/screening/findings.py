@@ -16,6 +16,7 @@ from deblur._estimation.levels import DIMMEST_SRGB, is_night
 from deblur._estimation.screening.banding import row_offsets
 from deblur._estimation.screening.frames import within_the_frame
 from deblur._estimation.screening.grain import Grain, coarse_grain
+from deblur._estimation.screening.lattice import Lattice, lattice_of
 from deblur._estimation.screening.leftovers import Leftovers
 from deblur._estimation.screening.markers import markers
 from deblur._estimation.screening.overlays import overlays
@@ -62,6 +63,8 @@ class Findings:
         The banding of the rows and of the columns, each as (channels, count) or None.
     grain
         The spectrum of the noise, if that is coarse.
+    lattice
+        The pixels that the picture was enlarged from, if it was.
     full_scale
         The value of white, if markers had falsified the file's.
     leftovers
@@ -76,6 +79,7 @@ class Findings:
     residual_filter: NDArray = field(default_factory=lambda: np.zeros((5, 5)))
     offsets: tuple[NDArray | None, ...] = ()
     grain: Grain | None = None
+    lattice: Lattice | None = None
     full_scale: float | None = None
     leftovers: Leftovers | None = None
     remarks: tuple[Note, ...] = ()
@@ -118,6 +122,10 @@ class Findings:
         specks = np.stack(places_of(marks if found.kept is None else marks & ~found.kept))
         sharpness = np.r_[found.sharpness, np.ones(specks.shape[1])]
         return replace(found, specks=np.hstack([found.specks, specks]), sharpness=sharpness)
+
+    def without_grain(self) -> "Findings":
+        """Return the findings for work at the first size of an enlarged picture, whose noise is white."""
+        return replace(self, grain=None, remarks=tuple(each for each in self.remarks if each != GRAIN))
 
     def _without_points(self, kernel: NDArray) -> "Findings":
         padded = np.pad(kernel / kernel.max(), 3)
@@ -230,7 +238,9 @@ def screen(observation: Observation, camera: Camera | None = None) -> Findings:
         leftovers=_leftovers(observation, predictor, surveyed),
     )
     grain = coarse_grain(observation, predictor.contrast)
-    return replace(found, grain=grain, remarks=(*remarks, *[GRAIN] * bool(grain)))
+    return replace(
+        found, grain=grain, lattice=lattice_of(observation), remarks=(*remarks, *[GRAIN] * bool(grain))
+    )
 
 
 def _leftovers(observation: Observation, predictor: Predictor, surveyed: Survey) -> Leftovers | None:

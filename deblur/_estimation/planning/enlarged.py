@@ -1,0 +1,79 @@
+"""The plan of an enlarged photograph, which is restored at its first size, where its noise is white."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deblur._base.boxes import Box
+from deblur._base.notes import Note
+from deblur._engine.model import Model
+from deblur._engine.observation import Observation
+from deblur._estimation.planning.plan import Plan, make_plan
+from deblur._estimation.screening.lattice import REACH, Lattice
+from deblur._psf.psf import Psf
+
+LEAST_WIDTH = 2.0
+"""A blur that is narrower at the first size is mostly that of the interpolation, and is undone as it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class EnlargedPlan:
+    """`first` is the plan at the first size. The other members are those of `Plan`."""
+
+    psf: Psf
+    lattice: Lattice
+    first: Plan
+    camera: None = None
+
+    @property
+    def noise(self) -> float:
+        return self.first.noise
+
+    @property
+    def model(self) -> Model:
+        return self.first.model
+
+    @property
+    def margin(self) -> int:
+        return int(self.lattice.zoom * (self.first.margin + REACH))
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        text = f"the picture was enlarged {self.lattice.zoom:.3g} times, so it was restored at its first size"
+        return (Note(text), *self.first.notes)
+
+    def for_quality(self, quality: str | None) -> "EnlargedPlan":
+        return replace(self, first=self.first.for_quality(quality))
+
+    def for_frame(self, observation: Observation, *, surely_alike: bool) -> "EnlargedPlan | None":
+        return self if surely_alike else None
+
+    def restore(self, window: Observation, part: Box | None = None, **options: Any) -> NDArray[np.float64]:
+        restored = self.first.restore(self.lattice.first_size(window), **options)
+        return self.lattice.enlarged(restored, window.box)
+
+
+def is_undone_at_first_size(psf: Psf) -> bool:
+    """Say whether a blur, in the pixels of the first size, is one kernel and wide enough."""
+    return psf.kernels is psf.kernel and psf.width >= LEAST_WIDTH
+
+
+def make_enlarged_plan(
+    observation: Observation, psf: Psf, lattice: Lattice, **options: Any
+) -> EnlargedPlan | None:
+    """Return the plan, or None if the picture is better restored as it is. `options` are `make_plan`'s.
+
+    The modules of a code lie on a lattice too, but their edges belong to the picture's own size.
+    """
+    if psf.kernels is not psf.kernel or not is_undone_at_first_size(
+        smaller := psf.resampled(1 / lattice.zoom)
+    ):
+        return None
+    first = make_plan(lattice.first_size(observation), smaller, **options)
+    return (
+        EnlargedPlan(psf, lattice, first)
+        if first and (first.model.content == "photo" or first.paper)
+        else None
+    )
