@@ -8,7 +8,6 @@ tilted focus. DIR is laid out as for benchmark_real.py. With --tuning the pictur
 
 import argparse
 import io
-import itertools
 import multiprocessing
 import warnings
 from collections.abc import Callable
@@ -143,7 +142,8 @@ def losses(blind: bool, job: tuple[int, NDArray]) -> dict[str, float]:
     large = restored(
         enlarged(clean / 255), None if blind else cases.reference_kernel(family, zoom * size, *angle)
     )
-    first, then = (cases.psnr(enlarged(truth) / 255, each) for each in (enlarged(reference) / 255, large))
+    small = restored(cases.middle(clean, int(420 / zoom)), psf)
+    first, then = (cases.psnr(enlarged(truth) / 255, each) for each in (enlarged(small) / 255, large))
     found["enlarged, against restoring first"] = first - then
 
     picture = DISTURBANCES["date stamp"](specks(3e-4, (255,))(clean.copy(), rng), rng)
@@ -196,8 +196,7 @@ def main() -> None:
                     ["Blur", "cases", "found as varying", "mean gain", "least gain", "least of a ninth"], rows
                 )
             else:
-                chosen = itertools.islice(jobs, 4 if part == "blind" else 8)
-                found = pool.map(partial(losses, part == "blind"), chosen, 1)
+                found = pool.map(partial(losses, part == "blind"), jobs, 1)
                 by_name = {name: [each[name] for each in found] for name in found[0]}
                 rows = [
                     [name, np.mean(each), max(each), 1 + np.argmax(each)] for name, each in by_name.items()

@@ -38,6 +38,8 @@ JUDGED_WINDOW = 512
 """The side of the window on which finished kernels are measured."""
 LEAST_MATCH = 0.3
 """Kernels that are fitted to sharp photographs match their ripples by less, and true shake by more."""
+FAINT_MATCH = 1.5 * LEAST_MATCH
+"""The kernel that is fitted to a small picture under a Gaussian may match by up to this."""
 PLAIN_MATCH = 2 * LEAST_MATCH
 """A blur that matches the ripples so well has found their zeros."""
 BETTER_FIT = 0.85
@@ -151,7 +153,7 @@ class Judge:
         """Return the blur to undo or `sharp`, and then the best of each other proposer by falling score."""
         choice = eligible(contenders)
         chosen = max([self.sharp, *choice], key=lambda each: each.score)
-        if chosen is self.sharp and not self._looks_shaken(contenders):
+        if chosen is self.sharp and not self._rules_out_a_gaussian(contenders):
             gaussians = (self._against_none(each) for each in choice if each.psf.family == "gaussian")
             chosen = max([self.sharp, *gaussians], key=lambda each: each.score)
         best = {chosen.proposer: chosen}
@@ -162,7 +164,7 @@ class Judge:
     def is_plain(self, contenders: Sequence[Contender]) -> bool:
         """Say whether the picture is sharp or its blur is plain, so that no more search is needed."""
         leader = self.ranking(contenders)[0]
-        if leader is self.sharp:
+        if all(leader is not each for each in contenders):  # no blur, or a Gaussian that only beats that
             return not self._looks_shaken(contenders)
         return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more
 
@@ -171,6 +173,18 @@ class Judge:
         likelier = self.sharp.spectrum_cost - CLEAR_RATIO
         shakes = (each for each in contenders if each.psf.family == "shake")
         return any(_has_ripples(each) and each.spectrum_cost < likelier for each in shakes)
+
+    def _rules_out_a_gaussian(self, contenders: Sequence[Contender]) -> bool:
+        """Faint ripples do so only if their kernel also fits the spectrum better."""
+        cost = min((each.spectrum_cost for each in contenders if each.psf.family == "gaussian"), default=0)
+        shakes = [each for each in contenders if each.psf.family == "shake"]
+        return self._looks_shaken(
+            [
+                each
+                for each in shakes
+                if each.spectrum_cost < cost or each.features["ripple_match"] >= FAINT_MATCH
+            ]
+        )
 
     def _against_none(self, gaussian: Contender) -> Contender:
         """A Gaussian leaves no ripples, so the fall of the spectrum speaks for it in their place.

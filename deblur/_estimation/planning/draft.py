@@ -32,7 +32,7 @@ def draft_plan(
 
 
 def _single(
-    window: Observation, psf: Psf, noise: float | None, content: str, earlier: Plan | PhotonPlan | None
+    window: Observation, psf: Psf, noise: float | None, content: str, earlier: AnyPlan | None
 ) -> Plan | PhotonPlan | None:
     if isinstance(earlier, PhotonPlan) and content in ("auto", *SCENES):
         scene = earlier.model.content if content == "auto" else content

@@ -10,7 +10,9 @@ from deblur._base.boxes import Box
 from deblur._base.notes import Note
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
+from deblur._estimation.noise_level import white_noise
 from deblur._estimation.planning.plan import Plan, make_plan
+from deblur._estimation.screening.grain import COARSE
 from deblur._estimation.screening.lattice import REACH, Lattice
 from deblur._psf.psf import Psf
 
@@ -65,15 +67,14 @@ def make_enlarged_plan(
 ) -> EnlargedPlan | None:
     """Return the plan, or None if the picture is better restored as it is. `options` are `make_plan`'s.
 
-    The modules of a code lie on a lattice too, but their edges belong to the picture's own size.
+    The modules of a code lie on a lattice too, so a graphic counts as enlarged only if its noise is.
     """
     if psf.kernels is not psf.kernel or not is_undone_at_first_size(
         smaller := psf.resampled(1 / lattice.zoom)
     ):
         return None
-    first = make_plan(lattice.first_size(observation), smaller, **options)
-    return (
-        EnlargedPlan(psf, lattice, first)
-        if first and (first.model.content == "photo" or first.paper)
-        else None
-    )
+    if (first := make_plan(lattice.first_size(observation), smaller, **options)) is None:
+        return None
+    has_enlarged_noise = first.noise * observation.full_scale > COARSE * white_noise(observation, psf.kernel)
+    is_enlarged = first.model.content == "photo" or first.paper or has_enlarged_noise
+    return EnlargedPlan(psf, lattice, first) if is_enlarged else None

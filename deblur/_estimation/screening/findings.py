@@ -37,7 +37,8 @@ OVER_A_POINT, MARGIN = 1.5, 0.08
 WIDE_POINT = 0.6
 """If a point keeps this share of its peak three pixels away, as in a streak, no speck can be one."""
 FLECK = 0.25
-"""The sharpness that is assumed of a fleck. Before the PSF is known, only specks as sharp are left out."""
+"""The sharpness that is assumed of a fleck. Before the PSF is known, a speck that is less sharp may be a
+star, and is left out only if most others are that sharp."""
 COSINE_PEAK = 0.25
 """The height of a cosine of JPEG's transform whose coefficient is 1."""
 
@@ -170,7 +171,8 @@ class Findings:
 
         Small holes are interpolated, since the estimators need whole patches, and coarse noise is whitened.
         """
-        cleaned = self._sharper_than(FLECK).removed_from(observation)
+        are_alike = 2 * np.count_nonzero(self.sharpness >= FLECK) > self.sharpness.size
+        cleaned = (self if are_alike else self._sharper_than(FLECK)).removed_from(observation)
         if cleaned.valid is not None and len(cleaned.shape) == 2:
             cleaned = _with_small_holes_filled(cleaned)
         if self.grain:

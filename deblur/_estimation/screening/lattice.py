@@ -7,6 +7,7 @@ then has a line, whose frequency gives the spacing of those pixels and whose pha
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,7 +120,8 @@ def _interpolated(
     weights = weight(np.abs(taps - places))
     weights = (weights / weights.sum(axis=0)).astype(np.result_type(planes, np.float32))
     weights = weights[..., None] if axis == 1 else weights
-    return sum(planes.take(tap, axis, mode="clip") * each for tap, each in zip(taps, weights, strict=True))
+    terms = (planes.take(tap, axis, mode="clip") * each for tap, each in zip(taps, weights, strict=True))
+    return reduce(np.add, terms)
 
 
 def _lanczos(distance: NDArray) -> NDArray:

@@ -52,9 +52,9 @@ class Leftovers:
         misses.flat[self.places], marks[where] = self.misses, True
         if not (marks := _without_glints(marks[grid], misses[grid], joint, progress)).any():
             return None
-        masks = np.zeros((2, *self.shape), bool)
-        masks[:, *grid] = _stamps_and_specks(marks)
-        return masks[0], masks[1]
+        stamps, specks = np.zeros((2, *self.shape), bool)
+        stamps[grid], specks[grid] = _stamps_and_specks(marks)
+        return stamps, specks
 
 
 def _stamps_and_specks(marks: NDArray[np.bool_]) -> tuple[NDArray, NDArray]:

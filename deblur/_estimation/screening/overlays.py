@@ -17,6 +17,8 @@ from deblur._estimation.screening.survey import CELL, Survey
 
 SHARP, OVER_USUAL = 0.2, 3.0
 """An overlay's edges have at least this sharpness, and so many times the scene's."""
+EDGE = 0.75
+"""The pixels that outline a stamp have this share of that sharpness."""
 FRINGE = 0.3
 """Beside such an edge, this share of that sharpness is enough, as it is for a letter on a like ground."""
 FEWEST_CELLS, SHORTEST = 4, 20
@@ -69,7 +71,8 @@ def overlays(
             small[place] |= cells & sharp[place]
             continue
         window = _window(observation, place, 1)
-        if (stamp := _stamp(window, predictor, least, observation.shape[0])) is not None:
+        own = _pixels_of((found.sharpness > EDGE * least) & (labels == label), window.box)
+        if (stamp := _stamp(window, own, predictor, least, observation.shape[0])) is not None:
             mask[window.box.slices] |= stamp
             explained[place] |= cells
     if predictor.usual_sharpness < WELL_BLURRED and np.mean(sharp & ~explained) < FLECKED:
@@ -97,6 +100,10 @@ def _window(observation: Observation, cells: tuple[slice, ...], margin: int) -> 
     return observation.window(box.grown(CELL * margin, Box.around(observation.shape)))
 
 
+def _pixels_of(cells: NDArray[np.bool_], box: Box) -> NDArray[np.bool_]:
+    return cells[np.ix_(*(np.arange(each.start, each.stop) // CELL for each in box.slices))]
+
+
 def _flat_areas(
     observation: Observation, found: Survey, sharp: NDArray[np.bool_]
 ) -> Iterator[tuple[NDArray[np.bool_], Observation]]:
@@ -113,17 +120,19 @@ def _flat_areas(
 
 def _flat_area(planes: NDArray, cells: NDArray[np.bool_], box: Box, predictor: Predictor) -> NDArray:
     """Return the pixels that have the colour of these cells and join them, with their rim."""
-    inside = cells[np.ix_(*(np.arange(each.start, each.stop) // CELL for each in box.slices))]
+    inside = _pixels_of(cells, box)
     colour = np.median(planes[:, inside][:, ::7], axis=1)
     alike = np.abs(planes - colour[:, None, None]).max(axis=0) < 2 * predictor.noise
     labels, _ = ndimage.label(alike)
     return ndimage.maximum_filter(np.isin(labels, labels[inside & alike][::7]), 5)
 
 
-def _stamp(window: Observation, predictor: Predictor, least: float, rows: int) -> NDArray[np.bool_] | None:
-    """Return the pixels of the stamp in this window, or None if its sharp edges are those of no stamp."""
+def _stamp(
+    window: Observation, own: NDArray[np.bool_], predictor: Predictor, least: float, rows: int
+) -> NDArray[np.bool_] | None:
+    """Return the pixels of the stamp in this window, or None if the sharp edges in `own` make no stamp."""
     grey, sharpness = predictor.scaled(window.pixels).mean(axis=0), _sharpness(window, predictor)
-    edges = np.abs(sharpness) > 0.75 * least
+    edges = own & (np.abs(sharpness) > EDGE * least)
     if not edges.any():
         return None
     height, length = np.ptp(np.quantile(np.nonzero(edges), [0.04, 0.96], axis=1), axis=0) + 1

@@ -22,6 +22,9 @@ DENSE = 0.002
 COMPACTNESS, FAINTEST_BLOT = 3.0, 0.2
 """A blot is so many times higher than the bumps of the ground around it. Texture has many that are under
 this share of the contrast."""
+EXPLAINED, PEAKED = 2.5, 0.7
+"""On any ground, a blot accounts for so many times the squared residual that is left without it. Its middle
+has at least this share of its height."""
 
 HOT = 1.5
 """A few photons have longer tails than a normal variable, so their noise counts as so many times larger."""
@@ -113,6 +116,38 @@ def blots(
     rows, columns = places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
     sharpness = peak_sharpness(patches, residual_filter, noise)[number]
     np.maximum.at(found, (rows.clip(0, len(peaks) - 1), columns.clip(0, peaks.shape[-1] - 1)), sharpness)
+    return found
+
+
+def blots_on_edges(
+    planes: NDArray, peaks: NDArray[np.bool_], residual_filter: NDArray, noise: float
+) -> NDArray[np.float32]:
+    """As `blots`, for those on uneven ground and those whose top is clipped flat.
+
+    The 3×3 pixels at or beside each peak are interpolated so that the residual is least. They are a blot if
+    they stand out as a peak, and little of the residual is then left.
+    """
+    found, places = np.zeros(peaks.shape, np.float32), places_of(ndimage.maximum_filter(peaks, 3))
+    filtering = ndimage.correlate(np.eye(121).reshape(-1, 11, 11), residual_filter[None])[:, 2:-2, 2:-2]
+    of_the_middle = filtering.reshape(11, 11, -1)[4:7, 4:7].reshape(9, -1)
+    residuals = around(planes, places, 5) @ filtering.reshape(121, -1)
+    surplus = residuals @ np.linalg.pinv(of_the_middle)
+    worst = np.abs(surplus[..., 4]).argmax(axis=0), np.arange(len(places[0]))
+    residuals, surplus = residuals[worst], surplus[worst]
+    explained, core = surplus @ of_the_middle, surplus * np.sign(surplus[:, 4:5])
+    height = core[:, 4]
+    is_blot = np.sum(explained**2, axis=1) > EXPLAINED * np.sum((residuals - explained) ** 2, axis=1)
+    is_blot &= (height > max(ABOVE_NOISE * noise, FAINTEST_BLOT)) & (
+        height > PEAKED * np.abs(core).max(axis=1)
+    )
+    number, pixel = np.nonzero(
+        is_blot[:, None] & (np.abs(core) > np.maximum(0.1 * height, 3 * noise)[:, None])
+    )
+    rows, columns = places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
+    sharpness = (np.abs(explained[number]).max(axis=1) - 2 * noise) / height[number]
+    np.maximum.at(
+        found, (rows.clip(0, len(peaks) - 1), columns.clip(0, peaks.shape[-1] - 1)), sharpness.clip(0, 1)
+    )
     return found
 
 

@@ -14,6 +14,7 @@ from deblur._estimation.screening.specks import (
     FAINTEST,
     around,
     blots,
+    blots_on_edges,
     filled,
     impulses,
     peak_sharpness,
@@ -94,16 +95,11 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
     lone = impulses(planes, predictor.channel_noise) & strip.seen()
     healed = filled(planes, lone)
     grey, misses = measured(healed)
-    found = blots(
-        healed,
-        misses,
-        _peaks(grey, misses, predictor.noise),
-        predictor.residual_filter,
-        predictor.channel_noise,
-    )
-    if predictor.usual_sharpness > SHARP_SCENE:
-        found[...] = 0
-    elif (found := found * (found > BLOT_SHARPNESS)).any():
+    found = np.zeros(grey.shape, np.float32)
+    if predictor.usual_sharpness <= SHARP_SCENE and (peaks := _peaks(grey, misses, predictor.noise)).any():
+        test = peaks, predictor.residual_filter, predictor.channel_noise
+        found = np.maximum(blots(healed, misses, *test), blots_on_edges(healed, *test))
+    if (found := found * (found > BLOT_SHARPNESS)).any():
         grey, misses = measured(filled(healed, found > 0))
         # If little else shows, the blots are the scene, as stars are.
         edges = _by_cell(np.maximum, grey) - _by_cell(np.minimum, grey) > DETAIL * predictor.noise
@@ -118,8 +114,11 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
 
     # The outermost lines are often sharp for other reasons, so only specks are looked for there.
     misses[:REACH] = misses[-REACH:] = misses[:, :REACH] = misses[:, -REACH:] = 0
+    calm = misses
+    if strip.jpeg_table is not None and found.any():  # a speck rings in its whole block, which is no stamp
+        calm = misses * ~ndimage.maximum_filter(found > 0, 2 * CELL + 1)
     highest, lowest = _by_cell(np.maximum, grey[own]), _by_cell(np.minimum, grey[own])
-    sharpness = (_by_cell(np.maximum, misses[own]) - 3 * predictor.noise).clip(0)
+    sharpness = (_by_cell(np.maximum, calm[own]) - 3 * predictor.noise).clip(0)
     sharpness /= np.maximum(highest - lowest, np.maximum(predictor.lowest_edge, sharpness))
     spans = np.where(_by_cell(np.minimum, strip.seen()[own]), (highest - lowest) / predictor.noise, np.nan)
     loud = np.flatnonzero(misses[own] > ABOVE_NOISE * predictor.noise)
