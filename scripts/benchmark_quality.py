@@ -40,8 +40,8 @@ STEPS = {
     "_restoration.report.screen": "screening",
     "_restoration.report.make_plans": "planning",
     "_engine.priors.potts._PottsSplit.step": "Potts prox",
-    "_engine.admm.rfft2": "Fourier transforms",
-    "_engine.admm.irfft2": "Fourier transforms",
+    "_engine.admm.rfftn": "Fourier transforms",
+    "_engine.admm.irfftn": "Fourier transforms",
     "_engine.priors.proximal.ProximalSplit.step": "texture prox",
     "_engine.learned.refine.refined": "network",
 }

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,7 +130,21 @@ def bm3d_deblur(blurred: NDArray, psf: NDArray, noise: float) -> NDArray:
     profile = bm3d.BM3DProfile()
     profile.num_threads = 1
     opponent = fft.dct(np.atleast_3d(blurred), axis=2, norm="ortho")
-    return np.squeeze(fft.idct(bm3d.bm3d_deblurring(opponent, noise, psf, profile), axis=2, norm="ortho"))
+    with mock.patch("bm4d.bm4d_multichannel", _bm4d_by_channel):
+        result = np.atleast_3d(bm3d.bm3d_deblurring(opponent, noise, psf, profile))
+    return np.squeeze(fft.idct(result, axis=2, norm="ortho"))
+
+
+def _bm4d_by_channel(planes: NDArray, spectra: NDArray, profile: object, pilot: object) -> NDArray:
+    """Filter each channel with the first one's matches. The package's own cannot take a pilot in colour."""
+    from bm4d import bm4d
+
+    def filtered(n: int, matches: tuple) -> tuple | NDArray:
+        own = pilot[..., n : n + 1] if isinstance(pilot, np.ndarray) else pilot
+        return bm4d(planes[n], spectra[n % len(spectra)], profile, own, matches)
+
+    first, matches = filtered(0, (True, True))
+    return np.array([first, *(filtered(n, matches) for n in range(1, len(planes)))])
 
 
 def colour_results(case: Case) -> dict[str, Result]:

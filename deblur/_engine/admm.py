@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deblur._engine.canvas import Canvas
-from deblur._engine.fourier import irfft2, rfft2
+from deblur._engine.fourier import irfftn, rfftn
 from deblur._engine.lanes import Lanes
 
 Planes = NDArray[np.float32]
@@ -104,9 +104,9 @@ def admm(
     unit = noise.variance / schedule.data_coupling
     smoothing = [unit * weight for weight in prior.smoothing]
     for coupling in np.geomspace(*schedule.coupling, schedule.iterations).tolist():
-        spectra = rfft2(split.step(x, coupling), lanes), rfft2(data_step(blurred), lanes)
+        spectra = rfftn(split.step(x, coupling), lanes), rfftn(data_step(blurred), lanes)
         del x
         lanes.solve(*spectra, canvas.transfer, canvas.laplacian, unit * coupling, prior.copies, *smoothing)
-        x, blurred = (irfft2(spectrum, lanes) for spectrum in spectra)
+        x, blurred = (irfftn(spectrum, lanes) for spectrum in spectra)
         del spectra
         yield split.estimate(x)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from deblur._base.boxes import Box
-from deblur._engine.fourier import irfft2, rfft2, suits_the_passes
+from deblur._engine.fourier import irfftn, rfft2, rfftn, suits_the_passes
 from deblur._engine.lanes import BLOCK, ONE_THREAD, Lanes
 
 GAP = 6
@@ -98,7 +98,7 @@ class Canvas:
 
     def blur(self, planes: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray[np.float32]:
         """Convolve each channel with the PSF."""
-        return irfft2(rfft2(planes, lanes) * self.transfer, lanes)
+        return irfftn(rfftn(planes, lanes) * self.transfer, lanes)
 
     def steepness(self) -> NDArray[np.float32]:
         """Return the squared gradient of the brightness, averaged over a few pixels."""

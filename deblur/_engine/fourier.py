@@ -37,6 +37,17 @@ def irfft2(spectrum: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray[np.float32]:
     return real.reshape(*others, rows, columns)
 
 
+def rfftn(planes: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray[np.complex64]:
+    """Return the half spectrum of each channel of (channels, *space) `planes`."""
+    spectrum = rfft2(planes, lanes)
+    return fft.fft(spectrum, axis=1, overwrite_x=True) if planes.ndim == 4 else spectrum
+
+
+def irfftn(spectrum: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray[np.float32]:
+    """Invert `rfftn`. The spectrum may be overwritten."""
+    return irfft2(fft.ifft(spectrum, axis=1, overwrite_x=True) if spectrum.ndim == 4 else spectrum, lanes)
+
+
 @lru_cache(64)
 def _roots(order: int) -> NDArray[np.complex64]:
     return np.exp(-2j * np.pi * np.arange(order) / order).astype(np.complex64)

@@ -7,7 +7,7 @@ import numpy as np
 
 from deblur._engine.admm import Noise, Planes, ScenePrior, Schedule, admm
 from deblur._engine.canvas import Canvas
-from deblur._engine.fourier import irfft2, rfft2
+from deblur._engine.fourier import irfftn, rfftn
 from deblur._engine.lanes import ONE_THREAD, Lanes
 
 Progress = Callable[[float], None]
@@ -72,7 +72,7 @@ def tikhonov(canvas: Canvas, noise: Noise, lanes: Lanes = ONE_THREAD) -> tuple[P
     The guesses in the margin count as data here.
     """
     smoothing = np.float32(START_SMOOTHING * noise.variance) * canvas.laplacian
-    spectrum = rfft2(canvas.data, lanes)
+    spectrum = rfftn(canvas.data, lanes)
     spectrum *= canvas.transfer.conj() / (np.abs(canvas.transfer) ** 2 + smoothing)
-    blurred = irfft2(spectrum * canvas.transfer, lanes)
-    return irfft2(spectrum, lanes), blurred
+    blurred = irfftn(spectrum * canvas.transfer, lanes)
+    return irfftn(spectrum, lanes), blurred

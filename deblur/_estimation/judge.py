@@ -38,8 +38,6 @@ JUDGED_WINDOW = 512
 """The side of the window on which finished kernels are measured."""
 LEAST_MATCH = 0.3
 """Kernels that are fitted to sharp photographs match their ripples by less, and true shake by more."""
-FAINT_MATCH = 1.5 * LEAST_MATCH
-"""The kernel that is fitted to a small picture under a Gaussian may match by up to this."""
 PLAIN_MATCH = 2 * LEAST_MATCH
 """A blur that matches the ripples so well has found their zeros."""
 BETTER_FIT = 0.85
@@ -54,6 +52,8 @@ CARTOON_RATIO = 10.0
 """What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
 FALL_WORTH = 2.0
 """What a Gaussian gains on no blur, in dB, for each factor of e by which its log ratio passes a clear one."""
+GROSS = 1.5
+"""A Gaussian does not stand in for a shake that is so many times as wide."""
 CORE_RADIUS, CORE_SHARE = 2.6, 0.75
 """A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
 
@@ -151,10 +151,13 @@ class Judge:
 
     def ranking(self, contenders: Sequence[Contender]) -> list[Contender]:
         """Return the blur to undo or `sharp`, and then the best of each other proposer by falling score."""
-        choice = eligible(contenders)
-        chosen = max([self.sharp, *choice], key=lambda each: each.score)
-        if chosen is self.sharp and not self._rules_out_a_gaussian(contenders):
-            gaussians = (self._against_none(each) for each in choice if each.psf.family == "gaussian")
+        chosen = max([self.sharp, *eligible(contenders)], key=lambda each: each.score)
+        if chosen is self.sharp:
+            named = eligible([each for each in contenders if each.psf.parameters])
+            gaussians = (each for each in named if each.psf.family == "gaussian")
+            gaussians = (
+                self._against_none(each) for each in gaussians if not self._is_ruled_out(each, contenders)
+            )
             chosen = max([self.sharp, *gaussians], key=lambda each: each.score)
         best = {chosen.proposer: chosen}
         for each in sorted([self.sharp, *contenders], key=lambda each: -each.score):
@@ -174,16 +177,11 @@ class Judge:
         shakes = (each for each in contenders if each.psf.family == "shake")
         return any(_has_ripples(each) and each.spectrum_cost < likelier for each in shakes)
 
-    def _rules_out_a_gaussian(self, contenders: Sequence[Contender]) -> bool:
-        """Faint ripples do so only if their kernel also fits the spectrum better."""
-        cost = min((each.spectrum_cost for each in contenders if each.psf.family == "gaussian"), default=0)
-        shakes = [each for each in contenders if each.psf.family == "shake"]
+    def _is_ruled_out(self, gaussian: Contender, contenders: Sequence[Contender]) -> bool:
+        """A kernel that is fitted under a Gaussian may match ripples too, but it has that size and fit."""
+        wider, better = GROSS * gaussian.psf.width, FAR_BETTER_FIT * gaussian.spectrum_cost
         return self._looks_shaken(
-            [
-                each
-                for each in shakes
-                if each.spectrum_cost < cost or each.features["ripple_match"] >= FAINT_MATCH
-            ]
+            [each for each in contenders if each.psf.width > wider or each.spectrum_cost < better]
         )
 
     def _against_none(self, gaussian: Contender) -> Contender:

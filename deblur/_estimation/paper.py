@@ -92,7 +92,7 @@ def find_paper(observation: Observation, kernel: NDArray, noise: float) -> Paper
     weight = float(np.clip(NOISE_WEIGHT * variance, *CARTOON_WEIGHTS))
     side, stroke = SIDE + 2 * max(kernel.shape), WIDEST_STROKE + max(kernel.shape) // 4 * 2
 
-    def sampled(box: Box) -> _Sample:
+    def sampled(box: Box) -> _PagePixels:
         window = observation.window(box)
         grey = brightness(window.pixels)
         canvas = lay_out(on_grid((grey[None] - dark) / (light - dark)), kernel, valid=window.valid)
@@ -101,10 +101,10 @@ def find_paper(observation: Observation, kernel: NDArray, noise: float) -> Paper
 
     boxes = spread(observation.shape, side, int(np.clip(SAMPLED_PIXELS // side**2, 4, 20)))
     parts = zip(*map(sampled, boxes), strict=True)
-    return _fitted(_Sample(*(np.concatenate(each, axis=-1) for each in parts)), observation.box)
+    return _fitted(_PagePixels(*(np.concatenate(each, axis=-1) for each in parts)), observation.box)
 
 
-class _Sample(NamedTuple):
+class _PagePixels(NamedTuple):
     """What is known of some pixels, which are the last axis of each array."""
 
     polynomials: NDArray
@@ -117,7 +117,7 @@ class _Sample(NamedTuple):
     steepness: NDArray
 
 
-def _sampled(window: Observation, sharp: NDArray, box: Box, stroke: int) -> _Sample:
+def _sampled(window: Observation, sharp: NDArray, box: Box, stroke: int) -> _PagePixels:
     smooth = ndimage.gaussian_filter(sharp, 1)
     nearby = ndimage.maximum_filter(smooth, stroke)
     planes = (
@@ -130,10 +130,10 @@ def _sampled(window: Observation, sharp: NDArray, box: Box, stroke: int) -> _Sam
     rows, columns = (STRIDE * each for each in np.nonzero(window.seen()[::STRIDE, ::STRIDE]))
     down, across = _polynomials(window.box, box)
     products = down[rows].T[:, None] * across[columns].T
-    return _Sample(products[_USED], *(plane[..., rows, columns] for plane in planes))
+    return _PagePixels(products[_USED], *(plane[..., rows, columns] for plane in planes))
 
 
-def _fitted(sample: _Sample, box: Box) -> Paper | None:
+def _fitted(sample: _PagePixels, box: Box) -> Paper | None:
     basis, sharp = sample.polynomials, sample.sharp
     if sharp.size < 10 * len(basis) or not (contrast := np.ptp(np.quantile(sharp, [0.005, 0.995]))):
         return None
@@ -161,7 +161,7 @@ def _fitted(sample: _Sample, box: Box) -> Paper | None:
     return Paper(terms, box, span, ink, usual) if span.min() > 0 else None
 
 
-def _is_print(sample: _Sample, level: NDArray, contrast: float) -> bool:
+def _is_print(sample: _PagePixels, level: NDArray, contrast: float) -> bool:
     """A photograph may have a plain sky too, but it has things that are lighter, or edges elsewhere."""
     on_paper = sample.without_marks > level - FAR / 2 * contrast
     elsewhere = sample.lightest_nearby <= level - FAR / 2 * contrast

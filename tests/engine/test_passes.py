@@ -7,7 +7,8 @@ import pytest
 from scipy import fft
 
 from deblur import _lines_native as native
-from deblur._engine.lanes import instruction_sets
+from deblur._engine import fourier
+from deblur._engine.lanes import Lanes, instruction_sets
 
 pytestmark = pytest.mark.parametrize("isa", instruction_sets())
 FREE = (-np.inf, np.inf)
@@ -176,3 +177,23 @@ def test_the_steps_of_half_quadratic_splitting(isa, hard, parts):
     divergence = sum(np.roll(slopes[axis], 1, axis) - slopes[axis] for axis in (0, 1))
     np.testing.assert_allclose(out, 0.3 * divergence, atol=1e-5)
     np.testing.assert_allclose(spectrum, quotient, rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(1, 16, 16), (2, 48, 80), (1, 112, 176), (3, 176, 224), (1, 720, 1024)])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_fourier_transform_is_scipys_and_the_same_on_every_cpu(isa, shape, threads):
+    x, any_spectrum = draw(*shape), draw(*shape[:2], shape[2] + 2, seed=1).view(np.complex64)
+    with Lanes(threads) as lanes:
+        lanes._isa = isa
+        spectrum, back = fourier.rfft2(x, lanes), fourier.irfft2(any_spectrum.copy(), lanes)
+    np.testing.assert_allclose(spectrum, fft.rfft2(x.astype(float)), atol=2e-6 * x[0].size ** 0.5)
+    np.testing.assert_allclose(back, fft.irfft2(any_spectrum.astype(complex)), atol=3e-6 / x[0].size ** 0.5)
+    assert np.array_equal(spectrum, fourier.rfft2(x))
+    assert np.array_equal(back, fourier.irfft2(any_spectrum))
+
+
+@pytest.mark.parametrize("shape", [(16, 24), (16, 208), (208, 16)])
+def test_the_fourier_transform_refuses_a_side_that_no_canvas_has(isa, shape):
+    with Lanes() as lanes, pytest.raises(ValueError, match="side"):
+        lanes._isa = isa
+        fourier.rfft2(draw(*shape), lanes)

@@ -155,14 +155,60 @@ def test_banding_does_less_harm_than_white_noise_of_its_power(shape):
     assert banded > noisy - 0.3
 
 
-def test_an_enlarged_picture_is_restored_as_well_as_before_it_was_enlarged():
-    def enlarged(picture):
-        return np.asarray(Image.fromarray(picture).resize((384, 320), Image.Resampling.BICUBIC))
+def enlarged(picture, zoom, how=Image.Resampling.BICUBIC):
+    return np.asarray(Image.fromarray(picture).resize([round(zoom * n) for n in picture.shape[::-1]], how))
 
-    small = to_bytes(blurred(SCENE, DISC, 0.012))
-    first, then = enlarged(deblur.restore(small, DISC)), deblur.restore(enlarged(small), "disk:14")
-    truth = enlarged(SCENE.astype(np.float32))
-    assert psnr(then / 255, truth) > psnr(first / 255, truth) - 0.7
+
+@pytest.mark.parametrize(("zoom", "psf"), [(2, "disk:14"), (1.5, None), (3, None)])
+def test_an_enlarged_picture_is_restored_as_well_as_before_it_was_enlarged(zoom, psf):
+    first, then = enlarged(reference(), zoom), deblur.restore(enlarged(CLEAN, zoom), psf, workers=1)
+    truth = enlarged(SCENE.astype(np.float32), zoom)
+    assert psnr(then / 255, truth) > psnr(first / 255, truth) - 0.4
+
+
+@pytest.mark.parametrize(
+    ("zoom", "how"), [(1.25, "LANCZOS"), (2.375, "BILINEAR"), (3, "BICUBIC"), (4, "NEAREST")]
+)
+def test_the_pixels_that_a_cropped_picture_was_enlarged_from_come_back(zoom, how):
+    picture = Observation(enlarged(CLEAN, zoom, Image.Resampling[how])[None, 7:, 5:], 255, (0, 255))
+    lattice = screen(picture).lattice
+    assert lattice.zoom == pytest.approx(zoom, rel=1e-3)
+    found = lattice.first_size(picture).pixels[0, 4:140, 4:170].astype(float)
+    assert min(np.std(found - CLEAN[i : i + 136, j : j + 166]) for i in range(12) for j in range(12)) < 0.8
+
+
+@pytest.mark.parametrize("quality", [50, 75, 95])
+def test_a_jpeg_is_no_enlargement(quality):
+    Image.fromarray(CLEAN).save(file := io.BytesIO(), "JPEG", quality=quality)
+    assert screen(Observation(np.asarray(Image.open(file))[None], 255, (0, 255))).lattice is None
+
+
+def test_the_tiles_of_an_enlarged_picture_leave_no_seam(monkeypatch):
+    whole = deblur.restore(picture := enlarged(CLEAN, 2.5), "disk:17.5", workers=1)
+    monkeypatch.setattr(
+        tiles, "cut", lambda frame, region, margin: tiles.cut_into_cells(frame, region, margin, (2, 2))
+    )
+    tiled = deblur.restore(picture, "disk:17.5", workers=1)
+    assert 42 < psnr(tiled, whole, 255) < np.inf
+
+
+def test_blots_are_found_on_edges_and_where_they_clip():
+    places = np.zeros(SCENE.shape, bool)
+    places[12::41, 12::41] = True
+    blots = ndimage.convolve(200.0 * places, np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]))
+    found = screen(Observation(to_bytes((CLEAN + blots) / 255)[None], 255, (0, 255)))
+    places[*found.specks] = False
+    assert places.sum() <= 3  # of 20
+
+
+def test_a_stamp_is_found_among_the_specks_of_a_jpeg():
+    picture = np.where(SPECKS["hot"] == 255, 255, OVERLAYS["stamp"]).astype(np.uint8)
+    Image.fromarray(picture).save(file := io.BytesIO(), "JPEG", quality=90)
+    image = Image.open(file)
+    found = screen(
+        Observation(np.asarray(image)[None], 255, (0, 255), jpeg_table=np.array(image.quantization[0]))
+    )
+    assert found.kept[OVERLAYS["stamp"] > CLEAN + 60.0].mean() > 0.9
 
 
 @pytest.mark.parametrize("kernel", [families.disk(8), families.motion(13, 0)])

@@ -80,7 +80,8 @@ def lattice_of(observation: Observation) -> Lattice | None:
         if count < FEWEST_PIXELS * ZOOMS[0]:
             return None
         chosen = np.linspace(0, count - 1, LINES).astype(int)
-        lines = np.moveaxis(brightness(observation.pixels.take(chosen, 2 - axis)), axis, 1)
+        pixels, seen = observation.pixels.take(chosen, 2 - axis), observation.seen().take(chosen, 1 - axis)
+        lines = np.moveaxis(brightness(np.where(seen, pixels, 0)), axis, 1)
         if (along := _spacing_and_offset(lines / (np.ptp(lines) or 1))) is None:
             return None
         found.append(along)

@@ -127,10 +127,13 @@ def blots_on_edges(
     The 3×3 pixels at or beside each peak are interpolated so that the residual is least. They are a blot if
     they stand out as a peak, and little of the residual is then left.
     """
-    found, places = np.zeros(peaks.shape, np.float32), places_of(ndimage.maximum_filter(peaks, 3))
+    found, inner = np.zeros(peaks.shape, np.float32), np.zeros(peaks.shape, bool)
+    inner[5:-5, 5:-5] = ndimage.maximum_filter(peaks, 3)[5:-5, 5:-5]
+    places = places_of(inner)
     filtering = ndimage.correlate(np.eye(121).reshape(-1, 11, 11), residual_filter[None])[:, 2:-2, 2:-2]
     of_the_middle = filtering.reshape(11, 11, -1)[4:7, 4:7].reshape(9, -1)
-    residuals = around(planes, places, 5) @ filtering.reshape(121, -1)
+    patches = around(planes, places, 5)
+    residuals = patches @ filtering.reshape(121, -1)
     surplus = residuals @ np.linalg.pinv(of_the_middle)
     worst = np.abs(surplus[..., 4]).argmax(axis=0), np.arange(len(places[0]))
     residuals, surplus = residuals[worst], surplus[worst]
@@ -144,10 +147,13 @@ def blots_on_edges(
         is_blot[:, None] & (np.abs(core) > np.maximum(0.1 * height, 3 * noise)[:, None])
     )
     rows, columns = places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
-    sharpness = (np.abs(explained[number]).max(axis=1) - 2 * noise) / height[number]
-    np.maximum.at(
-        found, (rows.clip(0, len(peaks) - 1), columns.clip(0, peaks.shape[-1] - 1)), sharpness.clip(0, 1)
-    )
+    # A star is wider than its middle, and stands above the pixels three away in every direction.
+    spokes = patches[worst].reshape(-1, 11, 11)[:, 2:9:3, 2:9:3].reshape(-1, 9)
+    rises = (spokes[:, 4:5] - (spokes[:, :4] + spokes[:, :4:-1]) / 2) * np.sign(surplus[:, 4:5])
+    sharpness = (np.abs(explained[number]).max(axis=1) - 2 * noise) / np.maximum(height, rises.min(axis=1))[
+        number
+    ]
+    np.maximum.at(found, (rows, columns), sharpness.clip(0, 1))
     return found
 
 
