@@ -24,8 +24,8 @@ DEGREE, STIFFNESS = 3, 1e-5
 NEAR, FAR = 0.06, 0.2
 """In contrasts from the paper. Within the first a value is bare paper, and past the second it is not."""
 BARE, MARKED, LIGHTER = 0.22, 0.08, 0.008
-"""A page has at least the first share of bare paper and the second of marks on that. Even blurred, at most
-the third share of it is lighter."""
+"""A picture of print has at least the first share of bare paper, and its sheet the second of marks. Blurred,
+at most the third share of it is lighter than the paper."""
 WIDEST_STROKE, ON_PAPER = 25, 0.9
 """Marks are at most so many pixels wide, besides the blur. They have this share of the edges, apart from
 those of the sheet itself."""
@@ -52,6 +52,8 @@ class Paper:
         The least and the greatest level of each channel where paper was seen. No level passes them.
     ink, level
         The brightness of the ink and of the paper, once the light is made even.
+    bare
+        The share of the sheet that has no mark.
     """
 
     terms: NDArray
@@ -59,6 +61,7 @@ class Paper:
     span: NDArray
     ink: float
     level: float
+    bare: float
 
     @property
     def ceiling(self) -> float:
@@ -158,7 +161,8 @@ def _fitted(sample: _PagePixels, box: Box) -> Paper | None:
     span = np.quantile(terms[:, _USED] @ basis[:, bare], [0, 1], axis=1)
     usual = float(level[bare].mean())
     ink = usual * float(np.quantile(sharp / level, 0.01))
-    return Paper(terms, box, span, ink, usual) if span.min() > 0 else None
+    sheet = np.sum(sample.without_marks > level - FAR / 2 * contrast)
+    return Paper(terms, box, span, ink, usual, float(bare.sum() / sheet)) if span.min() > 0 else None
 
 
 def _is_print(sample: _PagePixels, level: NDArray, contrast: float) -> bool:

@@ -48,6 +48,8 @@ PLAIN_CELL, PLAIN_STRENGTH = (0.7, 2.5), 0.65
 there falls to this share."""
 DOUBT_ON_PAPER = 0.5
 """The paper's level holds down the rings of a kernel in so much doubt. A surer one does better without."""
+MOSTLY_BARE = 0.53
+"""A light ground with less room between its marks may be a sunlit wall, which has highlights."""
 
 PRINT = Note("this looks like print, so nothing was made lighter than its paper")
 LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
@@ -250,7 +252,8 @@ def _as_print(plan: Plan, observation: Observation) -> Plan | None:
     if model.two_level or plan.psf.cells or model.doubt < DOUBT_ON_PAPER:
         return None
     paper = find_paper(observation, plan.psf.kernel, plan.sigma)
-    if paper is None or paper.span.max() >= high:  # the paper may then be lighter than the file can say
+    # Paper that is clipped may be lighter than the file can say.
+    if paper is None or paper.bare < MOSTLY_BARE or paper.span.max() >= high:
         return None
     units = replace(model.units, dark=paper.ink, light=paper.ceiling, clipped=(low, np.inf))
     return replace(plan, model=replace(model, units=units, preset="soft"), paper=paper)
