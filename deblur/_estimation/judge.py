@@ -169,6 +169,8 @@ class Judge:
         leader = self.ranking(contenders)[0]
         if all(leader is not each for each in contenders):  # no blur, or a Gaussian that only beats that
             return not self._looks_shaken(contenders)
+        if leader.psf.family == "gaussian":  # which improves any blurred picture a little
+            return not self._is_ruled_out(leader, contenders)
         return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more
 
     def _looks_shaken(self, contenders: Sequence[Contender]) -> bool:

@@ -18,7 +18,7 @@ from deblur._estimation.proposers import free_form
 from deblur._estimation.proposers.edge_width import has_edges
 from deblur._estimation.proposers.free_form import FINE_WINDOW, SEARCH_WINDOW, Descent, Strategy
 from deblur._estimation.proposers.lights import light_streaks, repeated_streak
-from deblur._estimation.proposers.on_paper import paper_in, polished_on_paper
+from deblur._estimation.proposers.on_paper import polished_on_paper
 from deblur._estimation.proposers.parametric import CLEAR_RATIO, at_the_right_scale, gaussian_near, is_slight
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import Psf
@@ -32,7 +32,7 @@ NARROWEST_SIDE = 9
 """A smaller square leaves a free-form kernel no room."""
 
 # Each start is a strategy and the side of its kernel, as a share of the widest.
-FIRST_STARTS, FIRST_ON_PAPER = [(free_form.STRONG_EDGES, 0.75)], [(free_form.ON_PAPER, 0.45)]
+FIRST_STARTS = [(free_form.STRONG_EDGES, 0.75)]
 SECOND_STARTS = [
     (free_form.ON_PAPER, 0.45),
     (free_form.OUTLINES, 1.0),
@@ -152,18 +152,15 @@ class BlurSearch:
         self.contenders += self._map(lambda each: propose(*each), named, 0.06)
 
     def propose_first_shake(self) -> None:
-        """Add the kernel of the strategy that succeeds most often on such a picture, and any streak of lights."""
-        layer = self.pyramid.layer(1, FINE_WINDOW)
-        likeliest = self._named[0][0].scaled(self._scale / self.pyramid.shrink)
-        starts = FIRST_ON_PAPER if paper_in(layer, likeliest) else FIRST_STARTS
-        self._descend(self._plain, starts, 0.04)
+        """Add the kernel of the one strategy that succeeds most often, and a streak that lights repeat."""
+        self._descend(self._plain, FIRST_STARTS, 0.04)
         self._finish(self._plain, 1, 0.04, turned=False)
         self.contenders += self._map(self._thinned, filter(None, [repeated_streak(self._streaks)]), 0.03)
 
     def propose_further_shake(self) -> None:
         """Let all the strategies compete, finish the best, and polish the winners."""
         at_night = self.pyramid.layer(1, max(self.pyramid.shape)).lights.any()
-        self._descend(self._plain, FIRST_STARTS + SECOND_STARTS + NIGHT_STARTS * int(at_night), 0.18)
+        self._descend(self._plain, SECOND_STARTS + NIGHT_STARTS * int(at_night), 0.18)
         if not self._descents_agree():
             self._descend(self._plain, THIRD_STARTS, 0.2)
         self._finish(self._plain, FINALISTS, 0.14, turned=True)

@@ -12,7 +12,7 @@ from deblur._engine.observation import Observation
 from deblur._engine.units import on_grid
 from deblur._estimation.kernel_fit import about_its_centroid, fitted_kernel
 from deblur._estimation.latent import potts_cartoon
-from deblur._estimation.paper import Paper, find_paper
+from deblur._estimation.paper import find_paper
 from deblur._estimation.proposers.free_form import (
     FINE_WINDOW,
     NOISE_WEIGHT,
@@ -20,22 +20,13 @@ from deblur._estimation.proposers.free_form import (
     STRONG_EDGES,
     WINDOW_IN_KERNELS,
 )
-from deblur._estimation.pyramid import Layer, Pyramid
+from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import Psf, centred, zoomed
 
 PENALTY, DARKEST = 0.001, -0.2
 """The cartoon's jump penalty and its least value, where the ink is 0 and the paper is 1."""
 ROUNDS, GROWTH, ROOM = 10, 3, 5
 """In each round the kernel may spread so many pixels from its main part, and its square has so many more."""
-
-
-def paper_in(layer: Layer, psf: Psf) -> Paper | None:
-    """Return the paper of a layer under a trial blur, if it shows print."""
-    return find_paper(_as_page(layer), psf.kernel, layer.noise)
-
-
-def _as_page(layer: Layer) -> Observation:
-    return Observation(layer.grey[None] + 1, valid=layer.valid)  # which keeps the ink far above zero
 
 
 def polished_on_paper(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf | None:
@@ -45,9 +36,10 @@ def polished_on_paper(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> 
     """
     kernel = zoomed(psf.kernel, 1, max(psf.kernel.shape) + 2 * ROOM)
     layer = pyramid.layer(1, max(FINE_WINDOW, WINDOW_IN_KERNELS * len(kernel)))
-    if (paper := paper_in(layer, psf)) is None:
+    page = Observation(layer.grey[None] + 1, valid=layer.valid)  # which keeps the ink far above zero
+    if (paper := find_paper(page, psf.kernel, layer.noise)) is None:
         return None
-    even = on_grid((paper.evened(_as_page(layer)).pixels - paper.ink) / (paper.level - paper.ink))
+    even = on_grid((paper.evened(page).pixels - paper.ink) / (paper.level - paper.ink))
     canvas = lay_out(even, kernel, valid=layer.valid)
     emphasis = canvas.laplacian / (0.3 + canvas.laplacian)
     penalty = max(PENALTY, NOISE_WEIGHT * (layer.noise / (paper.level - paper.ink)) ** 2)
