@@ -52,8 +52,9 @@ CARTOON_RATIO = 10.0
 """What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
 FALL_WORTH = 2.0
 """What a Gaussian gains on no blur, in dB, for each factor of e by which its log ratio passes a clear one."""
-GROSS = 1.5
-"""A Gaussian does not stand in for a shake that is so many times as wide."""
+COPY_WIDTH, COPY_COST, COPY_LEAD = 2.6, 0.7, 2.0
+"""A kernel that is fitted under a true Gaussian is at most so many times as wide, leaves at least this share
+of the spectrum's cost, and scores at most so many dB more. True shake passes one of these."""
 CORE_RADIUS, CORE_SHARE = 2.6, 0.75
 """A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
 
@@ -180,11 +181,7 @@ class Judge:
         return any(_has_ripples(each) and each.spectrum_cost < likelier for each in shakes)
 
     def _is_ruled_out(self, gaussian: Contender, contenders: Sequence[Contender]) -> bool:
-        """A kernel that is fitted under a Gaussian may match ripples too, but it has that size and fit."""
-        wider, better = GROSS * gaussian.psf.width, FAR_BETTER_FIT * gaussian.spectrum_cost
-        return self._looks_shaken(
-            [each for each in contenders if each.psf.width > wider or each.spectrum_cost < better]
-        )
+        return self._looks_shaken([each for each in contenders if not _is_a_copy(each, gaussian)])
 
     def _against_none(self, gaussian: Contender) -> Contender:
         """A Gaussian leaves no ripples, so the fall of the spectrum speaks for it in their place.
@@ -217,7 +214,17 @@ def _shows_more(shake: Contender, named: Contender) -> bool:
     """Say whether a free-form kernel accounts for much in the spectrum that a named blur does not."""
     if named.psf.family == "disk" and named.score >= PLAIN_DISC:
         return False
-    return _has_ripples(shake) and _fits_better(shake, named, BETTER_FIT)
+    share = COPY_COST if named.psf.family == "gaussian" and named.score > 0 else BETTER_FIT
+    return _has_ripples(shake) and _fits_better(shake, named, share)
+
+
+def _is_a_copy(shake: Contender, gaussian: Contender) -> bool:
+    """Say whether a kernel is only a ragged copy of a Gaussian, which matches ripples of the scene's own."""
+    return (
+        shake.psf.width < COPY_WIDTH * gaussian.psf.width
+        and shake.spectrum_cost > COPY_COST * gaussian.spectrum_cost
+        and shake.score < gaussian.score + COPY_LEAD
+    )
 
 
 def _fits_better(shake: Contender, named: Contender, share: float) -> bool:
@@ -244,6 +251,8 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
         and zeros[0].spectrum_cost < named[0].spectrum_cost + CLEAR_RATIO
     ):
         named = zeros
+    if named and named[0].psf.family == "gaussian":
+        shakes = [each for each in shakes if not _is_a_copy(each, named[0])]
     if named and any(_shows_more(each, named[0]) for each in shakes):
         return shakes
     if named and named[0].score > 0:  # the picture is blurred, so a slight kernel cannot spoil a sharp one

@@ -35,3 +35,13 @@ def test_a_disc_replaces_a_gaussian_if_its_zeros_show_and_it_is_about_as_likely(
         contender(Psf.named("disk", 9), cost, 8, match),
     ]
     assert [each.psf.family for each in eligible(named)] == [family]
+
+
+@pytest.mark.parametrize(
+    ("length", "cost", "score", "admitted"),
+    [(9, 48, 3.9, False), (9, 20, 3.9, True), (9, 48, 7, True), (31, 48, 3.9, True)],
+)
+def test_a_kernel_must_be_more_than_a_copy_of_the_gaussian(length, cost, score, admitted):
+    gaussian = contender(Psf.named("gaussian", 1.7), 51, 3.7, 0.0)
+    shake = contender(Psf(np.eye(length) / length, "shake"), cost, score, 0.5)
+    assert (shake in eligible([gaussian, shake])) == admitted
