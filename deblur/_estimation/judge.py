@@ -214,7 +214,7 @@ def _shows_more(shake: Contender, named: Contender) -> bool:
     """Say whether a free-form kernel accounts for much in the spectrum that a named blur does not."""
     if named.psf.family == "disk" and named.score >= PLAIN_DISC:
         return False
-    share = COPY_COST if named.psf.family == "gaussian" and named.score > 0 else BETTER_FIT
+    share = FAR_BETTER_FIT if named.psf.family == "gaussian" and named.score > 0 else BETTER_FIT
     return _has_ripples(shake) and _fits_better(shake, named, share)
 
 
@@ -253,6 +253,9 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
         named = zeros
     if named and named[0].psf.family == "gaussian":
         shakes = [each for each in shakes if not _is_a_copy(each, named[0])]
+        if named[0].score > 0:  # a wrong path costs many dB, so a weak one must fit better than the safe blur
+            fits = COPY_COST * named[0].spectrum_cost
+            shakes = [each for each in shakes if each.score > COPY_LEAD or each.spectrum_cost < fits]
     if named and any(_shows_more(each, named[0]) for each in shakes):
         return shakes
     if named and named[0].score > 0:  # the picture is blurred, so a slight kernel cannot spoil a sharp one
