@@ -1,7 +1,7 @@
 """A photographed page is restored under the level of its paper, and a photograph is not."""
 
 import io
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -18,6 +18,7 @@ from deblur._estimation.proposers.on_paper import polished_on_paper
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf import families
 from deblur._psf.psf import Psf
+from deblur._restoration import tiles
 
 DISC = families.disk(9)
 DOWN, ACROSS = np.mgrid[:200, :260] / 260
@@ -87,3 +88,11 @@ def test_the_polish_on_paper_brings_a_path_nearer_the_true_one():
         Psf(rough / rough.sum(), "shake"), Pyramid(observed(page(), true), 1.0), lambda: None
     )
     assert 1 - likeness(polished.kernel, true) < (1 - likeness(rough, true)) * 0.7
+
+
+def test_the_tiles_of_a_page_share_its_paper_on_any_workers(monkeypatch):
+    whole = np.asarray(deblur.restore(as_jpeg(page()), "disk:9.6", workers=1))
+    monkeypatch.setattr(tiles, "cut", partial(tiles.cut_into_cells, cells=(2, 2)))
+    one, two = (np.asarray(deblur.restore(as_jpeg(page()), "disk:9.6", workers=n)) for n in (1, 2))
+    assert np.array_equal(one, two)
+    assert 38 < psnr(one, whole, 255) < np.inf

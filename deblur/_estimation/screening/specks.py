@@ -25,6 +25,8 @@ this share of the contrast."""
 EXPLAINED, PEAKED = 2.5, 0.7
 """On any ground, a blot accounts for so many times the squared residual that is left without it. Its middle
 has at least this share of its height."""
+IN_FOCUS = 0.007
+"""Where a greater share of the pixels are peaks of the residual, the scene itself is sharp."""
 
 HOT = 1.5
 """A few photons have longer tails than a normal variable, so their noise counts as so many times larger."""
@@ -110,10 +112,7 @@ def blots(
         (height > bumps) & (misses[places] > COMPACTNESS * far_misses)
     )
     is_blot &= height > max(ABOVE_NOISE * noise, FAINTEST_BLOT)
-    number, pixel = np.nonzero(
-        is_blot[:, None] & (np.abs(core) > np.maximum(0.1 * height, 3 * noise)[:, None])
-    )
-    rows, columns = places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
+    number, rows, columns = _pixels_of(places, is_blot, core, noise)
     sharpness = peak_sharpness(patches, residual_filter, noise)[number]
     np.maximum.at(found, (rows.clip(0, len(peaks) - 1), columns.clip(0, peaks.shape[-1] - 1)), sharpness)
     return found
@@ -128,6 +127,8 @@ def blots_on_edges(
     they stand out as a peak, and little of the residual is then left.
     """
     found, inner = np.zeros(peaks.shape, np.float32), np.zeros(peaks.shape, bool)
+    if peaks.mean() > IN_FOCUS:
+        return found
     inner[5:-5, 5:-5] = ndimage.maximum_filter(peaks, 3)[5:-5, 5:-5]
     places = places_of(inner)
     filtering = ndimage.correlate(np.eye(121).reshape(-1, 11, 11), residual_filter[None])[:, 2:-2, 2:-2]
@@ -140,21 +141,22 @@ def blots_on_edges(
     explained, core = surplus @ of_the_middle, surplus * np.sign(surplus[:, 4:5])
     height = core[:, 4]
     is_blot = np.sum(explained**2, axis=1) > EXPLAINED * np.sum((residuals - explained) ** 2, axis=1)
-    is_blot &= (height > max(ABOVE_NOISE * noise, FAINTEST_BLOT)) & (
-        height > PEAKED * np.abs(core).max(axis=1)
-    )
-    number, pixel = np.nonzero(
-        is_blot[:, None] & (np.abs(core) > np.maximum(0.1 * height, 3 * noise)[:, None])
-    )
-    rows, columns = places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
+    is_blot &= height > np.maximum(PEAKED * np.abs(core).max(axis=1), max(ABOVE_NOISE * noise, FAINTEST_BLOT))
+    number, rows, columns = _pixels_of(places, is_blot, core, noise)
     # A star is wider than its middle, and stands above the pixels three away in every direction.
     spokes = patches[worst].reshape(-1, 11, 11)[:, 2:9:3, 2:9:3].reshape(-1, 9)
     rises = (spokes[:, 4:5] - (spokes[:, :4] + spokes[:, :4:-1]) / 2) * np.sign(surplus[:, 4:5])
-    sharpness = (np.abs(explained[number]).max(axis=1) - 2 * noise) / np.maximum(height, rises.min(axis=1))[
-        number
-    ]
+    height = np.maximum(height, rises.min(axis=1))[number]
+    sharpness = (np.abs(explained[number]).max(axis=1) - 2 * noise) / height
     np.maximum.at(found, (rows, columns), sharpness.clip(0, 1))
     return found
+
+
+def _pixels_of(places: Places, is_blot: NDArray[np.bool_], core: NDArray, noise: float) -> Places:
+    """Return the number of the place, the row and the column of each pixel that stands out in a 3×3 core."""
+    stands_out = np.abs(core) > np.maximum(0.1 * core[:, 4:5], 3 * noise)
+    number, pixel = np.nonzero(is_blot[:, None] & stands_out)
+    return number, places[0][number] + pixel // 3 - 1, places[1][number] + pixel % 3 - 1
 
 
 def peak_sharpness(patches: NDArray, residual_filter: NDArray, noise: float) -> NDArray:
