@@ -16,6 +16,7 @@ import deblur
 from deblur._engine.observation import Observation
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.planning.choice import make_plans
+from deblur._estimation.planning.enlarged import EnlargedPlan
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._psf import families
 from deblur._psf.psf import Psf
@@ -175,6 +176,15 @@ def test_the_pixels_that_a_cropped_picture_was_enlarged_from_come_back(zoom, how
     assert lattice.zoom == pytest.approx(zoom, rel=1e-3)
     found = lattice.first_size(picture).pixels[0, 4:140, 4:170].astype(float)
     assert min(np.std(found - CLEAN[i : i + 136, j : j + 166]) for i in range(12) for j in range(12)) < 0.8
+
+
+@pytest.mark.parametrize("noise", [0, 0.005, 0.02])
+@pytest.mark.parametrize("kernel", [families.gaussian(1.5), families.gaussian(3), families.motion(11, 30)])
+def test_the_modules_of_a_code_are_no_enlargement(kernel, noise):
+    code = np.kron(np.random.default_rng(0).choice([0.1, 0.9], (52, 52)), np.ones((4, 4)))
+    picture = Observation(to_bytes(blurred(code, kernel, noise))[None], 255, (0, 255))
+    plan, _ = make_plans(picture, screen(picture), Psf(kernel), Calibration())
+    assert not isinstance(plan, EnlargedPlan)
 
 
 @pytest.mark.parametrize("quality", [50, 75, 95])

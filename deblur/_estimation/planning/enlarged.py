@@ -10,14 +10,14 @@ from deblur._base.boxes import Box
 from deblur._base.notes import Note
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
-from deblur._estimation.noise_level import white_noise
 from deblur._estimation.planning.plan import Plan, make_plan
-from deblur._estimation.screening.grain import COARSE
 from deblur._estimation.screening.lattice import REACH, Lattice
 from deblur._psf.psf import Psf
 
 LEAST_WIDTH = 2.0
 """A blur that is narrower at the first size is mostly that of the interpolation, and is undone as it is."""
+LOUDEST = 0.02
+"""In a graphic, anything over this share of the contrast at the first size is its pattern, and no noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +67,15 @@ def make_enlarged_plan(
 ) -> EnlargedPlan | None:
     """Return the plan, or None if the picture is better restored as it is. `options` are `make_plan`'s.
 
-    The modules of a code lie on a lattice too, so a graphic counts as enlarged only if its noise is.
+    A code without noise may pass for enlarged, but the edges of its modules belong to the picture's own size.
     """
     if psf.kernels is not psf.kernel or not is_undone_at_first_size(
         smaller := psf.resampled(1 / lattice.zoom)
     ):
         return None
-    if (first := make_plan(lattice.first_size(observation), smaller, **options)) is None:
+    usual = make_plan(observation, psf, **options)
+    first = make_plan(lattice.first_size(observation), smaller, **options)
+    if usual is None or first is None or usual.model.two_level:
         return None
-    has_enlarged_noise = first.noise * observation.full_scale > COARSE * white_noise(observation, psf.kernel)
-    is_enlarged = first.model.content == "photo" or first.paper or has_enlarged_noise
-    return EnlargedPlan(psf, lattice, first) if is_enlarged else None
+    is_bold = first.sigma > LOUDEST * (first.model.units.light - first.model.units.dark)
+    return None if is_bold and usual.model.content == "graphic" else EnlargedPlan(psf, lattice, first)

@@ -15,6 +15,10 @@ from scipy import fft, ndimage
 
 from deblur._base.boxes import Box
 from deblur._engine.observation import Observation, brightness
+from deblur._estimation.levels import value_range
+from deblur._estimation.noise_level import rounding_noise, white_noise
+from deblur._estimation.patches import by_detail, sample
+from deblur._estimation.screening.grain import COARSE, OVER_ROUNDING, STRONGEST
 
 ZOOMS, SQUARENESS = (1.2, 8.0), 0.02
 """The range of the enlargements that are looked for, and by what share those of the two axes may differ."""
@@ -28,6 +32,8 @@ FINER = 16
 """The line's frequency is read on a grid so many times finer than a row resolves."""
 JPEG_RATE = 0.75
 """JPEG drops the last two of a block's eight cosines, which looks like an enlargement at this rate."""
+SMOOTHING, FAINT = 1.9, 0.03
+"""A greater enlargement leaves at the finest frequencies only its rounding, and this share of the noise."""
 REACH = 4
 """The samples on either side that an interpolation looks at."""
 
@@ -86,7 +92,19 @@ def lattice_of(observation: Observation) -> Lattice | None:
             return None
         found.append(along)
     spacings, offsets = zip(*found, strict=True)
-    return Lattice(spacings, offsets) if math.isclose(*spacings, rel_tol=SQUARENESS) else None
+    lattice = Lattice(spacings, offsets)
+    is_square = math.isclose(*spacings, rel_tol=SQUARENESS)
+    return lattice if is_square and _is_that_of_the_noise(lattice, observation) else None
+
+
+def _is_that_of_the_noise(lattice: Lattice, observation: Observation) -> bool:
+    """A code's modules lie on a lattice too, but are bolder than noise, or have finer noise on them."""
+    window, point = observation.window(by_detail(observation, int(128 * lattice.zoom))[0]), np.ones((1, 1))
+    finest, first = white_noise(window, point), white_noise(lattice.first_size(window), point)
+    contrast = np.ptp(value_range(window))
+    if lattice.zoom > SMOOTHING and finest > OVER_ROUNDING * rounding_noise(sample(window)) + FAINT * first:
+        return False
+    return bool(min(lattice.zoom, COARSE) * finest < first < STRONGEST * contrast)
 
 
 def _spacing_and_offset(lines: NDArray) -> tuple[float, float] | None:
