@@ -25,10 +25,12 @@ PHOTO_RANGE = 1.15
 WIDER_RANGE = 1.2
 """If restoring widens the range by more, the photo preset is tried again in the wider units."""
 
-# By how much of the error a model must predict better to be taken. A wrong choice of linear light or
-# of a graphic spoils a photograph, so those need a clear win. Ink and paper are a safe prior when the
+# By how much of the error a model must predict better to be taken. A wrong choice of
+# a graphic spoils a photograph, so that needs a clear win. Ink and paper are a safe prior when the
 # picture lies between them, so they may predict slightly worse.
 CLEAR_WIN, SLIGHT_WIN, TWO_LEVEL_OVER_SOFT, TWO_LEVEL_OVER_PHOTO = 0.007, 0.003, -0.03, -0.02
+LINEAR_WIN = 0.015
+"""Linear light mostly wins by several times this where it is right, and by up to 0.01 by chance."""
 WIN_UNDER_A_PATH = 0.08
 """A camera's path is mostly fitted to a cartoon of the picture, so under it a graphic has a head start."""
 
@@ -154,7 +156,7 @@ def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: 
         units, photo = wider, hold_out.run(Model(wider.widened(PHOTO_RANGE)))
     if may_be_srgb:
         linear = hold_out.run(Model(replace(units, linear=True)))
-        if linear.beats(photo, CLEAR_WIN):
+        if linear.beats(photo, LINEAR_WIN):
             units, photo = linear.model.units, linear
     margin = WIN_UNDER_A_PATH if is_path else CLEAR_WIN
     best = photo if content == "photo" else _photo_or_graphic(hold_out, photo, units, content, margin)
