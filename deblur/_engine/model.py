@@ -4,7 +4,6 @@ import gc
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -161,11 +160,10 @@ class Model:
         return low, np.inf if self.preset == "photo" else high
 
 
-@cache
 def _refined() -> Callable[..., Planes]:
     """Import the network. A third of that time would go to collecting garbage, of which there is none."""
-    collects = gc.isenabled()
-    gc.disable()
+    if collects := gc.isenabled():
+        gc.disable()
     try:
         from deblur._engine.learned.refine import refined
     finally:

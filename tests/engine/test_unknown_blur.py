@@ -29,10 +29,10 @@ def test_the_family_and_size_are_found(photograph, capture, as_jpeg, family, num
 
 
 @pytest.mark.parametrize("scene", [data.gravel() / 255, color.rgb2gray(data.chelsea())])
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_gaussian_is_found_on_a_texture_that_has_few_edges(scene, seed):
+@pytest.mark.parametrize(("seed", "tolerance"), [(1, 0.2), (2, 0.25)])
+def test_a_gaussian_is_found_on_a_texture_that_has_few_edges(scene, seed, tolerance):
     picture = to_bytes(blurred(scene[:200, :200], families.gaussian(1.6), 0.015, seed))
-    assert parsed(deblur.estimate_psf(picture)) == ("gaussian", pytest.approx([1.6], rel=0.25))
+    assert parsed(deblur.estimate_psf(picture)) == ("gaussian", pytest.approx([1.6], rel=tolerance))
 
 
 def bent_path(scale=1):

@@ -74,8 +74,9 @@ def make_enlarged_plan(
     ):
         return None
     usual = make_plan(observation, psf, **options)
-    first = make_plan(lattice.first_size(observation), smaller, **options)
-    if usual is None or first is None or usual.model.two_level:
+    if usual is None or usual.model.two_level:
+        return None
+    if (first := make_plan(lattice.first_size(observation), smaller, **options)) is None:
         return None
     is_bold = first.sigma > LOUDEST * (first.model.units.light - first.model.units.dark)
     return None if is_bold and usual.model.content == "graphic" else EnlargedPlan(psf, lattice, first)
