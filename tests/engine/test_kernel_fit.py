@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import fft, ndimage, optimize, signal
 
+from deblur._engine.kernel_fit import fitted_kernel
 from deblur._engine.observation import Observation
-from deblur._estimation.kernel_fit import about_its_centroid, fitted_kernel
+from deblur._estimation.kernels import about_its_centroid
 from deblur._estimation.proposers.edge_width import edge_widths
 from deblur._estimation.pyramid import Pyramid
 from deblur._estimation.ripples import Ripples
@@ -24,9 +25,7 @@ def test_the_kernel_is_the_non_negative_least_squares_one():
     matrix = np.vstack([np.transpose(columns), np.sqrt(0.1 * np.sum(x**2)) * np.eye(25)])
     expected = optimize.nnls(matrix, np.r_[y.ravel(), np.zeros(25)])[0].reshape(5, 5)
     spectrum = fft.rfft2(x)
-    found = fitted_kernel(
-        spectrum.conj() * fft.rfft2(y), np.abs(spectrum) ** 2, x.shape, np.zeros((5, 5)), 0.1
-    )
+    found = fitted_kernel(spectrum.conj() * fft.rfft2(y), np.abs(spectrum) ** 2, np.zeros((5, 5)), 0.1)
     np.testing.assert_allclose(found, expected / expected.sum(), atol=1e-5)
 
 

@@ -13,7 +13,7 @@ from skimage import data
 import deblur
 from deblur._engine.observation import Observation
 from deblur._engine.rings import ambient_floor
-from deblur._estimation.kernel_fit import likeness
+from deblur._estimation.kernels import likeness
 from deblur._estimation.levels import is_night
 from deblur._estimation.planning import plan
 

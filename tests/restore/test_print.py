@@ -12,7 +12,7 @@ from skimage import data
 
 import deblur
 from deblur._engine.observation import Observation
-from deblur._estimation.kernel_fit import likeness
+from deblur._estimation.kernels import likeness
 from deblur._estimation.paper import find_paper
 from deblur._estimation.proposers.on_paper import polished_on_paper
 from deblur._estimation.pyramid import Pyramid

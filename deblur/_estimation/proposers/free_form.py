@@ -15,7 +15,8 @@ from scipy import ndimage
 
 from deblur._engine.canvas import Canvas, transfer_function
 from deblur._engine.fourier import rfft2
-from deblur._estimation.kernel_fit import about_its_centroid, cleaned, fitted_kernel
+from deblur._engine.kernel_fit import fitted_kernel
+from deblur._estimation.kernels import about_its_centroid, cleaned
 from deblur._estimation.latent import Plane, gradient, l0_cartoon, potts_cartoon
 from deblur._estimation.pyramid import Layer, Pyramid
 from deblur._psf.families import Kernel
@@ -143,7 +144,7 @@ class Descent:
                     down.conj() * data[0] + across.conj() * data[1],
                     np.abs(down) ** 2 + np.abs(across) ** 2,
                 )
-                kernel = fitted_kernel(cross, power, canvas.shape, kernel, self.strategy.ridge)
+                kernel = fitted_kernel(cross, power, kernel, self.strategy.ridge)
                 kernel = cleaned(kernel, self.strategy.faint)
         return replace(self, level=min(last, self.level), kernel=kernel)
 
@@ -198,7 +199,7 @@ def _refitted(
         power += np.float32(smoothing) * power.mean() * canvas.laplacian**2
         if grows_beside:
             support = ndimage.maximum_filter(kernel > grows_beside * kernel.max(), 3)
-        kernel = fitted_kernel(cross, power, canvas.shape, kernel, ridge, support)
+        kernel = fitted_kernel(cross, power, kernel, ridge, support)
     return Psf(centred(about_its_centroid(kernel)), "shake")
 
 
@@ -219,8 +220,9 @@ def _trusted(layer: Layer, canvas: Canvas, clearance: int) -> NDArray[np.float32
 def _strongest(down: Plane, across: Plane, trusted: NDArray, weight: float, count: int) -> NDArray[np.bool_]:
     """Select true jumps of the cartoon, and no more than leave `count` in each of four directions."""
     squared = trusted * (down**2 + across**2)
-    jumps = squared > weight
-    direction = np.rint(np.arctan2(down[jumps], across[jumps]) * (4 / np.pi)).astype(int) % 4
-    groups = (squared[jumps][direction == each] for each in range(4))
+    jumps = np.flatnonzero(squared > weight)
+    direction = np.rint(np.arctan2(down.take(jumps), across.take(jumps)) * (4 / np.pi)).astype(np.int8) & 3
+    sizes = squared.take(jumps)
+    groups = (sizes.compress(direction == each) for each in range(4))
     least = min(np.partition(group, -count)[-count] if len(group) > count else 0 for group in groups)
-    return jumps & (squared >= least)
+    return squared >= least if least else squared > weight

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from deblur._engine.units import srgb_to_light
-from deblur._estimation.kernel_fit import about_its_centroid, cleaned, likeness
+from deblur._estimation.kernels import about_its_centroid, cleaned, likeness
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import Psf, centred, zoomed
 

@@ -8,9 +8,10 @@ from scipy import ndimage
 
 from deblur._engine.canvas import lay_out, transfer_function
 from deblur._engine.fourier import rfft2
+from deblur._engine.kernel_fit import fitted_kernel
 from deblur._engine.observation import Observation
 from deblur._engine.units import on_grid
-from deblur._estimation.kernel_fit import about_its_centroid, fitted_kernel
+from deblur._estimation.kernels import about_its_centroid
 from deblur._estimation.latent import potts_cartoon
 from deblur._estimation.paper import find_paper
 from deblur._estimation.proposers.free_form import (
@@ -51,5 +52,5 @@ def polished_on_paper(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> 
         cross, power = emphasis * latent.conj() * rfft2(data), emphasis * np.abs(latent) ** 2
         support = ndimage.maximum_filter(kernel > STRONG_EDGES.faint * kernel.max(), 2 * GROWTH + 1)
         for _ in range(3):
-            kernel = fitted_kernel(cross, power, canvas.shape, kernel, POLISH_RIDGE, support)
+            kernel = fitted_kernel(cross, power, kernel, POLISH_RIDGE, support)
     return Psf(centred(about_its_centroid(kernel)), "shake")
