@@ -29,7 +29,7 @@ from sklearn.linear_model import LogisticRegression
 
 from deblur._engine.canvas import lay_out
 from deblur._estimation import judge
-from deblur._estimation.judge import Contender
+from deblur._estimation.contenders import Contender, eligible, is_too_slight
 from deblur._estimation.latent import total_variation
 from deblur._estimation.noise_level import effective_noise
 from deblur._estimation.power_spectrum import spectrum_of
@@ -105,7 +105,7 @@ def labelled(cache: Path, case: JudgeCase) -> Labelled:
             search.propose_named()
             search.propose_first_shake()
             search.propose_further_shake()
-            kept = [each for each in search.contenders if not judge.is_too_slight(each.psf)]
+            kept = [each for each in search.contenders if not is_too_slight(each.psf)]
             rows = [
                 (each.psf, each.proposer, bool(each.features.get("polished")), label(case, each.psf))
                 for each in kept
@@ -115,7 +115,7 @@ def labelled(cache: Path, case: JudgeCase) -> Labelled:
     gains = {
         search.judge.weigh(psf, proposer, polished=polished): gain for psf, proposer, polished, gain in rows
     }
-    contenders = judge.eligible(list(gains))
+    contenders = eligible(list(gains))
     match = judge.strongest_match(list(gains))
     return Labelled(case.name, case.family, contenders, np.array([gains[each] for each in contenders]), match)
 

@@ -1,4 +1,4 @@
-"""The judge: the only place that decides which blur a picture has, if any.
+"""The judge: the only place that decides which of the eligible blurs a picture has, if any.
 
 A blur's score is the gain in dB that the judge expects from undoing it. It is a weighted sum of the
 evidence, so that leaving the picture alone scores 0. ``scripts/tune_judge.py`` fits the weights on
@@ -9,14 +9,22 @@ import math
 import threading
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from importlib import resources
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
+from deblur._estimation.contenders import (
+    LEAST_MATCH,
+    Contender,
+    eligible,
+    has_ripples,
+    is_a_copy,
+    likely_gaussians,
+)
 from deblur._estimation.evidence import Evidence, evidence_for
 from deblur._estimation.noise_level import white_noise
 from deblur._estimation.power_spectrum import Spectrum, spectrum_of
@@ -36,27 +44,11 @@ CONVINCING = 4.0
 """A blur with a lower score leaves room for a much better one, and the search goes on."""
 JUDGED_WINDOW = 512
 """The side of the window on which finished kernels are measured."""
-LEAST_MATCH = 0.3
-"""Kernels that are fitted to sharp photographs match their ripples by less, and true shake by more."""
-PLAIN_MATCH = 2 * LEAST_MATCH
-"""A blur that matches the ripples so well has found their zeros."""
-BETTER_FIT = 0.85
-"""A free-form kernel seldom lowers the spectrum's cost under the true named blur to less than this share."""
-FAR_BETTER_FIT = 0.5
-"""One that halves the cost has found a shape, even if it is too small to leave ripples."""
-BETTER_MATCH = 0.03
-"""Nor does it match the ripples better than the true named blur by more than about this."""
-PLAIN_DISC = 5.0
-"""A disc with this score has rings of zeros that no shake gives, whatever else a free kernel may fit."""
-CARTOON_RATIO = 10.0
-"""What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
 FALL_WORTH = 2.0
 """What a Gaussian gains on no blur, in dB, for each factor of e by which its log ratio passes a clear one."""
-COPY_WIDTH, COPY_COST, COPY_LEAD = 2.6, 0.7, 2.0
-"""A kernel that is fitted under a true Gaussian is at most so many times as wide, leaves at least this share
-of the spectrum's cost, and scores at most so many dB more. True shake passes one of these."""
-CORE_RADIUS, CORE_SHARE = 2.6, 0.75
-"""A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
+FALL_AT_LEAST_MATCH, MATCH_WITHOUT_FALL = 26.0, 0.55
+"""Ripples and the spectrum's fall both speak for shake, and more of one makes up for less of the other. The
+fall is a log ratio against no blur, and is slight under a path that is wider than the spectrum's patches."""
 
 FIELD_RATIO, FIELD_SHARE = 0.6, 0.76
 """A field beats a single kernel by this log ratio a patch, and leaves at most this share of its misfit."""
@@ -74,29 +66,6 @@ PLAINLY_BLURRED, BEYOND_DOUBT = 12.0, 35.0
 """A blur that is likelier than none by the first ratio is there. By the second, it needs no check."""
 
 TOO_SHARP = warning("the picture is sharper than this blur could have left it; try a smaller blur, or none")
-
-
-@dataclass(frozen=True, eq=False)
-class Contender:
-    """A blur and what was measured of it.
-
-    Attributes
-    ----------
-    psf, proposer
-        The blur, and the name of the method that found it.
-    features
-        Its measurements, by the names of the judge's weights.
-    spectrum_cost
-        The negative log posterior of the power spectrum under it.
-    score
-        The gain in dB that the judge expects from undoing it.
-    """
-
-    psf: Psf
-    proposer: str
-    features: dict[str, float] = field(default_factory=dict)
-    spectrum_cost: float = math.inf
-    score: float = 0.0
 
 
 class Judge:
@@ -119,13 +88,15 @@ class Judge:
 
     def weigh(self, psf: Psf, proposer: str, *, polished: bool = False) -> Contender:
         """Measure a blur that is given in the picture's own pixels."""
-        features = self._features(psf.scaled(1 / self._pyramid.shrink), self._pyramid.layer(1, JUDGED_WINDOW))
+        layer = self._pyramid.layer(1, JUDGED_WINDOW)
+        features = self._features(psf.scaled(1 / self._pyramid.shrink), layer)
         cost = self._spectrum.fit(psf.scaled(1 / self._spectrum_shrink).kernel, steps=8).cost
         features["spectrum_over_named"] = math.log(cost / self._named_cost)
         if psf.family == "shake":
             features["spectrum_over_sharp"] = math.asinh((self.sharp.spectrum_cost - cost) / CLEAR_RATIO)
             features |= {"polished": float(polished), "width": math.log(psf.width + 1)}
-        return Contender(psf, proposer, features, cost, score_of(features))
+        filled = layer.grey.size / JUDGED_WINDOW**2
+        return Contender(psf, proposer, features, cost, score_of(features), filled)
 
     def _features(self, psf: Psf, layer: Layer) -> dict[str, float]:
         with self._lock:
@@ -154,10 +125,10 @@ class Judge:
         """Return the blur to undo or `sharp`, and then the best of each other proposer by falling score."""
         chosen = max([self.sharp, *eligible(contenders)], key=lambda each: each.score)
         if chosen is self.sharp:
-            named = eligible([each for each in contenders if each.psf.parameters])
-            gaussians = (each for each in named if each.psf.family == "gaussian")
             gaussians = (
-                self._against_none(each) for each in gaussians if not self._is_ruled_out(each, contenders)
+                self._against_none(each)
+                for each in likely_gaussians(contenders)
+                if not self._is_ruled_out(each, contenders)
             )
             chosen = max([self.sharp, *gaussians], key=lambda each: each.score)
         best = {chosen.proposer: chosen}
@@ -171,17 +142,23 @@ class Judge:
         if all(leader is not each for each in contenders):  # no blur, or a Gaussian that only beats that
             return not self._looks_shaken(contenders)
         if leader.psf.family == "gaussian":  # which improves any blurred picture a little
-            return not self._is_ruled_out(leader, contenders)
+            return not self._looks_shaken([each for each in contenders if not is_a_copy(each, leader)])
         return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more
 
     def _looks_shaken(self, contenders: Sequence[Contender]) -> bool:
         """A regular pattern has ripples too, but its spectrum does not fall as a blurred one does."""
-        likelier = self.sharp.spectrum_cost - CLEAR_RATIO
-        shakes = (each for each in contenders if each.psf.family == "shake")
-        return any(_has_ripples(each) and each.spectrum_cost < likelier for each in shakes)
+        slope = FALL_AT_LEAST_MATCH / (MATCH_WITHOUT_FALL - LEAST_MATCH)
+        return any(
+            self.sharp.spectrum_cost - each.spectrum_cost
+            > slope * (MATCH_WITHOUT_FALL - each.features["ripple_match"])
+            for each in contenders
+            if each.psf.family == "shake" and has_ripples(each)
+        )
 
     def _is_ruled_out(self, gaussian: Contender, contenders: Sequence[Contender]) -> bool:
-        return self._looks_shaken([each for each in contenders if not _is_a_copy(each, gaussian)])
+        """Say whether the blur is a gross one that was not found, for which a Gaussian must not stand in."""
+        likelier = [each for each in contenders if each.spectrum_cost < gaussian.spectrum_cost]
+        return self._looks_shaken([each for each in likelier if not is_a_copy(each, gaussian)])
 
     def _against_none(self, gaussian: Contender) -> Contender:
         """A Gaussian leaves no ripples, so the fall of the spectrum speaks for it in their place.
@@ -195,76 +172,6 @@ class Judge:
 def score_of(features: Mapping[str, float]) -> float:
     """Return the weighted sum of a blur's measurements."""
     return sum(TABLE["weights"][name] * value for name, value in features.items())
-
-
-def is_too_slight(psf: Psf) -> bool:
-    """Say whether a sharp photograph has as much blur. The default leaves that alone."""
-    if psf.parameters:
-        return is_slight(psf)
-    reach = int(CORE_RADIUS)
-    core = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1]) <= CORE_RADIUS
-    return bool(ndimage.correlate(psf.kernel, core * 1.0, mode="constant").max() > CORE_SHARE)
-
-
-def _has_ripples(contender: Contender) -> bool:
-    return contender.features["ripple_match"] >= LEAST_MATCH and not is_too_slight(contender.psf)
-
-
-def _shows_more(shake: Contender, named: Contender) -> bool:
-    """Say whether a free-form kernel accounts for much in the spectrum that a named blur does not."""
-    if named.psf.family == "disk" and named.score >= PLAIN_DISC:
-        return False
-    share = FAR_BETTER_FIT if named.psf.family == "gaussian" and named.score > 0 else BETTER_FIT
-    return _has_ripples(shake) and _fits_better(shake, named, share)
-
-
-def _is_a_copy(shake: Contender, gaussian: Contender) -> bool:
-    """Say whether a kernel is only a ragged copy of a Gaussian, which matches ripples of the scene's own."""
-    return (
-        shake.psf.width < COPY_WIDTH * gaussian.psf.width
-        and shake.spectrum_cost > COPY_COST * gaussian.spectrum_cost
-        and shake.score < gaussian.score + COPY_LEAD
-    )
-
-
-def _fits_better(shake: Contender, named: Contender, share: float) -> bool:
-    """Say whether a kernel matches the ripples better, at under this share of a named blur's cost."""
-    matches_better = shake.features["ripple_match"] > named.features["ripple_match"] + BETTER_MATCH
-    return matches_better and shake.spectrum_cost < share * named.spectrum_cost
-
-
-def eligible(contenders: Sequence[Contender]) -> list[Contender]:
-    """Return the blurs that may be chosen: the likeliest named one, and the kernels that left ripples.
-
-    Named blurs have one or two parameters each, so the spectrum's likelihood compares them fairly.
-    One of them improves any blurred picture a little, so it may not stand in for a kernel that shows more.
-    """
-    shakes = [each for each in contenders if each.psf.family == "shake" and _has_ripples(each)]
-    named = [each for each in contenders if each.psf.parameters and not is_too_slight(each.psf)]
-    # Fine texture has more edges once it is sharp, so a costly cartoon is no evidence against a blur.
-    named.sort(key=lambda each: each.spectrum_cost + CARTOON_RATIO * min(each.features["cartoon"], 0))
-    # The patches are too small to resolve the zeros of a disc or a streak well, and a Gaussian has none.
-    zeros = [each for each in named if each.features["ripple_match"] >= PLAIN_MATCH]
-    if (
-        zeros
-        and named[0].psf.family == "gaussian"
-        and zeros[0].spectrum_cost < named[0].spectrum_cost + CLEAR_RATIO
-    ):
-        named = zeros
-    if named and named[0].psf.family == "gaussian":
-        shakes = [each for each in shakes if not _is_a_copy(each, named[0])]
-        if named[0].score > 0:  # a wrong path costs many dB, so a weak one must fit better than the safe blur
-            fits = COPY_COST * named[0].spectrum_cost
-            shakes = [each for each in shakes if each.score > COPY_LEAD or each.spectrum_cost < fits]
-    if named and any(_shows_more(each, named[0]) for each in shakes):
-        return shakes
-    if named and named[0].score > 0:  # the picture is blurred, so a slight kernel cannot spoil a sharp one
-        shakes += [
-            each
-            for each in contenders
-            if each.psf.family == "shake" and _fits_better(each, named[0], FAR_BETTER_FIT)
-        ]
-    return [*named[:1], *shakes]
 
 
 def best_field(fits: Iterable[FieldFit], rival: Contender, *, asked: bool) -> Contender | None:

@@ -10,7 +10,8 @@ from typing import TypeVar
 
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.judge import CONVINCING, Contender, Judge, is_too_slight
+from deblur._estimation.contenders import Contender, is_too_slight
+from deblur._estimation.judge import CONVINCING, Judge
 from deblur._estimation.kernels import likeness
 from deblur._estimation.levels import is_night, may_be_srgb, value_range
 from deblur._estimation.power_spectrum import Spectrum

@@ -11,7 +11,8 @@ from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress, unwatched
-from deblur._estimation.judge import CONFIDENT, CONVINCING, Contender, best_field, confidence
+from deblur._estimation.contenders import Contender
+from deblur._estimation.judge import CONFIDENT, CONVINCING, best_field, confidence
 from deblur._estimation.levels import value_range
 from deblur._estimation.noise_level import blur_noise, white_noise
 from deblur._estimation.photons.camera import Calibration, measure

@@ -1,12 +1,20 @@
-"""Which blurs the judge lets compete."""
+"""Which blurs the judge lets compete, and when it has seen enough."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from skimage import data
 
-from deblur._estimation.judge import Contender, eligible
+from deblur._engine.observation import Observation
+from deblur._estimation.contenders import Contender, eligible
+from deblur._estimation.judge import Judge
+from deblur._estimation.power_spectrum import spectrum_of
+from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import Psf
 
 SPOT = Psf(np.array([[0, 0.1, 0], [0, 0.6, 0.3], [0, 0, 0]]), "shake")
+WIDE = Psf(np.eye(31) / 31, "shake")
 
 
 def contender(psf, cost, score, match):
@@ -45,3 +53,51 @@ def test_a_kernel_must_be_more_than_a_copy_of_the_gaussian(length, cost, score, 
     gaussian = contender(Psf.named("gaussian", 1.7), 51, 3.7, 0.0)
     shake = contender(Psf(np.eye(length) / length, "shake"), cost, score, 0.5)
     assert (shake in eligible([gaussian, shake])) == admitted
+
+
+@pytest.mark.parametrize(
+    ("filled", "score", "admitted"), [(1, 4.2, True), (0.27, 4.2, False), (0.27, 6, True)]
+)
+def test_a_wide_kernel_needs_a_greater_lead_in_a_small_picture(filled, score, admitted):
+    gaussian = contender(Psf.named("gaussian", 1.6), 60, 3.9, 0.0)
+    shake = replace(contender(WIDE, 52, score, 0.58), filled=filled)
+    assert (shake in eligible([gaussian, shake])) == admitted
+
+
+@pytest.fixture(scope="module")
+def judge():
+    """A judge to whom no blur costs 80."""
+    picture = Observation(data.camera()[None, :128, 200:328] / 255)
+    made = Judge(Pyramid(picture, 0.01), spectrum_of(picture), 1, 80)
+    made.sharp = replace(made.sharp, spectrum_cost=80)
+    return made
+
+
+@pytest.mark.parametrize(
+    ("match", "fall", "plain"),
+    [
+        (0.33, 16, True),
+        (0.43, 9, True),
+        (0.2, 60, True),
+        (0.34, 48, False),
+        (0.58, 3, False),
+        (0.73, -17, False),
+    ],
+)
+def test_ripples_and_the_fall_of_the_spectrum_together_keep_the_search_going(judge, match, fall, plain):
+    assert judge.is_plain([contender(WIDE, 80 - fall, -2, match)]) == plain
+
+
+@pytest.mark.parametrize(("cost", "family"), [(40, "gaussian"), (20, "none")])
+def test_only_a_likelier_kernel_keeps_a_gaussian_from_being_undone(judge, cost, family):
+    gaussian = contender(Psf.named("gaussian", 1.5), 27, -0.4, 0.0)
+    assert judge.ranking([gaussian, contender(WIDE, cost, -3, 0.35)])[0].psf.family == family
+
+
+@pytest.mark.parametrize(("cost", "family"), [(34, "gaussian"), (15, "none")])
+def test_a_useless_disc_hides_a_gaussian_only_if_it_is_clearly_likelier(judge, cost, family):
+    named = [
+        contender(Psf.named("gaussian", 1.25), 35, 0.5, 0.0),
+        contender(Psf.named("disk", 4), cost, -0.3, 0.0),
+    ]
+    assert judge.ranking(named)[0].psf.family == family
