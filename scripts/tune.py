@@ -151,6 +151,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(presets.PRESETS):
         parser.error(f"no such preset: {', '.join(sorted(unknown))}")
+    settings = {setting for preset in presets.PRESETS.values() for setting in preset}
+    if arguments.only and (unknown := set(arguments.only.split(",")) - settings):
+        parser.error(f"no such setting: {', '.join(sorted(unknown))}")
     table = dict(presets.PRESETS)
     for name in arguments.names or presets.PRESETS:
         table[name] = tuned(name, arguments.data, arguments.rounds, arguments.exponents, arguments.only)
