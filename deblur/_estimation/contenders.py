@@ -27,6 +27,9 @@ CARTOON_RATIO = 10.0
 COPY_COST, COPY_LEAD, COPY_WIDTH = 0.7, 2.0, 2.6
 """A kernel that is fitted under a true Gaussian leaves at least this share of the spectrum's cost, scores at
 most so many dB more, and is mostly at most so many times as wide. True shake passes one of these."""
+GROWTH, PART_LEAD = 1.5, 1.0
+"""A path that is given room and grows so many times as wide has found more of itself, or the scene's own
+pattern. The score may favour a part of a true path over the whole, but by under so many dB."""
 CORE_RADIUS, CORE_SHARE = 2.6, 0.75
 """A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
 
@@ -95,6 +98,15 @@ def _is_worth_the_risk(shake: Contender, gaussian: Contender) -> bool:
     """
     least = max(COPY_LEAD, gaussian.score + COPY_LEAD * (1 - shake.filled))
     return shake.score > least or shake.spectrum_cost < COPY_COST * gaussian.spectrum_cost
+
+
+def was_cut_short(path: Contender, regrown: Contender) -> bool:
+    """Say whether a path was only a part of what it grew into."""
+    return (
+        regrown.psf.width > GROWTH * path.psf.width
+        and regrown.score > path.score - PART_LEAD
+        and _fits_better(regrown, path, BETTER_FIT)
+    )
 
 
 def likely_gaussians(contenders: Sequence[Contender]) -> list[Contender]:

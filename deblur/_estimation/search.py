@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.contenders import Contender, is_too_slight
+from deblur._estimation.contenders import Contender, is_too_slight, was_cut_short
 from deblur._estimation.judge import CONVINCING, Judge
 from deblur._estimation.kernels import likeness
 from deblur._estimation.levels import is_night, may_be_srgb, value_range
@@ -162,15 +162,15 @@ class BlurSearch:
         """Let all the strategies compete, finish the best, and polish the winners."""
         at_night = self.pyramid.layer(1, max(self.pyramid.shape)).lights.any()
         self._descend(self._plain, SECOND_STARTS + NIGHT_STARTS * int(at_night), 0.18)
-        if not self._descents_agree():
+        if is_hard := not self._descents_agree():
             self._descend(self._plain, THIRD_STARTS, 0.2)
         self._finish(self._plain, FINALISTS, 0.14, turned=True)
         self.contenders += self._map(
             partial(self._plain.weigh, proposer="streaks of lights"), self._streaks, 0.02
         )
-        ranked = sorted(self.contenders, key=lambda each: -each.score)
-        shakes = [each for each in ranked if each.psf.family == "shake" and not is_too_slight(each.psf)]
-        shakes = [each for each in shakes if each.proposer != THINNED]  # the lights would spoil that one
+        if is_hard:
+            self._regrow()
+        ranked, shakes = sorted(self.contenders, key=lambda each: -each.score), self._paths()
         # A real lens leaves neither a flat disc nor a Gaussian, so the best of those is refitted too.
         rounds = [each for each in ranked[:2] if each.psf.family in ("disk", "gaussian")]
         # A wide kernel is costly to polish, so only the best of them is.
@@ -207,6 +207,21 @@ class BlurSearch:
         if psf := polished_on_paper(leader.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check):
             found = self._plain.weigh(psf, f"{REFITTED} on paper", polished=True)
             self.contenders.append(replace(found, score=found.score + PAPER_HEAD_START))
+
+    def _paths(self) -> list[Contender]:
+        """Return the paths that may be improved, the best first. Lights would spoil the thinned streak."""
+        paths = (each for each in self.contenders if each.psf.family == "shake" and each.proposer != THINNED)
+        return sorted((each for each in paths if not is_too_slight(each.psf)), key=lambda each: -each.score)
+
+    def _regrow(self) -> None:
+        for path in self._paths()[:1]:
+            start = path.psf.scaled(1 / self.pyramid.shrink)
+            found = self._plain.weigh(
+                free_form.regrown(start, self._widest, self.pyramid, self._check), "regrown"
+            )
+            if was_cut_short(path, found):
+                self.contenders.remove(path)
+            self.contenders.append(found)
 
     def _descents_agree(self) -> bool:
         descents = self._plain.descents

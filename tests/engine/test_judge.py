@@ -7,7 +7,7 @@ import pytest
 from skimage import data
 
 from deblur._engine.observation import Observation
-from deblur._estimation.contenders import Contender, eligible
+from deblur._estimation.contenders import Contender, eligible, was_cut_short
 from deblur._estimation.judge import Judge
 from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.pyramid import Pyramid
@@ -101,3 +101,16 @@ def test_a_useless_disc_hides_a_gaussian_only_if_it_is_clearly_likelier(judge, c
         contender(Psf.named("disk", 4), cost, -0.3, 0.0),
     ]
     assert judge.ranking(named)[0].psf.family == family
+
+
+@pytest.mark.parametrize(
+    ("length", "cost", "score", "cut_short"),
+    [(31, 21, 2.5, True), (31, 21, 0.5, False), (31, 30, 2.5, False), (15, 21, 2.5, False)],
+)
+def test_a_path_gives_way_to_a_much_longer_one_that_is_likelier_and_scores_as_well(
+    length, cost, score, cut_short
+):
+    part = contender(Psf(np.eye(13) / 13, "shake"), 31, 2.7, 0.48)
+    assert (
+        was_cut_short(part, contender(Psf(np.eye(length) / length, "shake"), cost, score, 0.61)) == cut_short
+    )

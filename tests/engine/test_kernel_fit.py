@@ -3,14 +3,17 @@
 import numpy as np
 import pytest
 from scipy import fft, ndimage, optimize, signal
+from skimage import data
 
 from deblur._engine.kernel_fit import fitted_kernel
 from deblur._engine.observation import Observation
-from deblur._estimation.kernels import about_its_centroid
+from deblur._estimation.kernels import about_its_centroid, likeness
 from deblur._estimation.proposers.edge_width import edge_widths
+from deblur._estimation.proposers.free_form import regrown
 from deblur._estimation.pyramid import Pyramid
 from deblur._estimation.ripples import Ripples
 from deblur._psf import families
+from deblur._psf.psf import Psf
 
 
 def layer_of(picture):
@@ -49,3 +52,15 @@ def test_ripples_match_the_true_kernel_and_no_other():
     assert blurred.fit(streak).match > 0.7
     assert blurred.fit(families.motion(41, 100)).match < 0.3
     assert sharp.fit(streak).match < 0.15
+
+
+def test_a_part_of_a_path_grows_into_the_whole():
+    path = np.diag(np.linspace(1, 0.4, 35))
+    path = ndimage.gaussian_filter(path / path.sum(), 0.6)
+    picture = ndimage.convolve(data.camera()[40:400, 80:440] / 255, path)
+    part = Psf(path[:21, :21] / path[:21, :21].sum(), "shake")
+    found = regrown(part, 61, Pyramid(Observation(picture[None]), noise=0.002), lambda: None)
+    whole = Psf(path, "shake")
+    assert part.width < 0.7 * whole.width
+    assert found.width == pytest.approx(whole.width, rel=0.1)
+    assert likeness(found.kernel, path) > likeness(part.kernel, path)

@@ -38,6 +38,8 @@ POLISH_NOISE_WEIGHT, POLISH_NOISE_SMOOTHING = 3.0, 40.0
 """So many variances of the noise bound that weight, and penalise the kernel's curvature against speckle."""
 WIDE = 32
 """Past this width the edges and the path grow fainter in proportion, and the polish follows them."""
+REGROWN_FROM = 4
+"""At this level, a quarter of full size, the faint parts of a path stand out of the noise."""
 THINNING_WEIGHTS, THINNING_ROUNDS = (0.004, LAST_WEIGHT), 8
 """A streak is much thicker than the kernel, so the first rounds trust only bold edges."""
 
@@ -163,6 +165,18 @@ def polished(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
         smoothing=POLISH_NOISE_SMOOTHING * layer.noise**2,
         grows_beside=STRONG_EDGES.faint * faintness,
     )
+
+
+def regrown(psf: Psf, widest: int, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
+    """Descend again from a finished kernel, in a square twice as large or of the side `widest`.
+
+    A descent keeps to its square, and drops what is faint while the cartoon is still poor.
+    """
+    side = max(min(2 * max(psf.kernel.shape), widest), *psf.kernel.shape) | 1
+    level = min(REGROWN_FROM, _levels(side))
+    zoom = 2 ** (-level / 2)
+    start = Descent(OUTLINES, side, level, zoomed(psf.kernel, zoom, int(side * zoom) | 1))
+    return start.down_to(0, pyramid, FINE_WINDOW, check).psf()
 
 
 def thinned(streak: Psf, pyramid: Pyramid, check: Callable[[], None]) -> Psf:
