@@ -1,6 +1,6 @@
 """Train the network, and write its weights to deblur/_engine/learned/weights.safetensors.
 
-    python scripts/train.py --data DIR [--steps N] [--out FILE] [--cache FILE.npz]
+    python scripts/train.py --data DIR [--bfloat16] [--steps N] [--out FILE] [--cache FILE.npz]
 
 DIR/training holds folders of photographs. Each step has new examples, of which one thread makes and learns
 grey ones and another coloured ones. docs/model-card.md describes the result.
@@ -25,7 +25,7 @@ from deblur._engine.learned.network import Network
 from deblur._engine.learned.refine import WEIGHTS
 from deblur._io.atomic import atomic_writer
 
-STEPS, WARM_UP, RATE = 9500, 100, 0.006
+STEPS, WARM_UP, RATE = 11000, 100, 0.006
 BATCHES = {"grey": 4, "colour": 3}
 """The examples of a step, which take each thread about as long."""
 KEPT = 300
@@ -80,10 +80,10 @@ def gradient(network: Network, batch: Example) -> tuple[Sequence[Tensor], Tensor
     return slopes, 10 * ((before + 1e-12) / (after.detach() + 1e-12)).log10().mean(1)
 
 
-def train(scenes: Scenes, blurs: Blurs, steps: int, rate: float) -> Iterator[Network]:
+def train(scenes: Scenes, blurs: Blurs, steps: int, rate: float, bfloat16: bool = False) -> Iterator[Network]:
     """Yield the network now and then, and at the end."""
     torch.manual_seed(0)
-    network, started = Network(), time.perf_counter()
+    network, started = Network(bfloat16=bfloat16), time.perf_counter()
     named = dict(network.named_parameters())
     hidden = [values for name, values in named.items() if values.ndim == 4 and "write" not in name]
     others = [values for values in named.values() if not any(values is each for each in hidden)]
@@ -123,6 +123,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--rate", type=float, default=RATE, help="the first learning rate")
+    parser.add_argument("--bfloat16", action="store_true", help="faster on a CPU that has this type")
     parser.add_argument("--out", type=Path, default=Path(str(WEIGHTS)))
     parser.add_argument(
         "--cache", type=Path, help="an .npz file that keeps the estimated kernels between runs"
@@ -131,7 +132,7 @@ def main() -> None:
     torch.set_num_threads(1)
     sys.setswitchinterval(1e-4)
     scenes, blurs = Scenes(arguments.data), Blurs(arguments.data, arguments.cache)
-    for network in train(scenes, blurs, max(arguments.steps, 3), arguments.rate):
+    for network in train(scenes, blurs, max(arguments.steps, 3), arguments.rate, arguments.bfloat16):
         weights = {name: values.half().contiguous() for name, values in network.state_dict().items()}
         with atomic_writer(arguments.out) as file:
             file.write(save(weights, {"format": "1"}))

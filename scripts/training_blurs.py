@@ -14,16 +14,22 @@ from simulated_captures import captures, shake_kernel
 import deblur
 from deblur._psf import families
 
-ESTIMATES, EXACT_SHARE, PATHS = 60, 0.66, 600
+ESTIMATES, PATHS = 60, 600
+EXACT_SHARE, ESTIMATED_SHARE, NEAR_SHARE = 0.6, 0.1, 0.22
+"""The shares of exact kernels, of our estimator's, and of paths with errors like its. The rest err more."""
 
 
 @dataclass(frozen=True)
 class BlurPair:
-    """The blur that happened, the one that is told, and the doubt in that from 0 to 1."""
+    """The blur that happened, the one that is told, and the doubt in that from 0 to 1.
+
+    `lens` is the σ of the blur that is to stay in the scene.
+    """
 
     true: NDArray
     told: NDArray
     doubt: float
+    lens: float
 
 
 class Blurs:
@@ -32,7 +38,7 @@ class Blurs:
     def __init__(self, data: Path, cache: Path | None) -> None:
         rng = np.random.default_rng(0)
         self._paths = [
-            shake_kernel(int(_between(7, 70, rng)), rng, rng.uniform(0.25, 0.6)) for _ in range(PATHS)
+            shake_kernel(int(_between(7, 110, rng)), rng, rng.uniform(0.25, 0.6)) for _ in range(PATHS)
         ]
         if not (cache and cache.exists()):
             shaken = [each for each in captures(data, ESTIMATES * 6 // 5) if "night" not in each.name]
@@ -47,19 +53,27 @@ class Blurs:
         self.estimates = [pair for pair in pairs if likeness(*pair) > 0.75]
 
     def draw(self, rng: np.random.Generator) -> BlurPair:
-        if rng.random() < EXACT_SHARE:
+        kind, lens = rng.random(), rng.uniform(0.45, 1.0)
+        if kind < EXACT_SHARE:
             is_path = rng.random() < 0.3
-            kernel = self._kernel(rng, is_path)
-            return BlurPair(
-                kernel, kernel, rng.uniform(0.1, 0.5) * (rng.random() < (0.8 if is_path else 0.1))
-            )
-        if self.estimates and rng.random() < 0.4:
+            true = told = self._kernel(rng, is_path)
+            doubt = rng.uniform(0.1, 0.5) * (rng.random() < (0.8 if is_path else 0.1))
+        elif self.estimates and kind < EXACT_SHARE + ESTIMATED_SHARE:
             turns, pair = rng.integers(4), self.estimates[rng.integers(len(self.estimates))]
-            return BlurPair(np.rot90(pair[0], turns), np.rot90(pair[1], turns), 1.0)
-        doubt = 1.0 if rng.random() < 0.6 else rng.uniform(0.3, 1)
-        kernel = self._kernel(rng, 0.85 if doubt == 1 else 0.3)
-        changed = _changed(kernel, doubt**2 * rng.uniform(0.2, 1.6), rng)
-        return BlurPair(*aligned(*((kernel, changed) if rng.random() < 0.8 else (changed, kernel))), doubt)
+            true, told, doubt = np.rot90(pair[0], turns), np.rot90(pair[1], turns), 1.0
+        elif kind < EXACT_SHARE + ESTIMATED_SHARE + NEAR_SHARE:
+            # An estimate has the path's shape nearly right, and takes in some of the lens's blur.
+            true = self._kernel(rng, 1)
+            told = _changed(true, _between(0.1, 0.9, rng), rng)
+            told = ndimage.gaussian_filter(told, lens * rng.uniform(0.2, 0.45))
+            return BlurPair(*aligned(true, _trimmed(told)), 1.0, lens)
+        else:
+            doubt = 1.0 if rng.random() < 0.6 else rng.uniform(0.3, 1)
+            kernel = self._kernel(rng, 0.6 if doubt == 1 else 0.3)
+            changed = _changed(kernel, doubt**2 * rng.uniform(0.2, 1.6), rng)
+            true, told = aligned(*((kernel, changed) if rng.random() < 0.8 else (changed, kernel)))
+        # A doubtful kernel belongs to a real photograph. The aim is what its camera would have taken at rest.
+        return BlurPair(true, told, doubt, lens * (rng.random() < 0.15 + 0.8 * doubt**3))
 
     def _kernel(self, rng: np.random.Generator, paths: float) -> NDArray:
         if rng.random() < paths:
@@ -101,6 +115,11 @@ def _changed(kernel: NDArray, amount: float, rng: np.random.Generator) -> NDArra
     specks = ndimage.gaussian_filter(rng.random(kernel.shape) ** 40, 0.7)
     kernel = kernel / kernel.sum() + amount * rng.uniform(0, 0.3) ** 2 * specks / specks.sum()
     return kernel / kernel.sum()
+
+
+def _trimmed(kernel: NDArray) -> NDArray:
+    kernel = np.where(kernel >= 0.005 * kernel.max(), kernel, 0)
+    return kernel[tuple(slice(each.min(), each.max() + 1) for each in np.nonzero(kernel))] / kernel.sum()
 
 
 def aligned(true: NDArray, told: NDArray) -> tuple[NDArray, NDArray]:

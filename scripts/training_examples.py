@@ -67,13 +67,12 @@ class Example:
 
 def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool) -> Example:
     blur = blurs.draw(rng)
-    # A doubtful kernel belongs to a real photograph. The aim is what its camera would have taken at rest.
-    scene = scenes.draw(rng, colour, lens=rng.random() < 0.15 + 0.8 * blur.doubt**3)
+    scene = scenes.draw(rng, colour, blur.lens)
     linear, blown = rng.random() < 0.12 + 0.15 * blur.doubt, rng.random() < 0.12
     scene = scene * np.float32(rng.uniform(1.05, 1.5) if blown else 1)
     light = srgb_to_light(scene) if linear else scene
     blurred = fft.irfft2(fft.rfft2(light) * transfer_function(blur.true, (SIDE, SIDE)))
-    noise = np.exp(rng.uniform(*np.log((0.002, 0.025) if blur.doubt == 1 else (0.003, 0.075))))
+    noise = np.exp(rng.uniform(*np.log((0.002, 0.018) if blur.doubt == 1 else (0.003, 0.075))))
     recorded, noise = _recorded(light_to_srgb(blurred) if linear else blurred, noise, blur.doubt, rng)
 
     # A crop has less contrast than its picture, which sets the units.

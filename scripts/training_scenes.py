@@ -31,7 +31,7 @@ class Scenes:
         rng = np.random.default_rng(0)
         self._generated = [(self._leaves, self._leaves, _type)[n % 3](rng) for n in range(GENERATED)]
 
-    def draw(self, rng: np.random.Generator, colour: bool, lens: bool) -> NDArray[np.float32]:
+    def draw(self, rng: np.random.Generator, colour: bool, lens: float) -> NDArray[np.float32]:
         """Return a scene from 0 to 1 as (channels, SIDE, SIDE). Of two crops, the busier one is taken."""
         pictures = self._generated if rng.random() < GENERATED_SHARE else self._photographs
         picture = pictures[rng.integers(len(pictures))]
@@ -42,7 +42,7 @@ class Scenes:
         grey = np.tensordot(rng.dirichlet([6, 10, 3]).astype(np.float32), scene, 1)[None]
         scene = grey + (scene - grey) * np.float32(rng.uniform(0.5, 1.4)) if colour else grey
         if lens:  # few lenses are as sharp as a reduced photograph
-            scene = ndimage.gaussian_filter(scene, rng.uniform(0.45, 1.0), axes=(1, 2))
+            scene = ndimage.gaussian_filter(scene, lens, axes=(1, 2))
         return scene.clip(0, 1) ** np.float32(rng.uniform(0.8, 1.25))
 
     def _leaves(self, rng: np.random.Generator) -> NDArray:

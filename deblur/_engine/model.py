@@ -54,6 +54,8 @@ class Model:
         `DRAFT` for a brief Potts stage alone.
     doubt
         How far the network distrusts the kernel, from 0 to 1.
+    refits
+        Whether the network may refit the kernel, which is then one camera's path for all channels.
     """
 
     units: Units
@@ -65,6 +67,7 @@ class Model:
     gain: float = 0.0
     quality: str = "classic"
     doubt: float = 0.0
+    refits: bool = False
 
     @property
     def content(self) -> str:
@@ -139,7 +142,7 @@ class Model:
     def _learned(
         self, canvas: Canvas, kernel: NDArray, sigma: float, threads: int, progress: Progress
     ) -> Planes:
-        effort = effort_for(self.quality, len(canvas.data), kernel)
+        effort = effort_for(self.quality, len(canvas.data), kernel, refit=self.refits)
         share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
         # One tile imports torch while the others make their start, or they would all wait for it together.
         if _first_tile.acquire(blocking=False):

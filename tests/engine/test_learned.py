@@ -14,7 +14,10 @@ from scipy import ndimage
 from skimage import data
 
 import deblur
+from deblur._engine.canvas import lay_out
+from deblur._engine.learned.problem import NetworkInput
 from deblur._engine.learned.refine import WEIGHTS
+from deblur._engine.learned.refit import refitted
 from deblur._restoration import tiles
 
 DISC = deblur.Blur("disk:7").kernel
@@ -47,6 +50,41 @@ def test_it_rings_less_than_classic_under_an_inexact_path():
     picture = to_bytes(blurred(scene, true / true.sum(), 0.002))
     classic, normal = (deblur.restore(picture, told, quality=each) / 255 for each in ("classic", "normal"))
     assert psnr(normal, scene) > psnr(classic, scene) + 0.2
+
+
+def misfit_after_a_refit(scene):
+    """Return how far the path is from the true one after a refit to the true scene, where it began 1 away."""
+    true = PATH * np.linspace(0.5, 1.5, len(PATH))
+    true /= true.sum()
+    picture = ndimage.convolve(scene, true, mode="wrap") + np.random.default_rng(0).normal(
+        0, 0.003, scene.shape
+    )
+    canvas = lay_out(picture[None, 10:-10, 10:-10].astype(np.float32), PATH)
+    start = np.roll(np.pad(scene, [(0, n - len(scene)) for n in canvas.shape], "mean"), (-10, -10), (0, 1))
+    problem = NetworkInput.of(canvas, start[None].astype(np.float32), PATH, 0.003, 1.0, 18)
+    _, found = refitted(problem, problem.start, PATH)
+    return np.linalg.norm(found - np.pad(true, 1)) / np.linalg.norm(PATH - true)
+
+
+def test_a_refit_mends_the_path_as_far_as_the_data_show_it():
+    textured = np.random.default_rng(1).uniform(0.4, 0.6, (160, 160))
+    unseen = 1 - (140 / 160) ** 2  # where the data are what the old path predicts
+    assert misfit_after_a_refit(textured) == pytest.approx(unseen, abs=0.05)
+    assert misfit_after_a_refit(np.full((160, 160), 0.5)) == pytest.approx(1, abs=0.05)
+
+
+def test_tiles_that_each_refit_the_path_leave_no_seam(monkeypatch):
+    scene = ndimage.gaussian_filter(data.camera()[60:300, 150:390] / 255, 0.7)
+    true = PATH * np.linspace(0.6, 1.4, len(PATH))
+    picture = to_bytes(blurred(scene, true / true.sum(), 0.002))
+    whole = deblur.restore(picture, PATH, quality="normal") / 255
+    monkeypatch.setattr(tiles, "WHOLE", 100**2)
+    monkeypatch.setattr(tiles, "SIDE", 120)
+    monkeypatch.setattr(tiles, "MARGINS_A_SIDE", 1)
+    one, two = (deblur.restore(picture, PATH, quality="normal", workers=n) / 255 for n in (1, 2))
+    np.testing.assert_array_equal(one, two)
+    assert not np.array_equal(one, whole)
+    assert psnr(one[108:132], scene[108:132]) > psnr(whole[108:132], scene[108:132]) - 0.2
 
 
 def test_it_invents_nothing_in_an_empty_part():

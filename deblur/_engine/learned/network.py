@@ -29,11 +29,16 @@ Features = tuple[Tensor, Tensor]
 
 
 class Network(nn.Module):
-    """The stages in order. Each hands its features to the next, and each one's scene is a result."""
+    """The stages in order. Each hands its features to the next, and each one's scene is a result.
 
-    def __init__(self) -> None:
+    With `bfloat16` the features have that type, which is for training.
+    """
+
+    def __init__(self, *, bfloat16: bool = False) -> None:
         super().__init__()
-        self.stages = nn.ModuleList(_Refinement() for _ in range(STAGES))
+        self.stages = nn.ModuleList(
+            _Refinement(torch.bfloat16 if bfloat16 else torch.float32) for _ in range(STAGES)
+        )
 
     def forward(self, problem: NetworkInput) -> Iterator[Tensor]:
         """Yield the scene after each stage."""
@@ -44,8 +49,9 @@ class Network(nn.Module):
 
 
 class _Refinement(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, dtype: torch.dtype) -> None:
         super().__init__()
+        self.dtype = dtype
         self.steer = nn.Sequential(nn.Linear(CONDITIONS, 32), nn.SiLU(), nn.Linear(32, 4 * FINE + 2 * COARSE))
         # For each filter, and for brightness and colour: the logs of the prior's weights on x and on ∇x.
         first = np.log([[[30, 30], [100, 300]], [[400, 400], [1500, 4000]]], dtype=np.float32)
@@ -76,10 +82,11 @@ class _Refinement(nn.Module):
         del detail, planes  # each name that goes or is reused frees a tile's worth of memory
         inputs = inputs.contiguous(memory_format=torch.channels_last)
         inputs = functional.conv2d(inputs, self.read.weight[:, : inputs.shape[1]], None, 2, 1)
-        features = self._features(inputs, features, problem.conditions)
+        with torch.autocast("cpu", enabled=self.dtype != torch.float32):
+            features = self._features(inputs.to(self.dtype), features, problem.conditions)
         del inputs
         weight, bias = (each[: 4 * (2 + channels)] for each in self.write.parameters())
-        change = functional.conv2d(features[0], weight, bias, padding=1).contiguous()
+        change = functional.conv2d(features[0].float(), weight, bias, padding=1).contiguous()
         shares, change = functional.pixel_shuffle(change, 2).split([2, channels], 1)
         shares = shares.tanh()
         change = torch.addcmul(CHANGE * change, shares[:, :1], bold, value=1 / BOLD)

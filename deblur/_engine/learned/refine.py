@@ -1,6 +1,5 @@
 """Running the trained network on one canvas."""
 
-import itertools
 import threading
 from functools import cache
 from importlib import resources
@@ -15,6 +14,7 @@ from deblur._engine.canvas import Canvas
 from deblur._engine.effort import Effort
 from deblur._engine.learned.network import Network
 from deblur._engine.learned.problem import NetworkInput, rolled
+from deblur._engine.learned.refit import refitted
 from deblur._engine.stages import Progress
 
 WEIGHTS = resources.files(__package__).joinpath("weights.safetensors")
@@ -43,6 +43,10 @@ def refined(
     """Return the scene after the network's first stages. It runs on one thread, to repeat exactly."""
     problem = NetworkInput.of(canvas, start, kernel, sigma, doubt, effort.iterations)
     with one_torch_thread(), torch.inference_mode(), torch.autocast("cpu", enabled=False):
-        for done, scene in enumerate(itertools.islice(trained()(problem), effort.stages), 1):  # noqa: B007
+        scene, features = problem.start, None
+        for done, stage in enumerate(trained().stages[: effort.stages], 1):
+            scene, features = stage(problem, scene, features)
+            if done in effort.refits:
+                problem, kernel = refitted(problem, scene, kernel)
             progress(done / effort.stages)
     return rolled(canvas, scene[0].numpy(), -1)
