@@ -197,11 +197,7 @@ class BlurSearch:
 
     def polish_on_paper(self) -> None:
         """If the picture is print, add the best path refitted under the paper's level."""
-        paths = [
-            each for each in self.contenders if each.psf.family == "shake" and not is_too_slight(each.psf)
-        ]
-        paths = [each for each in paths if not each.proposer.startswith(REFITTED)]
-        leader = max(paths, key=lambda each: each.score, default=None)
+        leader = next((each for each in self._paths() if not each.proposer.startswith(REFITTED)), None)
         if leader is None or max(leader.psf.kernel.shape) > WIDEST_ON_PAPER * self.pyramid.shrink:
             return
         if psf := polished_on_paper(leader.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check):

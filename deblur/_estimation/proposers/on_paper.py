@@ -11,7 +11,7 @@ from deblur._engine.fourier import rfft2
 from deblur._engine.kernel_fit import fitted_kernel
 from deblur._engine.observation import Observation
 from deblur._engine.units import on_grid
-from deblur._estimation.kernels import about_its_centroid
+from deblur._estimation.kernels import about_its_centroid, cleaned
 from deblur._estimation.latent import potts_cartoon
 from deblur._estimation.paper import find_paper
 from deblur._estimation.proposers.free_form import (
@@ -46,6 +46,7 @@ def polished_on_paper(psf: Psf, pyramid: Pyramid, check: Callable[[], None]) -> 
     penalty = max(PENALTY, NOISE_WEIGHT * (layer.noise / (paper.level - paper.ink)) ** 2)
     for _ in range(ROUNDS):
         check()
+        kernel = cleaned(kernel, STRONG_EDGES.faint)  # or the rows of type would grow lobes beside the path
         canvas = replace(canvas, transfer=transfer_function(kernel, canvas.shape))
         x = potts_cartoon(canvas, penalty, (DARKEST, 1), thorough=True)
         latent, data = rfft2(x), np.where(canvas.weights > 0, canvas.data, canvas.blur(x[None]))[0]
