@@ -25,8 +25,8 @@ PLAIN_DISC = 5.0
 CARTOON_RATIO = 10.0
 """What the greatest improvement of the cartoon is worth, as a log posterior ratio of the spectrum."""
 COPY_COST, COPY_LEAD, COPY_WIDTH = 0.7, 2.0, 2.6
-"""A kernel that is fitted under a true Gaussian leaves at least this share of the spectrum's cost, scores at
-most so many dB more, and is mostly at most so many times as wide. True shake passes one of these."""
+"""A kernel that is fitted under a true Gaussian leaves at least this share of the spectrum's cost, leads it
+and no blur by at most so many dB, and is mostly at most so many times as wide. True shake passes one test."""
 GROWTH, PART_LEAD = 1.5, 1.0
 """A path that is given room and grows so many times as wide has found more of itself, or the scene's own
 pattern. The score may favour a part of a true path over the whole, but by under so many dB."""
@@ -87,7 +87,7 @@ def is_a_copy(shake: Contender, gaussian: Contender) -> bool:
     return (
         shake.psf.width < COPY_WIDTH * gaussian.psf.width
         and shake.spectrum_cost > COPY_COST * gaussian.spectrum_cost
-        and shake.score < gaussian.score + COPY_LEAD
+        and shake.score < max(gaussian.score, 0) + COPY_LEAD
     )
 
 
