@@ -84,9 +84,10 @@ def _shows_more(shake: Contender, named: Contender) -> bool:
 
 def is_a_copy(shake: Contender, gaussian: Contender) -> bool:
     """Say whether a kernel is only a ragged copy of a Gaussian, which matches ripples of the scene's own."""
+    clearly_less = min(COPY_COST * gaussian.spectrum_cost, gaussian.spectrum_cost - CLEAR_RATIO)
     return (
         shake.psf.width < COPY_WIDTH * gaussian.psf.width
-        and shake.spectrum_cost > COPY_COST * gaussian.spectrum_cost
+        and shake.spectrum_cost > clearly_less
         and shake.score < max(gaussian.score, 0) + COPY_LEAD
     )
 
