@@ -1,5 +1,6 @@
 """The README's `restore` commands run as they stand, and sharpen."""
 
+import io
 import re
 import shlex
 import shutil
@@ -11,6 +12,7 @@ from pictures import psnr, run, to_bytes
 from PIL import Image
 from scipy import ndimage
 
+import deblur
 from deblur._experiments.truth import camera
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +30,20 @@ def test_the_first_command_sharpens_the_real_clock(capsys, tmp_path, monkeypatch
         for path in (arguments[1], "sharp.png")
     )
     assert after > 3 * before
+
+
+def test_the_first_picture_is_rescued_without_burning_out(monkeypatch):
+    """With the sRGB curve left in, the same path turns the cup's whole rim white."""
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from readme_picture import shaken_coffee
+
+    before = Image.open(io.BytesIO(shaken_coffee()))
+    after = deblur.restore(before)
+    steepest = [
+        np.quantile(np.abs(np.diff(np.array(each, float), axis=1)), 0.999) for each in (before, after)
+    ]
+    assert steepest[1] > 2 * steepest[0]
+    assert np.mean(np.array(after).min(axis=2) > 245) < 0.01
 
 
 @pytest.mark.parametrize("command", COMMANDS[1:])

@@ -48,6 +48,8 @@ CONTEXT = 24
 PLAIN_CELL, PLAIN_STRENGTH = (0.7, 2.5), 0.65
 """A cell whose detail is between these multiples of the noise hardly shows its own blur, so the strength
 there falls to this share."""
+SLIGHT_CELL = (0.25, 0.55)
+"""A cell's doubt fades as its Σk² grows between these. It would only soften a cell that is nearly sharp."""
 DOUBT_ON_PAPER = 0.5
 """The paper's level holds down the rings of a kernel in so much doubt. A surer one does better without."""
 MOSTLY_BARE = 0.53
@@ -147,6 +149,8 @@ class Plan:
         if self.psf.cells and kernel.size == 1:
             return window.pixels.astype(np.float64)
         if self.psf.cells:
+            share = float(np.interp(np.sum(kernel**2), SLIGHT_CELL, (1, 0)))
+            model = replace(model, doubt=round(model.doubt * share, 2))
             grey = brightness(window.pixels) / self.sigma
             detail = np.std(ndimage.gaussian_filter(grey, 1) - ndimage.gaussian_filter(grey, 3))
             strength *= round(float(np.interp(detail, PLAIN_CELL, (PLAIN_STRENGTH, 1))), 2)

@@ -31,6 +31,9 @@ WIDER_RANGE = 1.2
 CLEAR_WIN, SLIGHT_WIN, TWO_LEVEL_OVER_SOFT, TWO_LEVEL_OVER_PHOTO = 0.007, 0.003, -0.03, -0.02
 LINEAR_WIN = 0.015
 """Linear light mostly wins by several times this where it is right, and by up to 0.01 by chance."""
+PLAIN_EDGE_ERROR, MENDED_SHARE, LOSS_TO_RINGS = 0.4, 1 / 3, 0.1
+"""Under a wide blur, rings predict hidden pixels better than the truth by up to the last share. So linear
+light also wins if it leaves at most the second share of a PSF's error that is at least the first."""
 WIN_UNDER_A_PATH = 0.08
 """A camera's path is mostly fitted to a cartoon of the picture, so under it a graphic has a head start."""
 
@@ -82,6 +85,12 @@ class Trial:
         """Say whether the error is less by the share `margin`, after half a standard error for chance."""
         gain = other.errors - self.errors
         return bool(gain.mean() - 0.5 * gain.std() / np.sqrt(gain.size) > margin * other.errors.mean())
+
+    def mends_the_edges_of(self, other: "Trial") -> bool:
+        """Say whether what looked like a plain error of the PSF was one of the other model."""
+        error = other.psf_error()
+        is_mended = error > PLAIN_EDGE_ERROR and self.psf_error() < MENDED_SHARE * error
+        return is_mended and self.beats(other, -LOSS_TO_RINGS)
 
 
 class HoldOut:
@@ -156,7 +165,7 @@ def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: 
         units, photo = wider, hold_out.run(Model(wider.widened(PHOTO_RANGE)))
     if may_be_srgb:
         linear = hold_out.run(Model(replace(units, linear=True)))
-        if linear.beats(photo, LINEAR_WIN):
+        if linear.beats(photo, LINEAR_WIN) or linear.mends_the_edges_of(photo):
             units, photo = linear.model.units, linear
     margin = WIN_UNDER_A_PATH if is_path else CLEAR_WIN
     best = photo if content == "photo" else _photo_or_graphic(hold_out, photo, units, content, margin)
