@@ -22,7 +22,7 @@ SPREAD = 0.1
 
 
 def refitted(problem: NetworkInput, scene: Tensor, path: NDArray) -> tuple[NetworkInput, NDArray]:
-    """Return the likeliest path within a pixel of the one that a canvas has, after its problem under that."""
+    """Return the problem of one canvas under the likeliest path within a pixel of `path`, and that path."""
     side = max(path.shape) // 2 * 2 + 3
     path = np.pad(path, [(side // 2 - n // 2, side // 2 - (n - 1) // 2) for n in path.shape])
     spectrum, transfer, laplacian = rfft2(scene[0].numpy()), problem.transfer[0, 0], problem.laplacian[0, 0]
