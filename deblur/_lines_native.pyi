@@ -87,3 +87,14 @@ def transform_rows(
 def transform_columns(
     isa: int, part: int, parts: int, real: NDArray, spectrum: NDArray, roots: NDArray, inverse: bool, /
 ) -> None: ...
+def convolve(
+    isa: int,
+    part: int,
+    parts: int,
+    x: NDArray,
+    weights: NDArray,
+    bias: NDArray,
+    out: NDArray,
+    least: float,
+    /,
+) -> None: ...

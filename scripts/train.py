@@ -21,8 +21,8 @@ from training_blurs import Blurs
 from training_examples import Example, example
 from training_scenes import Scenes
 
+from deblur._engine.learned.inference import WEIGHTS
 from deblur._engine.learned.network import Network
-from deblur._engine.learned.refine import WEIGHTS
 from deblur._io.atomic import atomic_writer
 
 STEPS, WARM_UP, RATE = 11000, 100, 0.006

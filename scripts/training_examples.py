@@ -17,7 +17,8 @@ from training_scenes import SIDE, Scenes
 
 from deblur._base.boxes import Box
 from deblur._engine.canvas import GAP, laplacian_spectrum, transfer_function
-from deblur._engine.learned.problem import NetworkInput, rolled
+from deblur._engine.learned.network import Batch, batch_of, joined
+from deblur._engine.learned.problem import network_input, rolled
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
 from deblur._engine.units import Units, light_to_srgb, srgb_to_light
@@ -29,7 +30,7 @@ from deblur._estimation.planning.plan import MISFIT
 class Example:
     """`counted` is 1 where the error counts. Past `limits` the file cannot show it."""
 
-    problem: NetworkInput
+    problem: Batch
     truth: Tensor
     counted: Tensor
     limits: Tensor
@@ -39,7 +40,7 @@ class Example:
         tensors = (
             torch.cat([getattr(each, name) for each in examples]) for name in ("truth", "counted", "limits")
         )
-        return cls(NetworkInput.joined([each.problem for each in examples]), *tensors)
+        return cls(joined([each.problem for each in examples]), *tensors)
 
     def squared_error(self, scene: Tensor) -> Tensor:
         """Return the mean squared error of each scene of the batch."""
@@ -113,7 +114,7 @@ def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool
     planes = [rolled(canvas, each) for each in (truth, counted)] + [
         np.stack([rolled(canvas, each) for each in limits])
     ]
-    problem = NetworkInput.of(canvas, start, blur.told, sigma, blur.doubt, iterations)
+    problem = batch_of(network_input(canvas, start, blur.told, sigma, blur.doubt, iterations))
     return Example(problem, *(torch.from_numpy(each)[None] for each in planes))
 
 

@@ -12,6 +12,8 @@ with compiled():
 
 BLOCK = 16
 """Both sides of a picture in C are multiples of this."""
+FEATURES = 32
+"""A convolution writes a multiple of so many channels."""
 
 
 def instruction_sets() -> list[int]:
@@ -34,6 +36,7 @@ class Lanes:
         self.divide = partial(self._run, native.divide)
         self.transform_rows = partial(self._run, native.transform_rows)
         self.transform_columns = partial(self._run, native.transform_columns)
+        self.convolve = partial(self._run, native.convolve)
 
     def _run(self, function: Callable[..., None], *arguments: Any) -> None:
         parts = self.threads

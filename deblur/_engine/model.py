@@ -1,8 +1,5 @@
 """The model under which a picture is restored: its units, its preset and its trust in the PSF."""
 
-import gc
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,14 +16,13 @@ from deblur._engine.effort import (
     effort_for,
 )
 from deblur._engine.lanes import Lanes
+from deblur._engine.learned.refine import refined
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.presets import PRESETS, stages_of
 from deblur._engine.stages import Progress, run_stages, tikhonov, unwatched
 from deblur._engine.units import Units
-
-_first_tile = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -144,15 +140,20 @@ class Model:
     ) -> Planes:
         effort = effort_for(self.quality, len(canvas.data), kernel, refit=self.refits)
         share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
-        # One tile imports torch while the others make their start, or they would all wait for it together.
-        if _first_tile.acquire(blocking=False):
-            _refined()
         x = self.started(
             canvas, kernel, sigma, effort.iterations, threads, lambda done: progress(share * done)
         )
-        x = _refined()(
-            canvas, x, kernel, sigma, self.doubt, effort, lambda done: progress(share + (1 - share) * done)
-        )
+        with Lanes(threads) as lanes:
+            x = refined(
+                canvas,
+                x,
+                kernel,
+                sigma,
+                self.doubt,
+                effort,
+                lanes,
+                lambda done: progress(share + (1 - share) * done),
+            )
         return np.clip(x, *self._bounds(), out=x)
 
     def _bounds(self) -> tuple[float, float]:
@@ -161,15 +162,3 @@ class Model:
         low, high = self.units.bounds()
         # A clipped highlight in a photograph was brighter than the file can say.
         return low, np.inf if self.preset == "photo" else high
-
-
-def _refined() -> Callable[..., Planes]:
-    """Import the network. A third of that time would go to collecting garbage, of which there is none."""
-    if collects := gc.isenabled():
-        gc.disable()
-    try:
-        from deblur._engine.learned.refine import refined
-    finally:
-        if collects:
-            gc.enable()
-    return refined

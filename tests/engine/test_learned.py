@@ -10,13 +10,16 @@ from pictures import blurred, psnr, shapes, to_bytes
 from PIL import Image
 from pinned_cases import PATH
 from safetensors import safe_open
+from safetensors.torch import load
 from scipy import ndimage
 from skimage import data
 
 import deblur
 from deblur._engine.canvas import lay_out
-from deblur._engine.learned.problem import NetworkInput
-from deblur._engine.learned.refine import WEIGHTS
+from deblur._engine.lanes import Lanes
+from deblur._engine.learned.inference import WEIGHTS, Inference
+from deblur._engine.learned.network import Network, batch_of
+from deblur._engine.learned.problem import network_input
 from deblur._engine.learned.refit import refitted
 from deblur._restoration import tiles
 
@@ -36,6 +39,23 @@ def test_normal_beats_classic_on_a_photograph(scene):
     np.testing.assert_array_equal(restored(scene), normal)
     assert psnr(normal, scene) > psnr(classic, scene) + 0.1
     assert psnr(normal, scene) > psnr(fast, scene) > psnr(classic, scene) - 0.7
+
+
+@pytest.mark.parametrize(("scene", "kernels"), [("grey", 1), ("colour", 1), ("colour", 3)])
+def test_each_stage_gives_what_pytorch_gives(scene, kernels):
+    planes = np.moveaxis(blurred(SCENES[scene], DISC, 0.01), 2, 0)[:, :70, :100].astype(np.float32) - 0.5
+    kernel = (
+        DISC if kernels == 1 else np.stack([DISC, np.eye(len(DISC)) / len(DISC), DISC**2 / np.sum(DISC**2)])
+    )
+    canvas = lay_out(planes, kernel, clipped=(-0.4, 0.3))
+    problem, network = network_input(canvas, canvas.data, DISC, 0.01, 0.5, 12), Network()
+    network.load_state_dict(load(WEIGHTS.read_bytes()))
+    with Lanes(2) as lanes, torch.no_grad():
+        scene, ours = problem.start, Inference(canvas.shape, lanes)
+        for stage, expected in enumerate(network(batch_of(problem))):
+            scene = ours.refine(stage, problem, scene)
+            np.testing.assert_allclose(scene, expected[0], atol=1e-4)
+    assert np.abs(scene - problem.start).mean() > 0.005
 
 
 def test_linear_measurements_get_no_network_unasked():
@@ -61,7 +81,7 @@ def misfit_after_a_refit(scene):
     )
     canvas = lay_out(picture[None, 10:-10, 10:-10].astype(np.float32), PATH)
     start = np.roll(np.pad(scene, [(0, n - len(scene)) for n in canvas.shape], "mean"), (-10, -10), (0, 1))
-    problem = NetworkInput.of(canvas, start[None].astype(np.float32), PATH, 0.003, 1.0, 18)
+    problem = network_input(canvas, start[None].astype(np.float32), PATH, 0.003, 1.0, 18)
     _, found = refitted(problem, problem.start, PATH)
     return np.linalg.norm(found - np.pad(true, 1)) / np.linalg.norm(PATH - true)
 
@@ -110,7 +130,7 @@ def test_each_channel_may_have_its_own_blur():
 
 
 def test_tiles_leave_no_seam_and_workers_change_no_bit(monkeypatch):
-    whole, state = restored(COLOUR, quality="normal"), torch.get_rng_state()
+    whole = restored(COLOUR, quality="normal")
     monkeypatch.setattr(tiles, "WHOLE", 100**2)
     monkeypatch.setattr(tiles, "SIDE", 80)
     monkeypatch.setattr(tiles, "MARGINS_A_SIDE", 1)
@@ -118,7 +138,6 @@ def test_tiles_leave_no_seam_and_workers_change_no_bit(monkeypatch):
     np.testing.assert_array_equal(one, two)
     assert not np.array_equal(one, whole)
     assert psnr(one[72:88], COLOUR[72:88]) == pytest.approx(psnr(whole[72:88], COLOUR[72:88]), abs=0.15)
-    assert torch.equal(state, torch.get_rng_state())
 
 
 def test_the_command_says_which_quality_ran(deblur_cli):
@@ -133,15 +152,15 @@ def test_the_command_says_which_quality_ran(deblur_cli):
     )
 
 
-def test_only_the_network_imports_torch():
+def test_no_quality_imports_torch():
     program = """
 import sys, deblur, skimage.data
-for quality in ("classic", "fast"):
+for quality in ("classic", "normal"):
     deblur.restore(skimage.data.camera()[:64, :64], "disk:3", quality=quality)
     print("torch" in sys.modules)
 """
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
-    assert run.stdout.split() == ["False", "True"]
+    assert run.stdout.split() == ["False", "False"]
 
 
 def test_the_weights_are_small_and_carry_a_version():

@@ -197,3 +197,18 @@ def test_the_fourier_transform_refuses_a_side_that_no_canvas_has(isa, shape):
     with Lanes() as lanes, pytest.raises(ValueError, match="side"):
         lanes._isa = isa
         fourier.rfft2(draw(*shape), lanes)
+
+
+@pytest.mark.parametrize(("side", "stride"), [(1, 1), (3, 1), (2, 2), (4, 2)])
+@pytest.mark.parametrize("least", [0, -np.inf])
+def test_a_layer_adds_its_strided_correlation(isa, side, stride, least):
+    x, weights, bias = draw(6, 34, 5), draw(side, side, 5, 64, seed=1), draw(64, seed=2)
+    out, margin = draw(6 // stride, 34 // stride, 64, seed=3), (side - stride) // 2
+    padded = np.pad(np.maximum(x, least).astype(float), [(margin, margin)] * 2 + [(0, 0)])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, (side, side), (0, 1))[::stride, ::stride]
+    expected = out + bias + np.einsum("yxiab,abio->yxo", windows, weights)
+    for part in range(2):
+        native.convolve(isa, part, 2, x, weights, bias, out, least)
+    np.testing.assert_allclose(out, expected, atol=1e-4)
+    with pytest.raises(ValueError, match="wrong size"):
+        native.convolve(isa, 0, 1, x, weights, bias, out[:, 1:].copy(), least)

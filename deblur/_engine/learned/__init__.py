@@ -1,1 +1,1 @@
-"""The learned stages, in PyTorch. Only a run that uses them imports this folder."""
+"""The learned stages. `network` defines them in PyTorch, for training, and `inference` runs them without."""

@@ -3,35 +3,53 @@
 A stage filters the residual of the data by a bold and by a timid Wiener filter. Convolutions at a half and
 a quarter of the resolution then say how much of each to take at each pixel, and what else to add. Grey is
 colour without its two differences, so one set of weights serves both.
+
+This is the network that is trained. `inference` repeats its arithmetic, and a test holds the two together.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
+from torch.fft import irfft2, rfft2
 from torch.nn import functional
 
-from deblur._engine.learned.problem import CONDITIONS, NetworkInput
-from deblur._engine.learned.transforms import irfft2, rfft2
+from deblur._engine.learned.problem import (
+    BOLD,
+    CHANGE,
+    CONDITIONS,
+    DETAIL,
+    DETAIL_CUTOFF,
+    OPPONENTS,
+    TIMID,
+    NetworkInput,
+)
 
 STAGES, FINE, COARSE = 4, 32, 64
 """The number of stages, and of features at a half and at a quarter of the resolution."""
-OPPONENTS = torch.from_numpy(
-    np.divide([[1, 1, 1], [1, 0, -1], [1, -2, 1]], np.sqrt([[9], [6], [18]]))
-).float()
-"""From RGB to the brightness and two colour differences. Three times its transpose is its inverse."""
-DETAIL, BOLD, TIMID, CHANGE = 10.0, 30.0, 90.0, 0.02
-"""The factors that give the inputs a size of about 1, and the size of a change to the scene."""
 
+Batch = NetworkInput[Tensor]
 Features = tuple[Tensor, Tensor]
+
+
+def batch_of(problem: NetworkInput[NDArray]) -> Batch:
+    """Return a batch of one."""
+    return NetworkInput(*(torch.from_numpy(each)[None] for each in vars(problem).values()))
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Return one batch that holds all these, whose canvases are of one size."""
+    columns = zip(*(vars(each).values() for each in batches), strict=True)
+    return NetworkInput(*(torch.cat(torch.broadcast_tensors(*column)) for column in columns))
 
 
 class Network(nn.Module):
     """The stages in order. Each hands its features to the next, and each one's scene is a result.
 
-    With `bfloat16` the features have that type, which is for training.
+    With `bfloat16` the features have that type.
     """
 
     def __init__(self, *, bfloat16: bool = False) -> None:
@@ -40,7 +58,7 @@ class Network(nn.Module):
             _Refinement(torch.bfloat16 if bfloat16 else torch.float32) for _ in range(STAGES)
         )
 
-    def forward(self, problem: NetworkInput) -> Iterator[Tensor]:
+    def forward(self, problem: Batch) -> Iterator[Tensor]:
         """Yield the scene after each stage."""
         scene, features = problem.start, None
         for stage in self.stages:
@@ -69,22 +87,17 @@ class _Refinement(nn.Module):
             for values in layer.parameters():
                 nn.init.zeros_(values)
 
-    def forward(
-        self, problem: NetworkInput, scene: Tensor, features: Features | None
-    ) -> tuple[Tensor, Features]:
+    def forward(self, problem: Batch, scene: Tensor, features: Features | None) -> tuple[Tensor, Features]:
         channels = scene.shape[1]
         detail, bold, timid = self._evidence(problem, scene)
         # The planes of a grey picture come first, so that it needs only the first weights.
         planes = [problem.weights[:, :1] - 1]
         for channel in range(channels):
             planes += [each[:, channel : channel + 1] for each in (detail, bold, timid)]
-        inputs = torch.cat(planes, 1)
-        del detail, planes  # each name that goes or is reused frees a tile's worth of memory
-        inputs = inputs.contiguous(memory_format=torch.channels_last)
+        inputs = torch.cat(planes, 1).contiguous(memory_format=torch.channels_last)
         inputs = functional.conv2d(inputs, self.read.weight[:, : inputs.shape[1]], None, 2, 1)
         with torch.autocast("cpu", enabled=self.dtype != torch.float32):
             features = self._features(inputs.to(self.dtype), features, problem.conditions)
-        del inputs
         weight, bias = (each[: 4 * (2 + channels)] for each in self.write.parameters())
         change = functional.conv2d(features[0].float(), weight, bias, padding=1).contiguous()
         shares, change = functional.pixel_shuffle(change, 2).split([2, channels], 1)
@@ -93,11 +106,12 @@ class _Refinement(nn.Module):
         change = torch.addcmul(change, shares[:, 1:], timid, value=2 / TIMID)
         return scene + _mixed(3 * OPPONENTS.T, change), features
 
-    def _evidence(self, problem: NetworkInput, scene: Tensor) -> Iterator[Tensor]:
+    def _evidence(self, problem: Batch, scene: Tensor) -> Iterator[Tensor]:
         """Yield the scene's detail and the two corrections, in opponent colours."""
         spectrum, laplacian = rfft2(scene), problem.laplacian
-        pull = _mixed(OPPONENTS, rfft2(problem.residual(spectrum)) * problem.transfer.conj())
-        yield irfft2(_mixed(OPPONENTS, spectrum) * (DETAIL * laplacian / (laplacian + 0.15)))
+        misfit = torch.clamp(problem.data - irfft2(spectrum * problem.transfer), problem.least, problem.most)
+        pull = _mixed(OPPONENTS, rfft2(misfit * problem.weights) * problem.transfer.conj())
+        yield irfft2(_mixed(OPPONENTS, spectrum) * (DETAIL * laplacian / (laplacian + DETAIL_CUTOFF)))
         power = (problem.transfer.real**2 + problem.transfer.imag**2).amax(1, keepdim=True)
         kinds = [0, 1, 1][: scene.shape[1]]
         priors = (self.priors + self.adapt(problem.conditions).view(-1, *self.priors.shape)).exp()
@@ -123,10 +137,10 @@ class _Refinement(nn.Module):
         return self.after(local).add_(fine), coarse
 
 
-def _mixed(matrix: Tensor, planes: Tensor) -> Tensor:
+def _mixed(matrix: NDArray, planes: Tensor) -> Tensor:
     """Mix the three channels of real or complex planes. One channel stays as it is."""
     if planes.shape[1] == 1:
         return planes
     if planes.is_complex():
         return torch.view_as_complex(_mixed(matrix, torch.view_as_real(planes)))
-    return torch.bmm(matrix.expand(len(planes), 3, 3), planes.flatten(2)).view(planes.shape)
+    return torch.bmm(torch.from_numpy(matrix).expand(len(planes), 3, 3), planes.flatten(2)).view(planes.shape)

@@ -1,16 +1,15 @@
-"""What the network is given: a canvas as tensors, a first estimate, and the conditions of the picture."""
+"""What the network is given: a canvas, a first estimate, and the conditions of the picture."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
 from deblur._engine.canvas import Canvas
-from deblur._engine.learned.transforms import irfft2
+from deblur._engine.fourier import irfft2
+from deblur._engine.lanes import ONE_THREAD, Lanes
 from deblur._engine.noise.gaussian import OUTLIER
 from deblur._engine.presets import USUAL_BANDWIDTH, USUAL_NOISE, bandwidth
 
@@ -19,16 +18,26 @@ STRIDE = 4
 CONDITIONS = 5
 TRAINED_NOISES, LEAST_BANDWIDTH = (0.002, 0.12), 0.004
 """The network is told nothing past the range that it was trained on."""
+OPPONENTS = np.divide([[1, 1, 1], [1, 0, -1], [1, -2, 1]], np.sqrt([[9], [6], [18]]), dtype=np.float32)
+"""From RGB to the brightness and two colour differences. Three times its transpose is its inverse."""
+DETAIL, BOLD, TIMID, CHANGE = 10.0, 30.0, 90.0, 0.02
+"""The factors that give the inputs a size of about 1, and the size of a change to the scene."""
+DETAIL_CUTOFF = 0.15
+"""Half of a frequency counts as detail where the spectrum of ∇ᵀ∇ has this value."""
+
+Array = TypeVar("Array")
 
 
 @dataclass(frozen=True)
-class NetworkInput:
-    """A batch of canvases of one size, each rolled so that its seam lies in the middle of the margin.
+class NetworkInput(Generic[Array]):
+    """A canvas, rolled so that its seam lies in the middle of the margin.
+
+    For training the arrays are tensors, with a first axis for the batch.
 
     Attributes
     ----------
     start
-        The first estimate of the scene, as (batch, 1 or 3, rows, columns).
+        The first estimate of the scene, as (1 or 3, rows, columns).
     data, weights, transfer, laplacian
         As in `Canvas`.
     least, most
@@ -39,57 +48,51 @@ class NetworkInput:
         The noise, the bandwidth, the doubt in the kernel, whether there is colour, and how good the start is.
     """
 
-    start: Tensor
-    data: Tensor
-    weights: Tensor
-    transfer: Tensor
-    laplacian: Tensor
-    least: Tensor
-    most: Tensor
-    variance: Tensor
-    conditions: Tensor
+    start: Array
+    data: Array
+    weights: Array
+    transfer: Array
+    laplacian: Array
+    least: Array
+    most: Array
+    variance: Array
+    conditions: Array
 
-    @classmethod
-    def of(
-        cls, canvas: Canvas, start: NDArray, kernel: NDArray, sigma: float, doubt: float, iterations: int
-    ) -> "NetworkInput":
-        """Return a batch of one, whose `start` took so many `iterations` of the Potts stage."""
-        data, weights, start = (rolled(canvas, each) for each in (canvas.data, canvas.weights, start))
-        reach = np.float32(2 * OUTLIER * sigma)
-        conditions = [
-            math.log(np.clip(sigma, *TRAINED_NOISES) / USUAL_NOISE),
-            math.log(max(bandwidth(kernel, sigma), LEAST_BANDWIDTH) / USUAL_BANDWIDTH),
-            2 * doubt - 0.5,
-            len(data) / 2 - 1,
-            2 * math.log(iterations / 10),
-        ]
-        least, most = (
-            np.where(clipped, np.float32(0), limit) if clipped.any() else np.full((1, 1, 1), limit)
-            for clipped, limit in ((data >= canvas.clipped[1], -reach), (data <= canvas.clipped[0], reach))
-        )
-        arrays = (
-            start,
-            data,
-            np.minimum(weights, 1),
-            canvas.transfer.reshape(-1, *canvas.laplacian.shape),
-            canvas.laplacian[None],
-            least,
-            most,
-            np.full((1, 1, 1), sigma**2, np.float32),
-            np.array(conditions, np.float32),
-        )
-        return cls(*(torch.from_numpy(each)[None] for each in arrays))
 
-    @classmethod
-    def joined(cls, problems: Sequence["NetworkInput"]) -> "NetworkInput":
-        """Return one batch that holds all these."""
-        columns = ([getattr(each, field.name) for each in problems] for field in fields(cls))
-        return cls(*(torch.cat(torch.broadcast_tensors(*column)) for column in columns))
+def network_input(
+    canvas: Canvas, start: NDArray, kernel: NDArray, sigma: float, doubt: float, iterations: int
+) -> NetworkInput[NDArray]:
+    """Return the input for a `start` that took so many `iterations` of the Potts stage."""
+    data, weights, start = (rolled(canvas, each) for each in (canvas.data, canvas.weights, start))
+    reach = np.float32(2 * OUTLIER * sigma)
+    conditions = [
+        math.log(np.clip(sigma, *TRAINED_NOISES) / USUAL_NOISE),
+        math.log(max(bandwidth(kernel, sigma), LEAST_BANDWIDTH) / USUAL_BANDWIDTH),
+        2 * doubt - 0.5,
+        len(data) / 2 - 1,
+        2 * math.log(iterations / 10),
+    ]
+    least, most = (
+        np.where(clipped, np.float32(0), limit) if clipped.any() else np.full((1, 1, 1), limit)
+        for clipped, limit in ((data >= canvas.clipped[1], -reach), (data <= canvas.clipped[0], reach))
+    )
+    return NetworkInput(
+        start,
+        data,
+        np.minimum(weights, 1),
+        canvas.transfer.reshape(-1, *canvas.laplacian.shape),
+        canvas.laplacian[None],
+        least,
+        most,
+        np.full((1, 1, 1), sigma**2, np.float32),
+        np.array(conditions, np.float32),
+    )
 
-    def residual(self, spectrum: Tensor) -> Tensor:
-        """Return the weighted residual of the data, for the scene that has this half spectrum."""
-        blurred = irfft2(spectrum * self.transfer)
-        return torch.clamp(self.data - blurred, self.least, self.most) * self.weights
+
+def residual(problem: NetworkInput[NDArray], spectrum: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray:
+    """Return the weighted residual of the data, for the scene that has this half spectrum."""
+    misfit = problem.data - irfft2(spectrum * problem.transfer, lanes)
+    return np.clip(misfit, problem.least, problem.most, out=misfit) * problem.weights
 
 
 def rolled(canvas: Canvas, planes: NDArray, way: int = 1) -> NDArray:

@@ -7,31 +7,30 @@ of its own, since a camera also rolls.
 from dataclasses import replace
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 from scipy import ndimage
-from torch import Tensor
 
 from deblur._engine.canvas import transfer_function
 from deblur._engine.fourier import rfft2
 from deblur._engine.kernel_fit import fitted_kernel
-from deblur._engine.learned.problem import NetworkInput
+from deblur._engine.learned.problem import NetworkInput, residual
 
 SPREAD = 0.1
 """Each weight of the path is uncertain by this share of the greatest."""
 
 
-def refitted(problem: NetworkInput, scene: Tensor, path: NDArray) -> tuple[NetworkInput, NDArray]:
+def refitted(
+    problem: NetworkInput[NDArray], scene: NDArray, path: NDArray
+) -> tuple[NetworkInput[NDArray], NDArray]:
     """Return the problem of one canvas under the likeliest path within a pixel of `path`, and that path."""
     side = max(path.shape) // 2 * 2 + 3
     path = np.pad(path, [(side // 2 - n // 2, side // 2 - (n - 1) // 2) for n in path.shape])
-    spectrum, transfer, laplacian = rfft2(scene[0].numpy()), problem.transfer[0, 0], problem.laplacian[0, 0]
-    residual = rfft2(problem.residual(torch.from_numpy(spectrum)[None])[0].numpy())
-    emphasis = (laplacian / (1 + laplacian)).numpy()  # derivatives, but not of the finest noise
+    spectrum, laplacian = rfft2(scene), problem.laplacian[0]
+    misfit = rfft2(residual(problem, spectrum))
+    emphasis = laplacian / (1 + laplacian)  # derivatives, but not of the finest noise
     # The prior keeps the path as it is where the scene has too few edges to show it.
     power = emphasis * (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
     power += np.float32(problem.variance.item() / (SPREAD * path.max()) ** 2)
-    cross = power * transfer.numpy() + emphasis * (spectrum.conj() * residual).sum(axis=0)
+    cross = power * problem.transfer[0] + emphasis * (spectrum.conj() * misfit).sum(axis=0)
     path = fitted_kernel(cross, power, path, 0, ndimage.maximum_filter(path > 0, 3))
-    transfer = torch.from_numpy(transfer_function(path, scene.shape[2:]))
-    return replace(problem, transfer=transfer[None, None]), path
+    return replace(problem, transfer=transfer_function(path, scene.shape[1:])[None]), path

@@ -231,6 +231,50 @@ static PyObject *transform_rows(PyObject *Py_UNUSED(module), PyObject *args) { r
 
 static PyObject *transform_columns(PyObject *Py_UNUSED(module), PyObject *args) { return transform(args, 0); }
 
+/* Read the sides of a layer from its arrays, which were borrowed in the order of convolve()'s arguments. */
+static void measure_layer(convolve_t *job, const borrowed *held) {
+    const Py_buffer *in = &held->views[0], *weights = &held->views[1], *out = &held->views[3];
+    if (PyErr_Occurred()) return;
+    if (in->ndim != 3 || weights->ndim != 4 || out->ndim != 3 || !weights->len || !out->len) {
+        refuse("an array has the wrong axes");
+        return;
+    }
+    job->height = in->shape[0], job->width = in->shape[1], job->inputs = in->shape[2];
+    job->side = weights->shape[0], job->stride = job->height / out->shape[0];
+    job->margin = (job->side - job->stride) / 2;
+    if (job->stride < 1 || job->stride > job->side || job->height != job->stride * out->shape[0] ||
+        job->width != job->stride * out->shape[1] || weights->shape[1] != job->side ||
+        weights->shape[2] != job->inputs || weights->shape[3] != job->outputs || out->shape[2] != job->outputs ||
+        job->outputs % LINES_FEATURES)
+        refuse("an array has the wrong size");
+}
+
+static PyObject *convolve(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *in, *weights, *bias, *out;
+    convolve_t job = {0};
+    share_t share;
+    if (!PyArg_ParseTuple(args, "innOOOOf", &share.isa, &share.part, &share.parts, &in, &weights, &bias, &out,
+                          &job.least))
+        return NULL;
+    borrowed held = {0};
+    Py_ssize_t counts[4] = {-1, -1, -1, -1};
+    job.in = borrow_floats(&held, in, 0, &counts[0]);
+    job.weights = borrow_floats(&held, weights, 0, &counts[1]);
+    job.bias = borrow_floats(&held, bias, 0, &counts[2]);
+    job.out = borrow_floats(&held, out, 1, &counts[3]);
+    job.outputs = counts[2];
+    measure_layer(&job, &held);
+    const passes_t *passes = prepare(&share, job.stride ? job.height / job.stride : 0, 1);
+    if (passes) {
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = passes->convolve(&job, share.first, share.last);
+        Py_END_ALLOW_THREADS
+        if (status) PyErr_NoMemory();
+    }
+    return finish(&held);
+}
+
 static PyObject *supported(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
     return PyArg_ParseTuple(args, "i", &isa) ? PyBool_FromLong(isa_supported(isa)) : NULL;
@@ -245,6 +289,7 @@ static PyMethodDef methods[] = {
     {"divide", divide, METH_VARARGS, "The quadratic step of half-quadratic splitting, on spectra."},
     {"transform_rows", transform_rows, METH_VARARGS, "The real Fourier transform of each row, or its inverse."},
     {"transform_columns", transform_columns, METH_VARARGS, "The Fourier transform of each column, in place."},
+    {"convolve", convolve, METH_VARARGS, "One layer of the network."},
     {"supported", supported, METH_VARARGS, "Whether this CPU runs an instruction set."},
     {NULL, NULL, 0, NULL},
 };

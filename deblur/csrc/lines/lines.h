@@ -1,4 +1,4 @@
-/* The passes of the averaged Potts splitting, in float32.
+/* The passes of the averaged Potts splitting and of the network, in float32.
  *
  * A picture is `channels` planes of height x width, both multiples of LINES_BLOCK. Every pass
  * takes a range of lines and touches no other, so callers may run ranges on separate threads, and
@@ -12,7 +12,7 @@
 
 #include "isa.h"
 
-enum { LINES_BLOCK = 16, LINES_LONGEST = 256, LINES_PATCH = 8 };
+enum { LINES_BLOCK = 16, LINES_LONGEST = 256, LINES_PATCH = 8, LINES_FEATURES = 32 };
 typedef enum { ALONG_ROWS, ALONG_COLUMNS, ALONG_DIAGONALS, ALONG_ANTIDIAGONALS } direction_t;
 
 typedef struct {
@@ -109,6 +109,19 @@ typedef struct {
     int inverse;
 } fourier_t;
 
+/* out += bias + the correlation of max(in, least) with `weights`, at every `stride`th pixel.
+ *
+ * Here the channels come last: `in` is (height, width, inputs) with `margin` zeros round it, `weights` is
+ * (side, side, inputs, outputs), and `out` is (height / stride, width / stride, outputs). `outputs` is a
+ * multiple of LINES_FEATURES. This is the one pass that fuses multiplying and adding where the CPU can.
+ */
+typedef struct {
+    ptrdiff_t height, width, inputs, outputs, side, stride, margin;
+    const float *in, *weights, *bias;
+    float *out;
+    float least;
+} convolve_t;
+
 typedef struct {
     int (*sweep)(const sweep_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
     int (*shrink)(const shrink_t *, ptrdiff_t first, ptrdiff_t last); /* likewise */
@@ -118,6 +131,7 @@ typedef struct {
     void (*divide)(const divide_t *, ptrdiff_t first, ptrdiff_t last);
     int (*transform_rows)(const fourier_t *, ptrdiff_t first, ptrdiff_t last); /* 0, or -1 without memory */
     int (*transform_columns)(const fourier_t *, ptrdiff_t first, ptrdiff_t last); /* likewise */
+    int (*convolve)(const convolve_t *, ptrdiff_t first, ptrdiff_t last); /* likewise */
 } passes_t;
 
 extern const passes_t lines_portable, lines_avx2, lines_avx512;
