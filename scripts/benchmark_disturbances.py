@@ -1,14 +1,18 @@
 """Measure `deblur.restore` on pictures that break the model of one blur and white noise.
 
-    python scripts/benchmark_disturbances.py --data DIR [--tuning] [disturbed] [blind] [varying]
+    python scripts/benchmark_disturbances.py --data DIR [--tuning] [--release DIR] [PART ...]
 
 `disturbed` gives the true PSF, and `blind` does not. `varying` puts Kodak's pictures under camera roll and
-tilted focus. DIR is laid out as for benchmark_real.py. With --tuning the pictures are training ones.
+tilted focus. `clean` times the command on undisturbed pictures beside a built checkout of an earlier version,
+and needs --release and an idle machine. DIR is laid out as for benchmark_real.py. With --tuning the pictures
+are training ones.
 """
 
 import argparse
 import io
+import itertools
 import multiprocessing
+import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import restoration_cases as cases
 import varying_cases
+from benchmark_scale import measure
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
@@ -170,15 +175,38 @@ def varied(kind: str, job: tuple[int, NDArray]) -> tuple[str, float, float]:
     return estimate.psf, cases.psnr(scene, result) - cases.psnr(scene, picture / 255), float(ninths.min())
 
 
+def time_clean_pictures(chosen: list[NDArray], release: Path) -> None:
+    """Print the sum over the pictures of each one's quicker time of two."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, given in itertools.product(("grey", "colour"), (True, False)):
+            seconds = np.zeros(2)
+            for scene, blur in zip(chosen, BLURS, strict=False):
+                scene, file = scene.mean(axis=2) if kind == "grey" else scene, Path(folder, "in.png")
+                blurred = cases.degrade("", scene, cases.reference_kernel(*blur), NOISE).blurred
+                Image.fromarray(cases.eight_bits(blurred)).save(file)
+                options = ("--psf", f"{blur[0]}:{','.join(map(str, blur[1:]))}") * given
+                runs = [[measure(file, *options, cwd=each)[0] for each in (release, None)] for _ in range(2)]
+                seconds += np.min(runs, axis=0)
+            rows.append([kind, "given" if given else "estimated", *seconds, seconds[1] / seconds[0]])
+    cases.table(["Clean pictures", "blur", "the release, s", "now, s", "ratio"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--tuning", action="store_true")
+    parser.add_argument("--release", type=Path)
     arguments = parser.parse_args()
-    parts = arguments.parts or ["disturbed", "blind", "varying"]
-    if unknown := set(parts) - {"disturbed", "blind", "varying"}:
+    parts = arguments.parts or ["disturbed", "blind", "varying", *["clean"] * bool(arguments.release)]
+    if unknown := set(parts) - {"disturbed", "blind", "varying", "clean"}:
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    if "clean" in parts:
+        if not arguments.release:
+            parser.error("`clean` needs --release")
+        time_clean_pictures(scenes(arguments.data, arguments.tuning, 500), arguments.release)
+        parts.remove("clean")
     with multiprocessing.get_context("spawn").Pool() as pool:
         for part in parts:
             jobs = enumerate(scenes(arguments.data, arguments.tuning, 500 if part == "varying" else 272))

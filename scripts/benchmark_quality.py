@@ -3,12 +3,14 @@
     python scripts/benchmark_quality.py --data DIR --cache DIR [--release DIR] [PART ...]
 
 `known` blurs Kodak, Set12 and set3c, and gives the true PSF. `estimated` restores Köhler's and Levin's
-captures under our own estimates, and draws a sheet. `speed` times the whole command, and `profile` its
-steps; both need an idle machine. --release names a built checkout of the earlier version. With --tuning the
-pictures are scikit-image's and the tuning half of the captures.
+captures under our own estimates, and draws a sheet. `pages` has Tesseract read simulated captures of print.
+`speed` times the whole command, and `profile` its steps; both need an idle machine. --release names a built
+checkout of the earlier version. With --tuning the pictures are scikit-image's, the tuning half of the
+captures, and other pages.
 """
 
 import argparse
+import io
 import itertools
 import multiprocessing
 import pickle
@@ -17,7 +19,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -29,7 +31,8 @@ import numpy as np
 import restoration_cases as cases
 from benchmark_scale import PSF, measure, mosaic, mosaic_file
 from PIL import Image
-from real_cases import RealCase, real_cases
+from real_cases import RealCase, percent_read, real_cases
+from simulated_captures import Capture, printed_pages
 from skimage import color, data
 
 import deblur
@@ -43,7 +46,7 @@ STEPS = {
     "_engine.admm.rfftn": "Fourier transforms",
     "_engine.admm.irfftn": "Fourier transforms",
     "_engine.priors.proximal.ProximalSplit.step": "texture prox",
-    "_engine.learned.refine.refined": "network",
+    "_engine.model.refined": "network",
 }
 IN_THE_RELEASE = """
 import pickle, sys, warnings, deblur
@@ -126,13 +129,17 @@ def known(arguments: argparse.Namespace) -> None:
     cases.table(["Known blur", "cases", first, *QUALITIES, "fast's least", "normal's least"], rows)
 
 
-def captured(cache: Path, case: RealCase) -> tuple[list[float], list[Image.Image]]:
+def at_each_quality(image: Image.Image, kept: Path, qualities: Sequence[str | None]) -> list[Image.Image]:
+    """Restore a picture under our own estimate, which the file `kept` holds between runs."""
     warnings.simplefilter("ignore", UserWarning)
-    image, kept = Image.open(case.path), cache / f"{case.path.stem}.pickle"
     if not kept.exists():
         kept.write_bytes(pickle.dumps(deblur.estimate_psf(image, workers=1)))
     estimate = pickle.loads(kept.read_bytes())
-    results = [deblur.restore(image, estimate, quality=each, workers=1) for each in QUALITIES]
+    return [deblur.restore(image, estimate, quality=each, workers=1) for each in qualities]
+
+
+def captured(cache: Path, case: RealCase) -> tuple[list[float], list[Image.Image]]:
+    results = at_each_quality(Image.open(case.path), cache / f"{case.path.stem}.pickle", QUALITIES)
     assert case.score
     return list(map(case.score, results)), results
 
@@ -167,6 +174,34 @@ def estimated(arguments: argparse.Namespace) -> None:
     Image.fromarray(np.hstack(list(map(np.vstack, panels)))).save(
         arguments.cache / "classic-above-normal.png"
     )
+
+
+def read_at_each_quality(cache: Path, number: int, page: Capture, transcript: str) -> list[float]:
+    image = Image.open(io.BytesIO(page.file))
+    results = [image, *at_each_quality(image, cache / f"page{number}.pickle", (*QUALITIES[:2], None))]
+    Image.fromarray(np.hstack([results[n] for n in (0, 1, 3)])).save(cache / f"page{number}.png")
+    return [percent_read(transcript, each) for each in results]
+
+
+def pages(arguments: argparse.Namespace) -> None:
+    chosen = [(number, *each) for number, each in enumerate(printed_pages(48))]
+    chosen = chosen[:24] if arguments.tuning else chosen[24:]
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        read = np.array(pool.starmap(partial(read_at_each_quality, arguments.cache), chosen, 1))
+    labels = np.array([["all", *page.name.split("/")] for _, page, _ in chosen])
+    print(
+        "#",
+        *(
+            f"{page.name} {each[1]:.0f} {each[3]:.0f};"
+            for (_, page, _), each in zip(chosen, read, strict=True)
+        ),
+    )
+    rows = [
+        [name, *read[(labels == name).any(axis=1)].mean(axis=0)]
+        for column in labels.T
+        for name in sorted(set(column))
+    ]
+    cases.table(["Percent read", "input", *QUALITIES[:2], "the default"], rows)
 
 
 def speed(arguments: argparse.Namespace) -> None:
@@ -214,7 +249,7 @@ def profile(_: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (known, estimated, speed, profile)}
+    parts = {part.__name__: part for part in (known, estimated, pages, speed, profile)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
     parser.add_argument("--data", type=Path, required=True)

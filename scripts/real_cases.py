@@ -80,11 +80,15 @@ def edit_distance(first: str, second: str) -> int:
 
 
 def character_accuracy(transcript: Path, image: Image.Image) -> float:
+    return percent_read(transcript.read_text(), image.crop(TRANSCRIBED_PART.get(transcript.stem)))
+
+
+def percent_read(transcript: str, image: Image.Image) -> float:
     """The percentage of a transcript that Tesseract reads, taking the page as one block of text."""
-    image.crop(TRANSCRIBED_PART.get(transcript.stem)).save(file := io.BytesIO(), "PNG")
+    image.save(file := io.BytesIO(), "PNG")
     command = ["tesseract", "stdin", "stdout", "--psm", "6"]
     read = subprocess.run(command, input=file.getvalue(), capture_output=True, check=True).stdout.decode()
-    truth = " ".join(transcript.read_text().split())
+    truth = " ".join(transcript.split())
     return 100 * max(0, 1 - edit_distance(truth, " ".join(read.split())) / len(truth))
 
 

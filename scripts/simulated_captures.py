@@ -5,20 +5,24 @@ gets photon noise, clips, is demosaiced and put through the sRGB curve, and is s
 """
 
 import io
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from matplotlib import get_data_path
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 from restoration_cases import PROSE, middle, text
 from scipy import ndimage, signal
 
 from deblur._engine.units import light_to_srgb, srgb_to_light
+from deblur._psf.families import disk
 
 LENS_SIGMA = 0.6
 EXTENTS = (13, 21, 31, 45, 65, 91)
+PAGE_FONTS = ("cmss10.ttf", "STIXGeneralBol.ttf", "cmti10.ttf", "DejaVuSans-Oblique.ttf", "cmb10.ttf")
 
 
 @dataclass(frozen=True)
@@ -61,11 +65,18 @@ def _eight_bits(light: NDArray) -> NDArray:
     return np.rint(255 * light_to_srgb(light.clip(0, 1))).astype(np.uint8)
 
 
-def capture(name: str, light: NDArray, kernel: NDArray, photons: float, rng: np.random.Generator) -> Capture:
+def capture(
+    name: str,
+    light: NDArray,
+    kernel: NDArray,
+    photons: float,
+    rng: np.random.Generator,
+    qualities: tuple[int, int] = (85, 97),
+) -> Capture:
     blurred = signal.fftconvolve(light, kernel[:, :, None], "valid")
     top, left = (side // 2 for side in kernel.shape)
     truth = light[top : top + blurred.shape[0], left : left + blurred.shape[1]]
-    picture = photograph(blurred, photons, int(rng.integers(85, 97)), rng)
+    picture = photograph(blurred, photons, int(rng.integers(*qualities)), rng)
     return Capture(name, picture, Image.fromarray(_eight_bits(truth)), kernel)
 
 
@@ -93,3 +104,25 @@ def captures(data: Path, count: int, *, shaken: bool = True) -> Iterator[Capture
         light = at_night(srgb_to_light(scene), rng) if kind == "night" else srgb_to_light(scene)
         photons = 1500 if kind == "night" else rng.choice([3000, 12000])
         yield capture(f"{kind}{number}_{extent if shaken else 0}", light, kernel, photons, rng)
+
+
+def printed_pages(count: int) -> Iterator[tuple[Capture, str]]:
+    """Yield captures of prose with its transcript, defocused and shaken in turn. No font was trained on."""
+    for number in range(count):
+        rng, size = np.random.default_rng([number, 2]), (14, 19, 26, 36)[number // 2 % 4]
+        face = ImageFont.truetype(str(Path(get_data_path(), "fonts/ttf", PAGE_FONTS[number % 5])), 3 * size)
+        lines = textwrap.wrap(" ".join(np.roll(PROSE.split(), 7 * number)), min(660 // size, 44))[:7]
+        page = Image.new("L", (3 * 480, 3 * (10 * size + 100)))
+        ImageDraw.Draw(page).text((150, 150), "\n".join(lines), 255, face, spacing=size)
+        ink = np.asarray(page.rotate(rng.normal(0, 1), Image.Resampling.BICUBIC).reduce(3)) / 255
+        light = (
+            (1 - 0.92 * ink[..., None]) * np.linspace(0.45, 0.6, len(ink))[:, None, None] * [1, 0.95, 0.85]
+        )
+        extent = size * rng.uniform(0.55, 0.85)
+        kind, kernel = (
+            ("shaken", shake_kernel(int(1.5 * extent), rng)) if number % 2 else ("defocused", disk(extent))
+        )
+        yield (
+            capture(f"{kind}/{size}", light, kernel, rng.choice([1000, 4000]), rng, (50, 95)),
+            " ".join(lines),
+        )

@@ -1,32 +1,34 @@
-"""Train the network, and write its weights to deblur/_engine/learned/weights.safetensors.
+"""Train the network for photographs or for print, and write its weights into deblur/_engine/learned.
 
-    python scripts/train.py --data DIR [--bfloat16] [--steps N] [--out FILE] [--cache FILE.npz]
+    python scripts/train.py --data DIR [--subject print] [--bfloat16] [--cache FILE.npz]
 
-DIR/training holds folders of photographs. Each step has new examples, of which one thread makes and learns
-grey ones and another coloured ones. docs/model-card.md describes the result.
+DIR/training holds folders of photographs. Each step has new examples, which two threads make and learn.
+The weights for print start from those for photographs. docs/model-card.md describes the results.
 """
 
 import argparse
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
-from safetensors.torch import save
+from safetensors.torch import load, save
 from torch import Tensor
 from training_blurs import Blurs
-from training_examples import Example, example
+from training_examples import Example, example, print_example
+from training_pages import Pages
 from training_scenes import Scenes
 
-from deblur._engine.learned.inference import WEIGHTS
+from deblur._engine.learned.layers import weights_file
 from deblur._engine.learned.network import Network
 from deblur._io.atomic import atomic_writer
 
-STEPS, WARM_UP, RATE = 11000, 100, 0.006
-BATCHES = {"grey": 4, "colour": 3}
+STEPS, WARM_UP, RATE = {"photo": 11000, "print": 12000}, 100, 0.006
+GREY_BATCH, COLOUR_BATCH = 4, 3
 """The examples of a step, which take each thread about as long."""
 KEPT = 300
 """An example waits among so many for its next turn."""
@@ -55,16 +57,25 @@ class Muon(torch.optim.Optimizer):
                 weights.mul_(1 - 0.1 * group["lr"]).sub_(step.view(weights.shape), alpha=group["lr"])
 
 
-def examples(scenes: Scenes, blurs: Blurs, colour: bool) -> Iterator[Example]:
-    """Yield each example four times, turned another way each time, since making one is not cheap."""
-    rng, waiting = np.random.default_rng([1, colour]), []
-    while True:
+def batches(
+    make: Callable[[np.random.Generator], Example], seed: int, size: int, *, upright: bool = False
+) -> Iterator[Example]:
+    """Use each example four times, turned another way each time, since making one is not cheap.
+
+    An `upright` one is never turned, and is used twice.
+    """
+    rng, waiting = np.random.default_rng([1, seed]), []
+
+    def take() -> Example:
         while len(waiting) < KEPT:
-            waiting.append((example(scenes, blurs, rng, colour), 4))
+            waiting.append((make(rng), 2 if upright else 4))
         chosen, left = waiting.pop(rng.integers(KEPT))
         if left > 1:
-            waiting.append((chosen.turned(left % 2 == 1), left - 1))
-        yield chosen
+            waiting.append((chosen if upright else chosen.turned(left % 2 == 1), left - 1))
+        return chosen
+
+    while True:
+        yield Example.joined([take() for _ in range(size)])
 
 
 def gradient(network: Network, batch: Example) -> tuple[Sequence[Tensor], Tensor]:
@@ -80,10 +91,9 @@ def gradient(network: Network, batch: Example) -> tuple[Sequence[Tensor], Tensor
     return slopes, 10 * ((before + 1e-12) / (after.detach() + 1e-12)).log10().mean(1)
 
 
-def train(scenes: Scenes, blurs: Blurs, steps: int, rate: float, bfloat16: bool = False) -> Iterator[Network]:
-    """Yield the network now and then, and at the end."""
-    torch.manual_seed(0)
-    network, started = Network(bfloat16=bfloat16), time.perf_counter()
+def train(network: Network, streams: Sequence[Iterator[Example]], steps: int, rate: float) -> Iterator[None]:
+    """Learn a batch of each stream at each step. Yield now and then, and at the end."""
+    started = time.perf_counter()
     named = dict(network.named_parameters())
     hidden = [values for name, values in named.items() if values.ndim == 4 and "write" not in name]
     others = [values for values in named.values() if not any(values is each for each in hidden)]
@@ -92,39 +102,40 @@ def train(scenes: Scenes, blurs: Blurs, steps: int, rate: float, bfloat16: bool 
         torch.optim.lr_scheduler.LambdaLR(each, lambda step: min((step + 1) / WARM_UP, 1.002 - step / steps))
         for each in optimisers
     ]
-    streams = {kind: examples(scenes, blurs, kind == "colour") for kind in BATCHES}
-
-    def learn(kind: str) -> tuple[Sequence[Tensor], Tensor]:
-        return gradient(network, Example.joined([next(streams[kind]) for _ in range(BATCHES[kind])]))
 
     gains, usual = [], 1.0
-    with ThreadPoolExecutor(len(BATCHES), initializer=torch.set_num_threads, initargs=(1,)) as pool:
+    with ThreadPoolExecutor(len(streams), initializer=torch.set_num_threads, initargs=(1,)) as pool:
         for step in range(1, steps + 1):
-            slopes, gain = zip(*pool.map(learn, BATCHES), strict=True)
-            for values, grey, colour in zip(network.parameters(), *slopes, strict=True):
-                values.grad = grey + colour
+            slopes, gain = zip(*pool.map(lambda each: gradient(network, next(each)), streams), strict=True)
+            for values, first, second in zip(network.parameters(), *slopes, strict=True):
+                values.grad = first + second
             size = float(torch.nn.utils.clip_grad_norm_(network.parameters(), 1.5 * usual, foreach=True))
             usual += 0.05 * (min(size, 3 * usual) - usual)
             for each in (*optimisers, *schedules):
                 each.step()
             gains.append(torch.stack(gain))
             if step % min(steps // 3, 500) == 0 or step == steps:
-                grey, colour = torch.stack(gains).mean(0).numpy().round(2)
+                first, second = torch.stack(gains).mean(0).numpy().round(2)
                 minutes = (time.perf_counter() - started) / 60
-                print(
-                    f"step {step}, {minutes:.1f} min: gains in dB, grey {grey}, colour {colour}", flush=True
-                )
+                print(f"step {step}, {minutes:.1f} min: gains in dB {first} and {second}", flush=True)
                 gains.clear()
-                yield network
+                yield
+
+
+def write_weights(network: torch.nn.Module, path: Path) -> None:
+    weights = {name: values.half().contiguous() for name, values in network.state_dict().items()}
+    with atomic_writer(path) as file:
+        file.write(save(weights, {"format": "1"}))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--subject", choices=list(STEPS), default="photo")
+    parser.add_argument("--steps", type=int)
     parser.add_argument("--rate", type=float, default=RATE, help="the first learning rate")
     parser.add_argument("--bfloat16", action="store_true", help="faster on a CPU that has this type")
-    parser.add_argument("--out", type=Path, default=Path(str(WEIGHTS)))
+    parser.add_argument("--out", type=Path)
     parser.add_argument(
         "--cache", type=Path, help="an .npz file that keeps the estimated kernels between runs"
     )
@@ -132,10 +143,19 @@ def main() -> None:
     torch.set_num_threads(1)
     sys.setswitchinterval(1e-4)
     scenes, blurs = Scenes(arguments.data), Blurs(arguments.data, arguments.cache)
-    for network in train(scenes, blurs, max(arguments.steps, 3), arguments.rate, arguments.bfloat16):
-        weights = {name: values.half().contiguous() for name, values in network.state_dict().items()}
-        with atomic_writer(arguments.out) as file:
-            file.write(save(weights, {"format": "1"}))
+    torch.manual_seed(0)
+    network = Network(bfloat16=arguments.bfloat16)
+    if arguments.subject == "print":
+        network.load_state_dict(load(weights_file("photo").read_bytes()))
+        make = partial(print_example, Pages(), scenes, blurs)
+        streams = [batches(make, seed, GREY_BATCH, upright=True) for seed in range(2)]
+    else:
+        streams = [
+            batches(partial(example, scenes, blurs, colour=colour), colour, size)
+            for colour, size in ((False, GREY_BATCH), (True, COLOUR_BATCH))
+        ]
+    for _ in train(network, streams, max(arguments.steps or STEPS[arguments.subject], 3), arguments.rate):
+        write_weights(network, arguments.out or Path(str(weights_file(arguments.subject))))
 
 
 if __name__ == "__main__":

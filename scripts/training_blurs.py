@@ -13,6 +13,7 @@ from simulated_captures import captures, shake_kernel
 
 import deblur
 from deblur._psf import families
+from deblur._psf.psf import zoomed
 
 ESTIMATES, PATHS = 60, 600
 EXACT_SHARE, ESTIMATED_SHARE, NEAR_SHARE = 0.6, 0.1, 0.22
@@ -75,6 +76,29 @@ class Blurs:
         # A doubtful kernel belongs to a real photograph. The aim is what its camera would have taken at rest.
         return BlurPair(true, told, doubt, lens * (rng.random() < 0.15 + 0.8 * doubt**3))
 
+    def draw_for_print(self, size: float, rng: np.random.Generator) -> BlurPair:
+        """Return a real camera's blur, of about the `size` of the marks, and an estimate of it."""
+        kind, extent = rng.random(), max(size * rng.triangular(0.2, 0.75, 1.0), 3)
+        if kind < 0.63:
+            told = families.disk(extent := min(extent, 30))
+            true = _pupil(extent * np.exp(rng.normal(0, 0.06)), rng)
+        elif kind < 0.69:
+            told = families.ellipse(extent / 6, extent / 6, 0)
+            true = _changed(told, rng.uniform(0, 1), rng)
+        elif kind < 0.82:
+            length, angle = min(1.5 * extent, 50), rng.uniform(0, 180)
+            told = families.motion(length, angle)
+            true = families.motion(length * np.exp(rng.normal(0, 0.03)), angle + rng.normal(0, 1))
+            true = _changed(true, rng.uniform(0, 1.2), rng)
+        else:
+            paths = (self._kernel(rng, 1) for _ in range(8))
+            true = min(paths, key=lambda each: abs(np.log(max(each.shape) / (1.3 * extent))))
+            told = _trimmed(_changed(true, _between(0.2, 1.6, rng), rng))
+        true = ndimage.gaussian_filter(np.pad(true, 5), rng.uniform(0, 0.5))
+        if rng.random() < 0.3:  # the camera sharpens
+            true += rng.uniform(0, 0.8) * (true - ndimage.gaussian_filter(true, rng.uniform(0.7, 1.5)))
+        return BlurPair(*aligned(true, told), 1.0, rng.uniform(0.35, 0.6 + size / 80))
+
     def _kernel(self, rng: np.random.Generator, paths: float) -> NDArray:
         if rng.random() < paths:
             return np.rot90(self._paths[rng.integers(PATHS)], rng.integers(4))
@@ -91,6 +115,20 @@ class Blurs:
 
 def _between(least: float, most: float, rng: np.random.Generator) -> float:
     return float(np.exp(rng.uniform(np.log(least), np.log(most))))
+
+
+def _pupil(diameter: float, rng: np.random.Generator) -> NDArray:
+    """Return a lens's defocus, which is neither quite round nor flat."""
+    reach = int(0.65 * diameter) + 2
+    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    angle, radius = np.arctan2(down, across), np.hypot(down, across)
+    waves = [(2, 0.035), (rng.integers(5, 9), 0.015)]
+    rim = diameter / 2 * (1 + sum(rng.normal(0, a) * np.cos(n * angle + rng.uniform(0, 7)) for n, a in waves))
+    profile = np.exp(
+        rng.normal(0, 0.45) * np.minimum(radius / rim, 1) ** 2 + rng.normal(0, 0.1) * across / rim
+    )
+    kernel = np.clip(0.5 + (rim - radius) / (1 + rng.uniform(0, 0.12) * diameter), 0, 1) * profile
+    return kernel / kernel.sum()
 
 
 def _estimated(file: bytes) -> NDArray:
@@ -125,10 +163,7 @@ def _trimmed(kernel: NDArray) -> NDArray:
 def aligned(true: NDArray, told: NDArray) -> tuple[NDArray, NDArray]:
     """Shift the true kernel to where it fits the told one best, since a shift of the picture is no error."""
     side = (max(*true.shape, *told.shape) + 8) | 1
-    true, padded = (
-        np.pad(each, [(side // 2 - n // 2, side // 2 - (n - 1) // 2) for n in each.shape])
-        for each in (true, told)
-    )
+    true, padded = (zoomed(each, 1, side) for each in (true, told))
     spectrum = fft.rfft2(true)
     match = fft.irfft2(ndimage.fourier_gaussian(fft.rfft2(padded) * spectrum.conj(), 1, side), true.shape)
     peak = np.array(np.unravel_index(match.argmax(), match.shape))

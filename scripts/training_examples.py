@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import fft, ndimage
 from torch import Tensor
-from training_blurs import Blurs
+from training_blurs import BlurPair, Blurs
+from training_pages import Pages
 from training_scenes import SIDE, Scenes
 
 from deblur._base.boxes import Box
@@ -71,10 +72,8 @@ def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool
     scene = scenes.draw(rng, colour, blur.lens)
     linear, blown = rng.random() < 0.12 + 0.15 * blur.doubt, rng.random() < 0.12
     scene = scene * np.float32(rng.uniform(1.05, 1.5) if blown else 1)
-    light = srgb_to_light(scene) if linear else scene
-    blurred = fft.irfft2(fft.rfft2(light) * transfer_function(blur.true, (SIDE, SIDE)))
     noise = np.exp(rng.uniform(*np.log((0.002, 0.018) if blur.doubt == 1 else (0.003, 0.075))))
-    recorded, noise = _recorded(light_to_srgb(blurred) if linear else blurred, noise, blur.doubt, rng)
+    recorded, noise = _recorded(_blurred(scene, blur, linear), noise, 0.1 + 0.45 * blur.doubt, 70, rng)
 
     # A crop has less contrast than its picture, which sets the units.
     dark, bright = rng.uniform(-0.1, 0.12), rng.uniform(0.8, 1.1)
@@ -84,6 +83,48 @@ def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool
     units = Units(
         dark, bright, (0, 1), (0, top), (0, np.inf), 1.0, linear and rng.random() > 0.3 * blur.doubt
     )
+    return _posed(scene, recorded, blur, sigma, units, rng)
+
+
+def print_example(pages: Pages, scenes: Scenes, blurs: Blurs, rng: np.random.Generator) -> Example:
+    """Return grey print as a camera takes it. A page may have a picture on it too."""
+    ink, size = pages.draw(rng)
+    if rng.random() < 0.06:
+        ink = 1 - scenes.draw(rng, False, 0)[0]
+    return photographed(ink, size, blurs, rng)
+
+
+def photographed(ink: NDArray, size: float, blurs: Blurs, rng: np.random.Generator) -> Example:
+    """Return the example of a square of ink from 0 to 1, whose marks have this size."""
+    blur, linear = blurs.draw_for_print(size, rng), rng.random() < 0.75
+    paper, black = rng.uniform(0.5, 0.95), rng.uniform(0.08, 0.6)
+    waves = np.cos(np.linspace(0, 2 * np.pi, SIDE, endpoint=False) + rng.uniform(0, 7, (2, 1)))
+    lit = paper * (1 + np.add.outer(*rng.normal(0, 0.02, (2, 1)) * waves))
+    fibres = ndimage.gaussian_filter(rng.standard_normal(ink.shape), rng.uniform(0.5, 2), mode="wrap")
+    lit *= 1 + 0.025 * rng.random() ** 3 * fibres / fibres.std()
+    lit, dark = (srgb_to_light(each) if linear else each for each in (lit, black * lit))
+    scene = ndimage.gaussian_filter(lit + (dark - lit) * ink, blur.lens, mode="wrap")[None]
+    scene = (light_to_srgb(scene) if linear else scene).astype(np.float32)
+    recorded, noise = _recorded(_blurred(scene, blur, linear), np.exp(rng.uniform(-6.2, -4)), 0.85, 30, rng)
+
+    # The blurred page sets the units, or else something dark beside it does.
+    dark = rng.uniform(0, 0.1) if rng.random() < 0.4 else paper * (1 - (1 - black) * rng.uniform(0.45, 1))
+    bright = paper * rng.uniform(1, 1.15)
+    sigma = max(noise * np.exp(rng.normal(0.1, 0.3)), MISFIT * (bright - dark))
+    units = Units(dark, bright, (0, 1), (0, np.inf), (0, np.inf), 1.0, linear and rng.random() < 0.4)
+    return _posed(scene, recorded, blur, sigma, units, rng)
+
+
+def _blurred(scene: NDArray, blur: BlurPair, linear: bool) -> NDArray:
+    light = srgb_to_light(scene) if linear else scene
+    blurred = fft.irfft2(fft.rfft2(light) * transfer_function(blur.true, (SIDE, SIDE)))
+    return light_to_srgb(blurred) if linear else blurred
+
+
+def _posed(
+    scene: NDArray, recorded: NDArray, blur: BlurPair, sigma: float, units: Units, rng: np.random.Generator
+) -> Example:
+    """Frame the record, perhaps with holes, and make the network's start."""
     frame = [SIDE - n + 1 - GAP for n in blur.told.shape]
     if framed := min(frame) > 56 and rng.random() < 0.3:
         recorded = recorded[:, : frame[0], : frame[1]]
@@ -118,9 +159,14 @@ def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool
     return Example(problem, *(torch.from_numpy(each)[None] for each in planes))
 
 
-def _recorded(clean: NDArray, noise: float, doubt: float, rng: np.random.Generator) -> tuple[NDArray, float]:
-    """Return what a file holds of a picture, and the noise that the estimator would find in it."""
-    grain, is_camera = rng.standard_normal(clean.shape, np.float32), rng.random() < 0.1 + 0.45 * doubt
+def _recorded(
+    clean: NDArray, noise: float, cameras: float, least_quality: int, rng: np.random.Generator
+) -> tuple[NDArray, float]:
+    """Return what a file holds of a picture, and the noise that the estimator would find in it.
+
+    The share `cameras` of the files are a camera's, and most of those are JPEGs.
+    """
+    grain, is_camera = rng.standard_normal(clean.shape, np.float32), rng.random() < cameras
     if is_camera:  # demosaicing smooths the noise and shares it among the channels
         grain += rng.uniform(0, 1) * rng.standard_normal(clean.shape[1:], np.float32)
         grain /= grain.sum(axis=0).std() / len(grain) ** 0.5
@@ -129,7 +175,7 @@ def _recorded(clean: NDArray, noise: float, doubt: float, rng: np.random.Generat
     noise = np.hypot(noise, 0.29 / 255)
     if is_camera and rng.random() < 0.6:
         image = Image.fromarray(np.moveaxis(stored, 0, 2).squeeze())
-        image.save(file := io.BytesIO(), "JPEG", quality=int(rng.integers(70, 98)))
+        image.save(file := io.BytesIO(), "JPEG", quality=int(rng.integers(least_quality, 98)))
         image = Image.open(file)
         step = np.reshape(image.quantization[0], (8, 8))[:3, :3].mean()
         stored = np.moveaxis(np.atleast_3d(image), 2, 0)

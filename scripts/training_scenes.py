@@ -16,7 +16,7 @@ FONTS = ("DejaVuSans.ttf", "DejaVuSerif-Italic.ttf", "DejaVuSansMono.ttf", "STIX
 class Scenes:
     """The photographs under `data`/training at three sizes, and generated pictures."""
 
-    def __init__(self, data: Path) -> None:
+    def __init__(self, data: Path, *, with_type: bool = True) -> None:
         files = sorted(path for path in data.glob("training/*/*") if path.suffix in (".png", ".jpg"))
         if not files:
             raise SystemExit(f"{data} has no training/*/*.png; name a folder that has")
@@ -29,7 +29,8 @@ class Scenes:
             for scale in (1, 1, 0.7, 0.45)
         ]
         rng = np.random.default_rng(0)
-        self._generated = [(self._leaves, self._leaves, _type)[n % 3](rng) for n in range(GENERATED)]
+        kinds = self._leaves, self._leaves, _type if with_type else self._leaves
+        self._generated = [kinds[n % 3](rng) for n in range(GENERATED)]
 
     def draw(self, rng: np.random.Generator, colour: bool, lens: float) -> NDArray[np.float32]:
         """Return a scene from 0 to 1 as (channels, SIDE, SIDE). Of two crops, the busier one is taken."""

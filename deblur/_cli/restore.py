@@ -218,7 +218,7 @@ def _restore_many(
     "--quality",
     type=click.Choice(["fast", "normal", "classic"]),
     show_default="normal for photographs, else classic",
-    help="fast and normal use a small network trained on photographs. classic uses no trained model.",
+    help="fast and normal use a small trained network. classic uses no trained model.",
 )
 @click.option(
     "--crop",

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from deblur._base.boxes import Box
-from deblur._engine.fourier import irfftn, rfft2, rfftn, suits_the_passes
+from deblur._engine.fourier import fast_side, irfftn, rfft2, rfftn, suits_the_passes
 from deblur._engine.lanes import BLOCK, ONE_THREAD, Lanes
 
 GAP = 6
@@ -42,7 +42,7 @@ def canvas_shape(shape: tuple[int, ...], kernel_shape: tuple[int, ...]) -> tuple
     """Return the least shape that holds the scene, suits the C passes and has a fast transform."""
     multiples = (1,) * (len(shape) - 2) + (BLOCK, BLOCK)
     return tuple(
-        multiple * fft.next_fast_len(-(-(n + k - 1 + GAP) // multiple))
+        fast_side(n + k - 1 + GAP, multiple)
         for n, k, multiple in zip(shape, kernel_shape, multiples, strict=True)
     )
 
@@ -95,6 +95,11 @@ class Canvas:
     def crop(self, planes: NDArray) -> NDArray:
         """Return the part of `planes` that lies within the frame."""
         return planes[:, *Box.around(self.frame.shape).slices]
+
+    def grey(self) -> "Canvas":
+        """Return the canvas of the channels' mean. They must share one blur."""
+        data, weights = (each.mean(axis=0, keepdims=True) for each in (self.data, self.weights))
+        return replace(self, data=data, weights=weights)
 
     def blur(self, planes: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray[np.float32]:
         """Convolve each channel with the PSF."""

@@ -17,6 +17,11 @@ def suits_the_passes(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and all(side % BLOCK == 0 and fft.next_fast_len(side) == side for side in shape)
 
 
+def fast_side(least: int, multiple: int = BLOCK) -> int:
+    """Return the first side from `least` on that has this factor and a fast transform."""
+    return multiple * fft.next_fast_len(-(-least // multiple))
+
+
 def rfft2(planes: NDArray, lanes: Lanes = ONE_THREAD) -> NDArray[np.complex64]:
     """Return the half spectra of planes whose sides are those of a canvas."""
     *others, rows, columns = planes.shape

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from deblur._engine.fourier import irfft2, rfft2
-from deblur._engine.lanes import BLOCK
+from deblur._engine.fourier import fast_side, irfft2, rfft2
 
 STEPS = 20
 """Accelerated projected gradient steps. Each fit starts from the last kernel, so few are needed."""
@@ -19,7 +18,7 @@ def fitted_kernel(
     `cross` and `power` are the half spectra conj(X) Y and |X|² on a canvas. They may be sums over several
     pairs, such as the two derivatives. The result sums to 1.
     """
-    side, period = len(start), BLOCK * fft.next_fast_len(-(-(2 * len(start) - 1) // BLOCK))
+    side, period = len(start), fast_side(2 * len(start) - 1)
     lags = np.rint(fft.fftfreq(period) * period).astype(int)
 
     def at(spectrum: NDArray, lags: NDArray) -> NDArray:

@@ -1,6 +1,6 @@
 """The model under which a picture is restored: its units, its preset and its trust in the PSF."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,14 @@ from deblur._engine.effort import (
     effort_for,
 )
 from deblur._engine.lanes import Lanes
+from deblur._engine.learned.problem import network_input, rolled
 from deblur._engine.learned.refine import refined
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.presets import PRESETS, stages_of
 from deblur._engine.stages import Progress, run_stages, tikhonov, unwatched
+from deblur._engine.tint import tinted
 from deblur._engine.units import Units
 
 
@@ -52,6 +54,8 @@ class Model:
         How far the network distrusts the kernel, from 0 to 1.
     refits
         Whether the network may refit the kernel, which is then one camera's path for all channels.
+    subject
+        Whether the network takes its weights for a "photo" or those for "print".
     """
 
     units: Units
@@ -64,6 +68,7 @@ class Model:
     quality: str = "classic"
     doubt: float = 0.0
     refits: bool = False
+    subject: str = "photo"
 
     @property
     def content(self) -> str:
@@ -125,11 +130,9 @@ class Model:
     ) -> Planes:
         """The eye finds sharpness in the brightness, so a linear filter will do for the colour."""
         if len(canvas.data) == 3 and canvas.transfer.shape == canvas.laplacian.shape:
-            data, weights = (each.mean(axis=0, keepdims=True) for each in (canvas.data, canvas.weights))
-            grey = replace(canvas, data=data, weights=weights)
             x = tikhonov(canvas, GaussianNoise(DRAFT_COLOUR_NOISE * sigma))[0]
             colour = x - x.mean(axis=0)
-            return colour + self._drafted(grey, kernel, DRAFT_GREY_NOISE * sigma, threads, progress)
+            return colour + self._drafted(canvas.grey(), kernel, DRAFT_GREY_NOISE * sigma, threads, progress)
         preset = PRESETS["brief" if self.preset == "photo" else "soft"] | {"iterations": DRAFT_ITERATIONS}
         stages = stages_of(preset, kernel, sigma, len(canvas.data), self._bounds())
         with Lanes(threads) as lanes:
@@ -138,22 +141,25 @@ class Model:
     def _learned(
         self, canvas: Canvas, kernel: NDArray, sigma: float, threads: int, progress: Progress
     ) -> Planes:
+        if self.subject == "print" and len(canvas.data) > 1:  # whose weights know only the brightness
+            grey = self._learned(canvas.grey(), kernel, sigma / len(canvas.data) ** 0.5, threads, progress)
+            return np.clip(tinted(grey, canvas.data, max(kernel.shape), sigma), *self._bounds())
         effort = effort_for(self.quality, len(canvas.data), kernel, refit=self.refits)
         share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
         x = self.started(
             canvas, kernel, sigma, effort.iterations, threads, lambda done: progress(share * done)
         )
+        problem = network_input(canvas, x, kernel, sigma, self.doubt, effort.iterations)
         with Lanes(threads) as lanes:
             x = refined(
-                canvas,
-                x,
+                self.subject,
+                problem,
                 kernel,
-                sigma,
-                self.doubt,
                 effort,
                 lanes,
                 lambda done: progress(share + (1 - share) * done),
             )
+        x = rolled(canvas, x, -1)
         return np.clip(x, *self._bounds(), out=x)
 
     def _bounds(self) -> tuple[float, float]:

@@ -32,6 +32,8 @@ GROWTH, PART_LEAD = 1.5, 1.0
 pattern. The score may favour a part of a true path over the whole, but by under so many dB."""
 CORE_RADIUS, CORE_SHARE = 2.6, 0.75
 """A free-form kernel with this share of its weight so near its peak is a lens's spot, and no shake."""
+RINGS = "dark rings"
+"""The proposer of a disc that the spectrum's likelihood does not favour. Its ripples must speak for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +112,14 @@ def was_cut_short(path: Contender, regrown: Contender) -> bool:
     )
 
 
+def _named(contenders: Sequence[Contender]) -> list[Contender]:
+    named = (each for each in contenders if each.psf.parameters and each.proposer != RINGS)
+    return [each for each in named if not is_too_slight(each.psf)]
+
+
 def likely_gaussians(contenders: Sequence[Contender]) -> list[Contender]:
     """Return the Gaussian, unless it is slight or another named blur is clearly likelier."""
-    named = [each for each in contenders if each.psf.parameters and not is_too_slight(each.psf)]
+    named = _named(contenders)
     most = min((each.spectrum_cost for each in named), default=0) + CLEAR_RATIO
     return [each for each in named if each.psf.family == "gaussian" and each.spectrum_cost < most]
 
@@ -130,7 +137,7 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
     One of them improves any blurred picture a little, so it may not stand in for a kernel that shows more.
     """
     shakes = [each for each in contenders if each.psf.family == "shake" and has_ripples(each)]
-    named = [each for each in contenders if each.psf.parameters and not is_too_slight(each.psf)]
+    named = _named(contenders)
     # Fine texture has more edges once it is sharp, so a costly cartoon is no evidence against a blur.
     named.sort(key=lambda each: each.spectrum_cost + CARTOON_RATIO * min(each.features["cartoon"], 0))
     # The patches are too small to resolve the zeros of a disc or a streak well, and a Gaussian has none.
@@ -145,12 +152,14 @@ def eligible(contenders: Sequence[Contender]) -> list[Contender]:
         shakes = [each for each in shakes if not is_a_copy(each, named[0])]
         if named[0].score > 0:
             shakes = [each for each in shakes if _is_worth_the_risk(each, named[0])]
+    ringed = [each for each in contenders if each.proposer == RINGS and has_ripples(each)]
+    ringed = [disc for disc in ringed if not any(_fits_better(each, disc, 1) for each in shakes)]
     if named and any(_shows_more(each, named[0]) for each in shakes):
-        return shakes
+        return [*ringed, *shakes]
     if named and named[0].score > 0:  # the picture is blurred, so a slight kernel cannot spoil a sharp one
         shakes += [
             each
             for each in contenders
             if each.psf.family == "shake" and _fits_better(each, named[0], FAR_BETTER_FIT)
         ]
-    return [*named[:1], *shakes]
+    return [*named[:1], *ringed, *shakes]

@@ -19,6 +19,8 @@ from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
 from deblur._estimation.contenders import (
     LEAST_MATCH,
+    PLAIN_MATCH,
+    RINGS,
     Contender,
     eligible,
     has_ripples,
@@ -98,11 +100,19 @@ class Judge:
         filled = layer.grey.size / JUDGED_WINDOW**2
         return Contender(psf, proposer, features, cost, score_of(features), filled)
 
-    def _features(self, psf: Psf, layer: Layer) -> dict[str, float]:
+    def sees_ripples_of(self, psf: Psf) -> bool:
+        """Say whether a blur matches the picture's ripples. This is much quicker than weighing it."""
+        _, ripples = self._baseline(self._pyramid.layer(1, JUDGED_WINDOW))
+        return ripples.fit(psf.scaled(1 / self._pyramid.shrink).kernel).match >= LEAST_MATCH
+
+    def _baseline(self, layer: Layer) -> tuple[Evidence, Ripples]:
         with self._lock:
             if id(layer) not in self._baselines:
                 self._baselines[id(layer)] = evidence_for(NO_BLUR.kernel, layer), Ripples(layer)
-        baseline, ripples = self._baselines[id(layer)]
+        return self._baselines[id(layer)]
+
+    def _features(self, psf: Psf, layer: Layer) -> dict[str, float]:
+        baseline, ripples = self._baseline(layer)
         change = Evidence(*np.subtract(evidence_for(psf.kernel, layer), baseline).tolist())
         fit, kind = (
             ripples.fit(psf.kernel),
@@ -140,7 +150,11 @@ class Judge:
         """Say whether the picture is sharp or its blur is plain, so that no more search is needed."""
         leader = self.ranking(contenders)[0]
         if all(leader is not each for each in contenders):  # no blur, or a Gaussian that only beats that
-            return not self._looks_shaken(contenders)
+            # Type has more fine detail than a scene, so its spectrum need not look blurred when it is.
+            may_be_spread = self._pyramid.has_faint_marks and any(map(has_ripples, contenders))
+            return not (may_be_spread or self._looks_shaken(contenders))
+        if leader.proposer == RINGS:
+            return leader.score >= CONVINCING and leader.features["ripple_match"] >= PLAIN_MATCH
         if leader.psf.family == "gaussian":  # which improves any blurred picture a little
             return not self._looks_shaken([each for each in contenders if not is_a_copy(each, leader)])
         return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more

@@ -4,6 +4,7 @@ The power is modelled as |H|² · scene + noise. The scene's is near a power law
 each direction, and the noise's is near white; both are fitted anew for each blur H, under priors.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ SCATTER = 0.8
 """The standard deviation of the log power about the model."""
 NOISE_TERMS = 4
 """The log of the noise's power is a polynomial of so many terms in the frequency."""
+COARSE_SPREAD = 2.0
+"""The prior's standard deviation of those terms, for noise that demosaicing or JPEG may have smoothed."""
 
 
 def spectrum_of(observation: Observation, shrink: int = 1) -> "Spectrum | None":
@@ -96,6 +99,13 @@ class Spectrum:
         self._usual[-NOISE_TERMS] = np.quantile(self.log_power - self._log_whitening, 0.2)
         weight = radius**-1.4
         self._weight = (EVIDENCE * weight / weight.sum()).astype(np.float32)
+
+    def under_coarse_noise(self) -> "Spectrum":
+        """Return the spectrum with noise that may fall steeply. Such noise can pass for fine detail."""
+        loose = copy.copy(self)
+        loose._precision = self._precision.copy()
+        loose._precision[1 - NOISE_TERMS :] = COARSE_SPREAD**-2
+        return loose
 
     def _log_gain(self, kernel: NDArray) -> NDArray[np.float32]:
         """log |H|² as the window shows it, its zeros partly filled in."""

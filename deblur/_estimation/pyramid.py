@@ -25,6 +25,8 @@ GLOW = 12
 """The contrast is measured this many pixels away from lights, or the rest of a night scene would be faint."""
 PAPER_QUANTILE = 0.995
 """Blurred type leaves bare paper only here and there, so the paper is this quantile of the brightness."""
+FAINT = 0.5
+"""Sharp print is darker than this share of its paper."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class Pyramid:
         dark, middle, light = np.quantile(grey, [STRAYS, 0.5, 1 - STRAYS])
         self.dark_ground = dim or bool(middle - dark < light - middle)
         """Whether the region is mostly dark. White paper clips too, but is no brighter than it looks."""
+        self.has_faint_marks = not self.dark_ground and bool(dark > FAINT * middle)
+        """Whether nothing on a light ground is as dark as ink, as when a blur has spread all the strokes."""
         self._lights &= self.dark_ground
         if (
             not dim

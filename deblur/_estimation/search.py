@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.contenders import Contender, is_too_slight, was_cut_short
+from deblur._estimation.contenders import RINGS, Contender, is_too_slight, was_cut_short
 from deblur._estimation.judge import CONVINCING, Judge
 from deblur._estimation.kernels import likeness
 from deblur._estimation.levels import is_night, may_be_srgb, value_range
@@ -20,7 +20,13 @@ from deblur._estimation.proposers.edge_width import has_edges
 from deblur._estimation.proposers.free_form import FINE_WINDOW, SEARCH_WINDOW, Descent, Strategy
 from deblur._estimation.proposers.lights import light_streaks, repeated_streak
 from deblur._estimation.proposers.on_paper import polished_on_paper
-from deblur._estimation.proposers.parametric import CLEAR_RATIO, at_the_right_scale, gaussian_near, is_slight
+from deblur._estimation.proposers.parametric import (
+    CLEAR_RATIO,
+    at_the_right_scale,
+    disc_by_its_rings,
+    gaussian_near,
+    is_slight,
+)
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import Psf
 
@@ -151,6 +157,16 @@ class BlurSearch:
 
         named = [(psf, fit.cost) for psf, fit in self._named if not is_slight(psf.scaled(self._scale))]
         self.contenders += self._map(lambda each: propose(*each), named, 0.06)
+        self._propose_a_ringed_disc()
+
+    def _propose_a_ringed_disc(self) -> None:
+        leader = self.judge.ranking(self.contenders)[0]
+        if leader.score >= CONVINCING or not (disc := disc_by_its_rings(self._spectrum)):
+            return
+        disc = disc.scaled(self._scale).rounded()
+        is_known = leader.psf.family == "disk" and likeness(leader.psf.kernel, disc.kernel) >= ALIKE
+        if not is_known and self.judge.sees_ripples_of(disc):
+            self.contenders.append(self.judge.weigh(disc, RINGS))
 
     def propose_first_shake(self) -> None:
         """Add the kernel of the one strategy that succeeds most often, and a streak that lights repeat."""
@@ -163,13 +179,14 @@ class BlurSearch:
         at_night = self.pyramid.layer(1, max(self.pyramid.shape)).lights.any()
         self._descend(self._plain, SECOND_STARTS + NIGHT_STARTS * int(at_night), 0.18)
         if is_hard := not self._descents_agree():
-            self._descend(self._plain, THIRD_STARTS, 0.2)
+            self._descend(self._plain, THIRD_STARTS, 0.16)
         self._finish(self._plain, FINALISTS, 0.14, turned=True)
         self.contenders += self._map(
             partial(self._plain.weigh, proposer="streaks of lights"), self._streaks, 0.02
         )
         if is_hard:
             self._regrow()
+            self._advance(0.04)
         ranked, shakes = sorted(self.contenders, key=lambda each: -each.score), self._paths()
         # A real lens leaves neither a flat disc nor a Gaussian, so the best of those is refitted too.
         rounds = [each for each in ranked[:2] if each.psf.family in ("disk", "gaussian")]
@@ -303,7 +320,7 @@ class BlurSearch:
 
     def _polish(self, contender: Contender) -> Contender:
         psf = free_form.polished(contender.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check)
-        name = contender.proposer if contender.psf.family == "shake" else f"{REFITTED} {contender.proposer}"
+        name = contender.proposer if contender.psf.family == "shake" else f"{REFITTED} {contender.psf.family}"
         return self._plain.weigh(psf, name, polished=True)
 
     def _map(self, function: Callable[[Item], Result], items: Iterable[Item], share: float) -> list[Result]:

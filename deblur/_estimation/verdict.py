@@ -21,7 +21,7 @@ from deblur._estimation.power_spectrum import spectrum_of
 from deblur._estimation.proposers.edge_width import soft_psf
 from deblur._estimation.search import BlurSearch
 from deblur._estimation.variation.channels import blurs_differ
-from deblur._estimation.variation.fields import field_fits
+from deblur._estimation.variation.fields import PatchCosts, field_fits, patch_costs
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
 from deblur._psf.varying import ChannelPsfs
 
@@ -136,15 +136,21 @@ def estimate_blur(
     def verdict(ranked: list[Contender], probability: float, *notes: Note) -> Verdict:
         return Verdict(tuple(ranked), noise_under(ranked[0].psf) / observation.full_scale, probability, notes)
 
-    def field_over(rival: Contender) -> Contender | None:
+    def patches() -> list[PatchCosts]:
         level = noise * observation.full_scale if noise else white_noise(observation, SOFT.kernel)
         floor = LEAST_FIELD_NOISE * np.ptp(value_range(observation))
-        fits = field_fits(observation, max(level / observation.channels**0.5, floor), rival.psf)
+        return patch_costs(observation, max(level / observation.channels**0.5, floor))
+
+    def field_over(rival: Contender) -> Contender | None:
+        frame = observation.whole_shape or observation.shape
+        fits = field_fits(meanwhile.result() if meanwhile else patches(), frame, rival.psf)
         return best_field(fits, rival, asked=request.kind == "varying")
 
     if spectrum is None or (request.kind == "auto" and observation.box.size < FEWEST_PIXELS):
         return verdict([Contender(NO_BLUR, "no blur")], 0.0, TOO_PLAIN)
     with ThreadPoolExecutor(threads) as pool:
+        # The search begins on one core, so another has time for the patches.
+        meanwhile = pool.submit(patches) if threads > 1 and request.kind == "auto" else None
         search = BlurSearch(observation, spectrum, noise_under, request.size, pool, progress or unwatched)
         judge = search.judge
         if request.kind == "soft":

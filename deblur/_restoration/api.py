@@ -77,8 +77,8 @@ def restore(
         From 0.1 to 10. Above 1 the result is sharper and noisier, below 1 smoother.
     quality : {"fast", "normal", "classic"}, optional
         "normal" and "fast" use a small trained network, and "classic" no trained model. The default is
-        "normal" for a photograph, and "classic" for a graphic, a night shot or linear data. Photon counts
-        always get "classic".
+        "normal" for a photograph, also of print, and "classic" for a graphic, a night shot or linear data.
+        Photon counts always get "classic".
     method : {"admm", "pgssn"}
         "pgssn" solves the model of ``deblur run`` by the paper's method, with weights that follow the
         noise. It is slower than the default, and usually a little less sharp.

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,9 +18,11 @@ from skimage import data
 import deblur
 from deblur._engine.canvas import lay_out
 from deblur._engine.lanes import Lanes
-from deblur._engine.learned.inference import WEIGHTS, Inference
+from deblur._engine.learned.inference import Inference
+from deblur._engine.learned.layers import weights_file
 from deblur._engine.learned.network import Network, batch_of
 from deblur._engine.learned.problem import network_input
+from deblur._engine.learned.recogniser import chance_of_print, marks_of
 from deblur._engine.learned.refit import refitted
 from deblur._restoration import tiles
 
@@ -49,13 +52,24 @@ def test_each_stage_gives_what_pytorch_gives(scene, kernels):
     )
     canvas = lay_out(planes, kernel, clipped=(-0.4, 0.3))
     problem, network = network_input(canvas, canvas.data, DISC, 0.01, 0.5, 12), Network()
-    network.load_state_dict(load(WEIGHTS.read_bytes()))
+    network.load_state_dict(load(weights_file("photo").read_bytes()))
     with Lanes(2) as lanes, torch.no_grad():
-        scene, ours = problem.start, Inference(canvas.shape, lanes)
+        scene, ours = problem.start, Inference("photo", canvas.shape, lanes)
         for stage, expected in enumerate(network(batch_of(problem))):
             scene = ours.refine(stage, problem, scene)
             np.testing.assert_allclose(scene, expected[0], atol=1e-4)
     assert np.abs(scene - problem.start).mean() > 0.005
+
+
+def test_the_recogniser_gives_what_pytorch_gives(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    from train_recogniser import classifier
+
+    network, page = classifier(), data.page()[20:116, 40:120] / 255
+    network.load_state_dict(load(weights_file("recogniser").read_bytes()))
+    marks, _ = marks_of(SCENES["grey"][:96, :80, 0] + page, ndimage.gaussian_filter(page, 2))
+    expected = network(torch.from_numpy(marks).movedim(2, 0)).mean().sigmoid().item()
+    assert chance_of_print(marks) == pytest.approx(expected, rel=1e-3)
 
 
 def test_linear_measurements_get_no_network_unasked():
@@ -163,7 +177,8 @@ for quality in ("classic", "normal"):
     assert run.stdout.split() == ["False", "False"]
 
 
-def test_the_weights_are_small_and_carry_a_version():
-    assert len(WEIGHTS.read_bytes()) < 2_000_000
-    with safe_open(str(WEIGHTS), "np") as file:
+@pytest.mark.parametrize("subject", ["photo", "print", "recogniser"])
+def test_the_weights_are_small_and_carry_a_version(subject):
+    assert len(weights_file(subject).read_bytes()) < 2**20
+    with safe_open(str(weights_file(subject)), "np") as file:
         assert file.metadata() == {"format": "1"}

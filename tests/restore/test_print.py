@@ -1,7 +1,8 @@
-"""A photographed page is restored under the level of its paper, and a photograph is not."""
+"""A photographed page is restored under its paper and by the weights for print, and a photograph is not."""
 
 import io
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +12,13 @@ from scipy import ndimage
 from skimage import data
 
 import deblur
+from deblur._engine.model import Model
 from deblur._engine.observation import Observation
+from deblur._engine.tint import tinted
 from deblur._estimation.kernels import likeness
+from deblur._estimation.levels import units_of, value_range
 from deblur._estimation.paper import find_paper
+from deblur._estimation.planning.subject import looks_like_print
 from deblur._estimation.proposers.on_paper import polished_on_paper
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf import families
@@ -61,8 +66,8 @@ def test_a_photograph_has_no_paper(scene):
 
 def test_a_slightly_wrong_blur_leaves_fewer_rings_on_print(deblur_cli):
     as_jpeg(page()).save("page.jpg", quality="keep")
-    run = deblur_cli("restore", "page.jpg", "--psf", "disk:9.6", "-o", "print.png")
-    assert "looks like print" in run.err
+    run = deblur_cli("restore", "page.jpg", "--psf", "disk:9.6", "-o", "print.png", "--quality", "classic")
+    assert "lighter than its paper" in run.err
     as_print = np.asarray(Image.open("print.png")) / 255
     as_photo = (
         np.asarray(deblur.restore(Image.open("page.jpg"), "disk:9.6", content="photo", quality="classic"))
@@ -96,3 +101,42 @@ def test_the_tiles_of_a_page_share_its_paper_on_any_workers(monkeypatch):
     one, two = (np.asarray(deblur.restore(as_jpeg(page()), "disk:9.6", workers=n)) for n in (1, 2))
     assert np.array_equal(one, two)
     assert 38 < psnr(one, whole, 255) < np.inf
+
+
+def test_the_weights_for_print_beat_the_classic_model_and_say_so(deblur_cli):
+    as_jpeg(page()).save("page.jpg", quality="keep")
+    run = deblur_cli("restore", "page.jpg", "--psf", "disk:9.4", "-o", "usual.png")
+    assert "a network that knows letters" in run.err
+    assert "normal quality" in run.out
+    classic = np.asarray(deblur.restore(Image.open("page.jpg"), "disk:9.4", quality="classic")) / 255
+    assert psnr(np.asarray(Image.open("usual.png")) / 255, page()) > psnr(classic, page()) + 1
+
+
+@pytest.mark.parametrize("content", ["photo", "graphic"])
+def test_a_given_content_turns_the_weights_for_print_off(deblur_cli, content):
+    as_jpeg(page()).save("page.jpg", quality="keep")
+    assert "letters" not in deblur_cli("restore", "page.jpg", "--psf", "disk:9", "--content", content).err
+
+
+@pytest.mark.parametrize("name", ["page", "camera", "coins", "coffee", "astronaut", "brick"])
+def test_the_recogniser_tells_a_real_page_from_photographs(name):
+    picture = observed(getattr(data, name)() / 255, kernel := families.disk(6))
+    model = Model(units_of(picture, *value_range(picture), 1.0))
+    assert looks_like_print(picture, Psf(kernel), model, 1.0) == (name == "page")
+
+
+def test_coloured_ink_keeps_its_colour_out_to_its_sharp_edge():
+    ink = np.zeros((60, 60))
+    ink[20:40, 28:32] = 1
+    sharp = np.array([0.9, 0.85, 0.8])[:, None, None] - np.multiply.outer([0.1, 0.7, 0.6], ink)
+    spread = ndimage.convolve(sharp, DISC[None])
+    assert np.abs(tinted(sharp.mean(axis=0, keepdims=True), spread, len(DISC), 0.002) - sharp).max() < 0.01
+
+
+@pytest.mark.parametrize("number", [0, 13])
+def test_a_blurred_page_is_not_taken_for_a_sharp_one_under_coarse_noise(monkeypatch, number):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    from simulated_captures import printed_pages
+
+    taken, _ = list(printed_pages(number + 1))[number]
+    assert likeness(deblur.estimate_psf(Image.open(io.BytesIO(taken.file))).kernel, taken.kernel) > 0.75

@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from exposures import OFFSET, bodies, error, error_of_richardson_lucy, exposed, spot, star_field, threads
 from scipy import ndimage, optimize, signal
+from scipy.optimize import nnls
 from skimage import data
 
 import deblur
@@ -15,7 +16,7 @@ from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import Counts
 from deblur._engine.photons.lattice import strides_of
 from deblur._engine.photons.terms import Coherence, Differences, Sparsity
-from deblur._estimation.photons.camera import Calibration, measure
+from deblur._estimation.photons.camera import Calibration, _nnls, measure
 
 KERNEL = spot(1.8, 1.8)
 SCENES = {"cells": bodies(), "filaments": threads(), "points": star_field()[0]}
@@ -184,3 +185,10 @@ def test_the_data_step_of_admm_minimises_the_shifted_poisson_likelihood():
 
         best = optimize.minimize_scalar(cost, bounds=(1e-6 - shift, 2), options={"xatol": 1e-7}).x
         assert copy[at] == pytest.approx(best, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_noise_curve_is_fitted_as_scipy_would(seed):
+    design, values = np.split(np.random.default_rng(seed).standard_normal((9, 4)), [3], axis=1)
+    for ours, scipys in zip(_nnls(design, values[:, 0]), nnls(design, values[:, 0]), strict=True):
+        assert ours == pytest.approx(scipys)

@@ -5,17 +5,16 @@ threads. These do not. Features have their channels last.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import cache
-from importlib import resources
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from safetensors.numpy import load
 from scipy.special import expit
 
 from deblur._engine.fourier import irfft2, rfft2
-from deblur._engine.lanes import FEATURES, Lanes
+from deblur._engine.lanes import Lanes
+from deblur._engine.learned.layers import convolved, trained
 from deblur._engine.learned.problem import (
     BOLD,
     CHANGE,
@@ -27,23 +26,14 @@ from deblur._engine.learned.problem import (
     residual,
 )
 
-WEIGHTS = resources.files(__package__).joinpath("weights.safetensors")
-
-
-@cache
-def trained(stage: int) -> Mapping[str, NDArray[np.float32]]:
-    """Return the weights of a stage, under PyTorch's names and in its layout."""
-    prefix = f"stages.{stage}."
-    stored = load(WEIGHTS.read_bytes()).items()
-    return {name.removeprefix(prefix): each.astype(np.float32) for name, each in stored if prefix in name}
-
 
 class Inference:
     """The stages on one canvas. Each hands its features to the next."""
 
-    def __init__(self, shape: tuple[int, ...], lanes: Lanes) -> None:
-        self._lanes = lanes
-        self._weights = trained(0)
+    def __init__(self, subject: str, shape: tuple[int, ...], lanes: Lanes) -> None:
+        self._subject, self._lanes = subject, lanes
+        self._convolve = partial(convolved, lanes)
+        self._weights = trained(subject, "stages.0.")
         self._fine, self._coarse = (
             np.zeros((shape[0] // stride, shape[1] // stride, len(self._weights[name])), np.float32)
             for stride, name in ((2, "before.bias"), (4, "down.bias"))
@@ -51,7 +41,7 @@ class Inference:
 
     def refine(self, stage: int, problem: NetworkInput[NDArray], scene: NDArray) -> NDArray[np.float32]:
         """Return the scene after `stage`, which counts from 0 and must be the next one."""
-        self._weights, channels = trained(stage), len(scene)
+        self._weights, channels = trained(self._subject, f"stages.{stage}."), len(scene)
         detail, bold, timid = self._evidence(problem, scene)
         planes = [
             problem.weights[0] - 1,
@@ -93,7 +83,9 @@ class Inference:
             return weight * (1 + gains[place])[:, None, None, None], shifts[place]
 
         def rectified(name: str, features: NDArray, onto: NDArray | None = None) -> NDArray:
-            return self._convolve(features, weights[f"{name}.weight"], weights[f"{name}.bias"], onto, least=0)
+            return self._convolve(
+                features, weights[f"{name}.weight"], weights[f"{name}.bias"], onto, rectify=True
+            )
 
         self._convolve(inputs, *steered(weights["read.weight"][:, : inputs.shape[2]], 0), fine)
         local = rectified("before", fine)
@@ -109,22 +101,6 @@ class Inference:
 
     def _linear(self, name: str, values: NDArray) -> NDArray:
         return (self._weights[f"{name}.weight"] * values).sum(axis=1) + self._weights.get(f"{name}.bias", 0)
-
-    def _convolve(
-        self,
-        features: NDArray,
-        weight: NDArray,
-        bias: NDArray,
-        onto: NDArray | None = None,
-        least: float = -np.inf,
-    ) -> NDArray[np.float32]:
-        """Add a layer's answer to max(`features`, `least`) `onto` an array, whose size sets the stride."""
-        spare = -len(bias) % FEATURES
-        if onto is None:
-            onto = np.zeros((*features.shape[:2], len(bias) + spare), np.float32)
-        weight = np.pad(weight.transpose(2, 3, 1, 0), [(0, 0)] * 3 + [(0, spare)])
-        self._lanes.convolve(features, np.ascontiguousarray(weight), np.pad(bias, (0, spare)), onto, least)
-        return onto[..., : len(bias)]
 
 
 def _pixel_shuffle(features: NDArray) -> NDArray:

@@ -14,6 +14,7 @@ from deblur._engine.canvas import transfer_function
 from deblur._engine.fourier import rfft2
 from deblur._engine.kernel_fit import fitted_kernel
 from deblur._engine.learned.problem import NetworkInput, residual
+from deblur._psf.psf import zoomed
 
 SPREAD = 0.1
 """Each weight of the path is uncertain by this share of the greatest."""
@@ -23,8 +24,7 @@ def refitted(
     problem: NetworkInput[NDArray], scene: NDArray, path: NDArray
 ) -> tuple[NetworkInput[NDArray], NDArray]:
     """Return the problem of one canvas under the likeliest path within a pixel of `path`, and that path."""
-    side = max(path.shape) // 2 * 2 + 3
-    path = np.pad(path, [(side // 2 - n // 2, side // 2 - (n - 1) // 2) for n in path.shape])
+    path = zoomed(path, 1, max(path.shape) // 2 * 2 + 3)
     spectrum, laplacian = rfft2(scene), problem.laplacian[0]
     misfit = rfft2(residual(problem, spectrum))
     emphasis = laplacian / (1 + laplacian)  # derivatives, but not of the finest noise

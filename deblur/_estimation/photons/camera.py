@@ -1,5 +1,6 @@
 """The background, the noise and the gain of linear data, from samples of the picture itself."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -194,16 +195,22 @@ def _noise_line(planes: NDArray, usable: NDArray, lowest: float) -> tuple[float,
 
 def _fitted(heights: NDArray, variances: NDArray, pixels: NDArray, degree: int) -> tuple[NDArray, NDArray]:
     """Fit a polynomial with no negative coefficient, and return those with their standard errors."""
-    from scipy.optimize import nnls
-
     design, expected = np.maximum(heights, 0)[:, None] ** np.arange(degree + 1), variances
     for _ in range(3):
         weights = np.sqrt(pixels / 12) / expected  # neighbouring residuals share most of their noise
         scales = np.linalg.norm(design * weights[:, None], axis=0).clip(1e-300)
-        coefficients, misfit = nnls(scaled := design * weights[:, None] / scales, variances * weights)
+        coefficients, misfit = _nnls(scaled := design * weights[:, None] / scales, variances * weights)
         expected = np.maximum(design @ (coefficients / scales), 0.1 * variances)
     errors = np.sqrt(np.diag(np.linalg.pinv(scaled.T @ scaled)) * max(misfit**2 / (len(heights) - 2), 1))
     return coefficients / scales, errors / scales
+
+
+def _nnls(design: NDArray, values: NDArray) -> tuple[NDArray, float]:
+    """Do as SciPy's, by trying each set of the few columns. Importing that adds a tenth to a small job."""
+    supports = map(np.array, itertools.product((False, True), repeat=design.shape[1]))
+    solutions = (np.linalg.lstsq(design * support, values)[0] * support for support in supports)
+    fits = ((each, float(np.linalg.norm(design @ each - values))) for each in solutions if each.min() >= 0)
+    return min(fits, key=lambda fit: fit[1])
 
 
 def _hidden(planes: NDArray, usable: NDArray, kernel: NDArray, line: tuple[float, float, float]) -> NDArray:

@@ -20,6 +20,7 @@ from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_ran
 from deblur._estimation.noise_level import effective_noise, hidden_noise, rounding_noise, white_noise
 from deblur._estimation.paper import Paper, find_paper
 from deblur._estimation.patches import blurriest_part, sample
+from deblur._estimation.planning.subject import looks_like_print
 from deblur._estimation.planning.two_level import lies_between
 from deblur._estimation.planning.validation import HoldOut, choose_model
 from deblur._estimation.power_spectrum import spectrum_of
@@ -56,6 +57,9 @@ MOSTLY_BARE = 0.53
 """A light ground with less room between its marks may be a sunlit wall, which has highlights."""
 
 PRINT = Note("this looks like print, so nothing was made lighter than its paper")
+LETTERS = Note(
+    "this looks like print, so a network that knows letters restored it; it may draw a lost one wrongly"
+)
 LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
 NIGHT = Note("this looks like a night shot, so it was restored in linear light, with a guard against rings")
 
@@ -98,10 +102,11 @@ class Plan:
         """What the user is told."""
         if self.camera:
             return (photon_note(self.camera),)
-        return (
-            (NIGHT,)
-            if self.model.night
-            else (LINEAR,) * self.model.units.linear + (PRINT,) * bool(self.paper)
+        if self.model.night:
+            return (NIGHT,)
+        is_lettered = self.model.subject == "print" and self.model.quality in ("fast", "normal")
+        return (LINEAR,) * self.model.units.linear + (
+            (LETTERS,) if is_lettered else (PRINT,) * bool(self.paper)
         )
 
     def for_quality(self, quality: str | None) -> "Plan":
@@ -232,11 +237,13 @@ def make_plan(
     refits = doubt >= DOUBT_TO_REFIT and psf.is_path and psf.kernels is psf.kernel and bool(kernel.min() >= 0)
     model = replace(model, doubt=round(min(doubt, 1.0), 2), refits=refits)
     plan = replace(plan, model=model, learned_sigma=least)
-    if coded and content != "photo" and not night and (printed := _as_print(plan, observation)):
-        return printed
     # The network has seen no lights far above white, and linear data are measurements.
-    is_usual = model.content == "photo" and not (night or observation.linear)
-    return replace(plan, usual_quality="normal") if is_usual else plan
+    if model.content == "photo" and not (night or observation.linear):
+        plan = replace(plan, usual_quality="normal")
+    if not coded or content == "photo" or night:
+        return plan
+    plan = _under_paper(plan, observation) or plan
+    return _with_weights_for_print(plan, observation) if content == "auto" else plan
 
 
 def _guarded(model: Model, observation: Observation, psf: Psf, content: str, *, night: bool) -> Model:
@@ -251,7 +258,7 @@ def _guarded(model: Model, observation: Observation, psf: Psf, content: str, *, 
     return replace(model, psf_error=min(psf_error, GREATEST_AT_NIGHT if model.night else GREATEST_PSF_ERROR))
 
 
-def _as_print(plan: Plan, observation: Observation) -> Plan | None:
+def _under_paper(plan: Plan, observation: Observation) -> Plan | None:
     """Return the plan under the picture's paper, if it has one that will help.
 
     Rings fit the data of a wrong kernel better than the true page does, so hidden pixels cannot choose here.
@@ -264,7 +271,24 @@ def _as_print(plan: Plan, observation: Observation) -> Plan | None:
     if paper is None or paper.bare < MOSTLY_BARE or paper.span.max() >= high:
         return None
     units = replace(model.units, dark=paper.ink, light=paper.ceiling, clipped=(low, np.inf))
-    return replace(plan, model=replace(model, units=units, preset="soft"), paper=paper)
+    return replace(
+        plan, model=replace(model, units=units, preset="soft"), paper=paper, usual_quality="classic"
+    )
+
+
+def _with_weights_for_print(plan: Plan, observation: Observation) -> Plan:
+    """Return the plan for a camera's picture of print, if this is one. Those weights learned full doubt.
+
+    Under a real path they draw its ghosts as ink, which the paper's bound alone does less.
+    """
+    model, psf = plan.model, plan.psf
+    is_photographed = model.doubt > 0 and (model.content == "photo" or plan.paper)
+    is_plain = psf.kernels is psf.kernel and not psf.is_path
+    if not (is_photographed and is_plain and looks_like_print(observation, psf, model, plan.sigma)):
+        return plan
+    return replace(
+        plan, model=replace(model, subject="print", doubt=1.0, refits=False), usual_quality="normal"
+    )
 
 
 def _doubt(observation: Observation, psf: Psf, noise: float, misfit: float) -> float:

@@ -23,6 +23,8 @@ WIDE = 36
 """A blur of more pixels is measured in a smaller copy of the picture."""
 RUNG = 1.05
 """The ratio of neighbouring widths in the search for a Gaussian."""
+LEAST_RINGED = 4.5
+"""A smaller disc has its first zero where a lens and the pixels leave nothing anyway."""
 SIZE_PRIOR = 6.0
 """What a blur as wide as the patch costs, which prefers the smaller of two that fit alike."""
 
@@ -49,6 +51,18 @@ def best_of_each_family(spectrum: Spectrum) -> list[Scored]:
     starts = [first, *(each for each in sorted(rivals, key=_cost)[:1] if _cost(each) < _cost(first) + 12)]
     motions = [_polish(spectrum, each, min(0.2, 1 / each[0].size)) for each in starts]
     return sorted([sharp, gaussian, disk, *motions], key=_cost)
+
+
+def disc_by_its_rings(spectrum: Spectrum) -> Psf | None:
+    """Return the disc that fits better than its neighbours in size, even if no blur fits better still.
+
+    Coarse noise on a page passes for a sharp scene, but the disc's first dark ring still shows.
+    """
+    loose = spectrum.under_coarse_noise()
+    discs = [Psf.named("disk", d) for d in np.geomspace(spectrum.side / 2 - 2, LEAST_RINGED, 22).tolist()]
+    row = _fitted_in_turn(loose, discs, loose.fit(discs[0].kernel))
+    dips = [each for n, each in enumerate(row[1:-1]) if _cost(each) < min(map(_cost, row[n : n + 3 : 2]))]
+    return _polish(loose, min(dips, key=_cost), 0.05)[0] if dips else None
 
 
 def at_the_right_scale(observation: Observation, spectrum: Spectrum) -> tuple[int, Spectrum, list[Scored]]:
@@ -107,12 +121,16 @@ def _cost(scored: Scored) -> float:
 
 
 def _along(spectrum: Spectrum, blurs: Iterable[Psf], fit: SpectrumFit) -> Scored:
-    """The best of a row of growing blurs, each fit starting from the one before."""
+    return min(_fitted_in_turn(spectrum, blurs, fit), key=_cost)
+
+
+def _fitted_in_turn(spectrum: Spectrum, blurs: Iterable[Psf], fit: SpectrumFit) -> list[Scored]:
+    """Fit a row of blurs in the order of their sizes, each fit starting from the one before."""
     found = []
     for blur in blurs:
         fit = spectrum.fit(blur.kernel, fit, steps=2)
         found.append((blur, fit))
-    return min(found, key=_cost)
+    return found
 
 
 def _polish(spectrum: Spectrum, start: Scored, step: float) -> Scored:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,24 +81,40 @@ class FieldFit:
         return PsfField.of(kernels.reshape(*counts, *kernels.shape[1:]), self.frame)
 
 
-def field_fits(observation: Observation, noise: float, rival: Psf) -> Iterator[FieldFit]:
-    """Fit each law at each scale. `noise` is that of the brightness, and `rival` the best single kernel."""
-    frame, shrink = observation.whole_shape or observation.shape, 1
+class PatchCosts(NamedTuple):
+    """The patches at one scale, and their costs under each round law's kernels and under some streaks."""
+
+    spectra: LocalSpectra
+    of_round_laws: list[NDArray]
+    of_streaks: NDArray
+
+
+def patch_costs(observation: Observation, noise: float) -> list[PatchCosts]:
+    """Do the part of the work that needs no single kernel. `noise` is that of the brightness."""
+    found, shrink = [], 1
     while min(observation.shape) >= LEAST_SIDE * SIDE * shrink * (1 if shrink == 1 else 2):
         spectra = LocalSpectra(observation, noise, shrink)
         if len(spectra.places) >= FEWEST_PATCHES:
-            yield from _fits(spectra, frame, rival.scaled(1 / shrink))
+            costs = [spectra.costs(law.gains) for law in ROUND_LAWS]
+            found.append(PatchCosts(spectra, costs, spectra.costs(ROLL.probes)))
         shrink *= 3
+    return found
+
+
+def field_fits(scales: list[PatchCosts], frame: tuple[int, ...], rival: Psf) -> Iterator[FieldFit]:
+    """Fit each law at each scale. `rival` is the best single kernel."""
+    for patches in scales:
+        yield from _fits(patches, frame, rival.scaled(1 / patches.spectra.shrink))
 
 
 def _placed(pixels: NDArray, frame: NDArray) -> NDArray:
     return (2 * pixels - frame) / frame.max()
 
 
-def _fits(spectra: LocalSpectra, frame: tuple[int, ...], rival: Psf) -> Iterator[FieldFit]:
+def _fits(patches: PatchCosts, frame: tuple[int, ...], rival: Psf) -> Iterator[FieldFit]:
     laws: list[Law] = [*ROUND_LAWS]
-    costs = [spectra.costs(law.gains) for law in laws] + [spectra.costs(gains([rival.kernel]))]
-    if np.mean(spectra.costs(ROLL.probes).min(axis=1) < np.hstack(costs).min(axis=1) - 1) > STREAKED:
+    spectra, costs = patches.spectra, [*patches.of_round_laws, patches.spectra.costs(gains([rival.kernel]))]
+    if np.mean(patches.of_streaks.min(axis=1) < np.hstack(costs).min(axis=1) - 1) > STREAKED:
         costs.insert(len(laws), spectra.costs(ROLL.gains))
         laws.append(ROLL)
     widths = [law.widths for law in laws] + [np.array([rival.width])]

@@ -1,0 +1,39 @@
+"""Whether a picture gets the network's weights for print."""
+
+import numpy as np
+
+from deblur._base.boxes import Box
+from deblur._engine.learned.recogniser import SIDE, STRIDE, chance_of_print, marks_of
+from deblur._engine.model import Model
+from deblur._engine.observation import Observation
+from deblur._estimation.patches import spread
+from deblur._psf.psf import Psf
+
+SQUARES, ITERATIONS = 16, 8
+"""At most so many squares are restored roughly, each by so many iterations."""
+MOSTLY_PRINT = 0.55
+"""A photograph loses more under the weights for print than print does under the others."""
+WIDEST_BLUR = 40
+"""The weights saw no wider blur, and no type that large."""
+
+
+def looks_like_print(observation: Observation, psf: Psf, model: Model, sigma: float) -> bool:
+    """Say whether a picture is one for the weights for print."""
+    is_in_range = psf.width <= WIDEST_BLUR and min(observation.shape) >= SIDE // 2
+    return is_in_range and share_of_print(observation, psf, model, sigma) > MOSTLY_PRINT
+
+
+def share_of_print(observation: Observation, psf: Psf, model: Model, sigma: float) -> float:
+    """Return how much of a picture's detail looks like type, rules or codes, from 0 to 1."""
+    chances, contrasts = [], []
+    for window in map(observation.window, spread(observation.shape, SIDE + psf.reach, SQUARES)):
+        canvas = model.units.canvas(window, psf.kernel).grey()
+        scene = model.started(canvas, psf.kernel, model.units.noise(sigma / window.channels**0.5), ITERATIONS)
+        sides = tuple(min(SIDE, side // STRIDE * STRIDE) for side in window.shape)
+        middle = Box(
+            tuple((whole - side) // 2 for whole, side in zip(window.shape, sides, strict=True)), sides
+        )
+        marks, contrast = marks_of(scene[0][middle.slices], canvas.data[0][middle.slices])
+        chances.append(chance_of_print(marks))
+        contrasts.append(contrast * window.seen().mean())
+    return float(np.average(chances, weights=contrasts)) if any(contrasts) else 0.0

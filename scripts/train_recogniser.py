@@ -1,0 +1,77 @@
+"""Train the classifier that tells print from a photograph, and write it into deblur/_engine/learned.
+
+    python scripts/train_recogniser.py --data DIR [--cache FILE.npz]
+
+Both kinds pass through the same camera, so that only the scene can tell them apart.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from train import write_weights
+from training_blurs import Blurs
+from training_examples import photographed
+from training_pages import Pages
+from training_scenes import Scenes
+
+from deblur._engine.learned.layers import weights_file
+from deblur._engine.learned.recogniser import marks_of
+
+EXAMPLES, STEPS, BATCH, RATE = 14000, 4000, 32, 0.003
+LEAST_INK = 0.04
+"""A square whose ink varies less is blank, and could be either."""
+
+
+def classifier() -> nn.Sequential:
+    layers = [nn.Conv2d(inputs, 32, 4, 2, 1) for inputs in (2, 32, 32)]
+    layers += [nn.Conv2d(32, 32, 3, padding=1) for _ in range(2)]
+    return nn.Sequential(*(each for layer in layers for each in (layer, nn.ReLU())), nn.Conv2d(32, 1, 1))
+
+
+def labelled(pages: Pages, scenes: Scenes, blurs: Blurs) -> tuple[Tensor, Tensor]:
+    rng, inputs, labels = np.random.default_rng(2), [], []
+    while len(labels) < EXAMPLES:
+        ink, size = pages.draw(rng)
+        if not (is_print := len(labels) % 2):
+            ink = 1 - scenes.draw(rng, False, 0)[0]
+        if ink.std() > LEAST_INK:
+            problem = photographed(ink, size, blurs, rng).problem
+            inputs.append(
+                marks_of(problem.start[0, 0].numpy(), problem.data[0, 0].numpy())[0].astype(np.float16)
+            )
+            labels.append(float(is_print))
+    return torch.from_numpy(np.stack(inputs)).movedim(3, 1), torch.tensor(labels)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--cache", type=Path, help="as for train.py")
+    arguments = parser.parse_args()
+    torch.manual_seed(0)
+    inputs, labels = labelled(
+        Pages(), Scenes(arguments.data, with_type=False), Blurs(arguments.data, arguments.cache)
+    )
+    network, losses = classifier().to(memory_format=torch.channels_last), []
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, total_steps=STEPS)
+    for step in range(1, STEPS + 1):
+        chosen, (top, left) = torch.randint(len(labels), (BATCH,)), torch.randint(17, (2,))
+        batch = inputs[chosen, :, top : top + 80, left : left + 80].float()
+        batch = batch.flip([axis for axis in (2, 3) if torch.rand(()) < 0.5])
+        loss = nn.functional.binary_cross_entropy_with_logits(network(batch).mean((1, 2, 3)), labels[chosen])
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+        losses.append(loss.item())
+        if step % 500 == 0:
+            print(f"step {step}: cross-entropy {np.mean(losses[-500:]):.3f}", flush=True)
+    write_weights(network, Path(str(weights_file("recogniser"))))
+
+
+if __name__ == "__main__":
+    main()
