@@ -18,7 +18,7 @@ from restoration_cases import psnr
 from scipy import ndimage, signal
 
 Score = Callable[[Image.Image], float]
-TRANSCRIBED_PART = {"book": (100, 15, 600, 180)}
+TRANSCRIBED_PART = {"book": (100, 15, 600, 195)}
 """The left, top, right and bottom of the text, where a transcript covers only a part of its picture."""
 
 

@@ -100,10 +100,10 @@ class Judge:
         filled = layer.grey.size / JUDGED_WINDOW**2
         return Contender(psf, proposer, features, cost, score_of(features), filled)
 
-    def sees_ripples_of(self, psf: Psf) -> bool:
-        """Say whether a blur matches the picture's ripples. This is much quicker than weighing it."""
+    def ripple_match(self, psf: Psf) -> float:
+        """Return how well a blur matches the picture's ripples. This is much quicker than weighing it."""
         _, ripples = self._baseline(self._pyramid.layer(1, JUDGED_WINDOW))
-        return ripples.fit(psf.scaled(1 / self._pyramid.shrink).kernel).match >= LEAST_MATCH
+        return ripples.fit(psf.scaled(1 / self._pyramid.shrink).kernel).match
 
     def _baseline(self, layer: Layer) -> tuple[Evidence, Ripples]:
         with self._lock:
@@ -149,12 +149,13 @@ class Judge:
     def is_plain(self, contenders: Sequence[Contender]) -> bool:
         """Say whether the picture is sharp or its blur is plain, so that no more search is needed."""
         leader = self.ranking(contenders)[0]
-        if all(leader is not each for each in contenders):  # no blur, or a Gaussian that only beats that
+        is_doubtful_disc = leader.proposer == RINGS and leader.features["ripple_match"] < PLAIN_MATCH
+        # No blur, or one that only beats that.
+        if is_doubtful_disc or all(leader is not each for each in contenders):
+            paths = (each for each in contenders if each.psf.family == "shake")
             # Type has more fine detail than a scene, so its spectrum need not look blurred when it is.
-            may_be_spread = self._pyramid.has_faint_marks and any(map(has_ripples, contenders))
+            may_be_spread = self._pyramid.has_faint_marks and any(map(has_ripples, paths))
             return not (may_be_spread or self._looks_shaken(contenders))
-        if leader.proposer == RINGS:
-            return leader.score >= CONVINCING and leader.features["ripple_match"] >= PLAIN_MATCH
         if leader.psf.family == "gaussian":  # which improves any blurred picture a little
             return not self._looks_shaken([each for each in contenders if not is_a_copy(each, leader)])
         return leader.psf.family != "shake"  # a named blur leads only if no kernel shows more

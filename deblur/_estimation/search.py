@@ -10,7 +10,14 @@ from typing import TypeVar
 
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
-from deblur._estimation.contenders import RINGS, Contender, is_too_slight, was_cut_short
+from deblur._estimation.contenders import (
+    LEAST_MATCH,
+    PLAIN_MATCH,
+    RINGS,
+    Contender,
+    is_too_slight,
+    was_cut_short,
+)
 from deblur._estimation.judge import CONVINCING, Judge
 from deblur._estimation.kernels import likeness
 from deblur._estimation.levels import is_night, may_be_srgb, value_range
@@ -164,8 +171,8 @@ class BlurSearch:
         if leader.score >= CONVINCING or not (disc := disc_by_its_rings(self._spectrum)):
             return
         disc = disc.scaled(self._scale).rounded()
-        is_known = leader.psf.family == "disk" and likeness(leader.psf.kernel, disc.kernel) >= ALIKE
-        if not is_known and self.judge.sees_ripples_of(disc):
+        # A disc matches a Gaussian's fall a little too, so it must show more to displace another blur.
+        if self.judge.ripple_match(disc) >= (LEAST_MATCH if leader is self.judge.sharp else PLAIN_MATCH):
             self.contenders.append(self.judge.weigh(disc, RINGS))
 
     def propose_first_shake(self) -> None:

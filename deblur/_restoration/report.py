@@ -13,7 +13,7 @@ from deblur._estimation.judge import objection
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.planning.choice import AnyPlan, is_photometric, make_plans
 from deblur._estimation.planning.enlarged import is_undone_at_first_size
-from deblur._estimation.planning.plan import LINEAR
+from deblur._estimation.planning.plan import LINEAR, PRINT
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
@@ -29,6 +29,9 @@ GUESSED_ALPHA = warning(
 
 MISLEADING = 1e-3
 """If a greater share of the pixels turns out to be no data, they may have misled the estimate."""
+LETTERS = Note(
+    "this looks like print, so a network that knows letters restored it; it may draw a lost one wrongly"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,17 @@ class PageReport:
     notes: tuple[Note, ...] = ()
     findings: Findings | None = None
     applied: Findings | None = None
+
+    def for_quality(self, quality: str | None) -> "PageReport":
+        """Return the report with its plan at this quality, which may call for another note on print."""
+        report = replace(self, plan=(plan := self.plan and self.plan.for_quality(quality)))
+        if (
+            plan
+            and plan.model.quality in ("fast", "normal")
+            and getattr(plan.model, "subject", None) == "print"
+        ):
+            return replace(report, notes=(*(note for note in self.notes if note != PRINT), LETTERS))
+        return report
 
 
 def study(

@@ -129,8 +129,7 @@ class Restorer:
     def report(self, page: int = 0, progress: Progress = unwatched) -> PageReport:
         """Return the blur, the noise and the plan of a page."""
         self._study([number := self._subject_of(page)], progress)
-        report = self._reports[number]
-        report = replace(report, plan=report.plan and report.plan.for_quality(self.options.quality))
+        report = self._reports[number].for_quality(self.options.quality)
         if not (count := self._clipped.get(number)):
             return report
         text = f"{count} value{'s' * (count > 1)} rose past the format's limit and lost flux"

@@ -57,9 +57,6 @@ MOSTLY_BARE = 0.53
 """A light ground with less room between its marks may be a sunlit wall, which has highlights."""
 
 PRINT = Note("this looks like print, so nothing was made lighter than its paper")
-LETTERS = Note(
-    "this looks like print, so a network that knows letters restored it; it may draw a lost one wrongly"
-)
 LINEAR = Note("the blur fits best in linear light, so the sRGB curve was undone for the restoration")
 NIGHT = Note("this looks like a night shot, so it was restored in linear light, with a guard against rings")
 
@@ -104,10 +101,7 @@ class Plan:
             return (photon_note(self.camera),)
         if self.model.night:
             return (NIGHT,)
-        is_lettered = self.model.subject == "print" and self.model.quality in ("fast", "normal")
-        return (LINEAR,) * self.model.units.linear + (
-            (LETTERS,) if is_lettered else (PRINT,) * bool(self.paper)
-        )
+        return (LINEAR,) * self.model.units.linear + (PRINT,) * bool(self.paper)
 
     def for_quality(self, quality: str | None) -> "Plan":
         """Return the plan at the quality that was asked for, or else at its usual one."""
