@@ -12,7 +12,7 @@ from deblur._psf.psf import Psf
 SQUARES, ITERATIONS = 16, 8
 """At most so many squares are restored roughly, each by so many iterations."""
 MOSTLY_PRINT = 0.55
-"""A photograph loses more under the weights for print than print does under the others."""
+"""This is over a half, since letters that are drawn into a photograph are the worse mistake."""
 WIDEST_BLUR = 40
 """The weights saw no wider blur, and no type that large."""
 
