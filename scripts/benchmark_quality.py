@@ -111,6 +111,13 @@ def released_scores(chosen: list[cases.Case], release: Path, kept: Path) -> list
     return np.load(kept).tolist()
 
 
+def groups(labels: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each label of each column, and which rows have it."""
+    for column in labels.T:
+        for name in sorted(set(column)):
+            yield name, column == name
+
+
 def known(arguments: argparse.Namespace) -> None:
     chosen = list(known_cases(arguments.data, arguments.tuning))
     with multiprocessing.get_context("spawn").Pool() as pool:
@@ -120,8 +127,7 @@ def known(arguments: argparse.Namespace) -> None:
     gains, labels = own - base[:, None], np.array([case.name.split("/") for case in chosen])
     print("#", *(f"{chosen[n].name} {gains[n].round(2)};" for n in np.argsort(gains[:, 2])[:6]))
     rows = []
-    for name in (name for column in labels.T[:3] for name in sorted(set(column))):
-        at = (labels == name).any(axis=1)
+    for name, at in groups(labels[:, :3]):
         rows.append(
             [name, int(at.sum()), base[at].mean(), *gains[at].mean(axis=0), *gains[at].min(axis=0)[1:]]
         )
@@ -196,11 +202,7 @@ def pages(arguments: argparse.Namespace) -> None:
             for (_, page, _), each in zip(chosen, read, strict=True)
         ),
     )
-    rows = [
-        [name, *read[(labels == name).any(axis=1)].mean(axis=0)]
-        for column in labels.T
-        for name in sorted(set(column))
-    ]
+    rows = [[name, *read[at].mean(axis=0)] for name, at in groups(labels)]
     cases.table(["Percent read", "input", *QUALITIES[:2], "the default"], rows)
 
 

@@ -12,6 +12,7 @@ from scipy import fft, ndimage, signal
 from simulated_captures import captures, shake_kernel
 
 import deblur
+from deblur._base.boxes import Box
 from deblur._psf import families
 from deblur._psf.psf import zoomed
 
@@ -157,7 +158,7 @@ def _changed(kernel: NDArray, amount: float, rng: np.random.Generator) -> NDArra
 
 def _trimmed(kernel: NDArray) -> NDArray:
     kernel = np.where(kernel >= 0.005 * kernel.max(), kernel, 0)
-    return kernel[tuple(slice(each.min(), each.max() + 1) for each in np.nonzero(kernel))] / kernel.sum()
+    return kernel[Box.holding(kernel > 0).slices] / kernel.sum()
 
 
 def aligned(true: NDArray, told: NDArray) -> tuple[NDArray, NDArray]:

@@ -88,7 +88,7 @@ class Psf:
     @property
     def is_path(self) -> bool:
         """Whether the kernel is lopsided, as a camera's path is. A named blur looks the same upside down."""
-        support = self.kernel[tuple(slice(each.min(), each.max() + 1) for each in np.nonzero(self.kernel))]
+        support = self.kernel[Box.holding(self.kernel != 0).slices]
         return not np.allclose(support, np.flip(support))
 
     @property

@@ -280,9 +280,7 @@ def _with_weights_for_print(plan: Plan, observation: Observation) -> Plan:
     is_plain = psf.kernels is psf.kernel and not psf.is_path
     if not (is_photographed and is_plain and looks_like_print(observation, psf, model, plan.sigma)):
         return plan
-    return replace(
-        plan, model=replace(model, subject="print", doubt=1.0, refits=False), usual_quality="normal"
-    )
+    return replace(plan, model=replace(model, subject="print", doubt=1.0), usual_quality="normal")
 
 
 def _doubt(observation: Observation, psf: Psf, noise: float, misfit: float) -> float:

@@ -49,6 +49,16 @@ static PyObject *finish(borrowed *held) {
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
+/* Run a pass that returns -1 without memory, with the GIL released. */
+#define RUN_ALLOCATING(call)          \
+    do {                              \
+        int status;                   \
+        Py_BEGIN_ALLOW_THREADS        \
+        status = (call);              \
+        Py_END_ALLOW_THREADS          \
+        if (status) PyErr_NoMemory(); \
+    } while (0)
+
 static PyObject *sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *x, *state, *sum;
     sweep_t job;
@@ -67,13 +77,7 @@ static PyObject *sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     if (job.longest < 1 || job.longest > LINES_LONGEST) refuse("the longest segment must be from 1 to 256");
     const passes_t *passes =
         prepare(&share, job.direction == ALONG_ROWS ? job.shape.height : job.shape.width, LINES_BLOCK);
-    if (passes) {
-        int status;
-        Py_BEGIN_ALLOW_THREADS
-        status = passes->sweep(&job, share.first, share.last);
-        Py_END_ALLOW_THREADS
-        if (status) PyErr_NoMemory();
-    }
+    if (passes) RUN_ALLOCATING(passes->sweep(&job, share.first, share.last));
     return finish(&held);
 }
 
@@ -93,13 +97,7 @@ static PyObject *shrink(PyObject *Py_UNUSED(module), PyObject *args) {
     job.shape = picture_shape(&held);
     if (job.offset < 0 || job.offset >= LINES_PATCH) refuse("the offset must be from 0 to 7");
     const passes_t *passes = prepare(&share, job.shape.height, LINES_PATCH);
-    if (passes) {
-        int status;
-        Py_BEGIN_ALLOW_THREADS
-        status = passes->shrink(&job, share.first, share.last);
-        Py_END_ALLOW_THREADS
-        if (status) PyErr_NoMemory();
-    }
+    if (passes) RUN_ALLOCATING(passes->shrink(&job, share.first, share.last));
     return finish(&held);
 }
 
@@ -166,13 +164,7 @@ static PyObject *threshold(PyObject *Py_UNUSED(module), PyObject *args) {
     job.shape = picture_shape(&held);
     if (job.shape.channels != 1) refuse("the picture must have one channel");
     const passes_t *passes = prepare(&share, job.shape.height, 1);
-    if (passes) {
-        int status;
-        Py_BEGIN_ALLOW_THREADS
-        status = passes->threshold(&job, share.first, share.last);
-        Py_END_ALLOW_THREADS
-        if (status) PyErr_NoMemory();
-    }
+    if (passes) RUN_ALLOCATING(passes->threshold(&job, share.first, share.last));
     return finish(&held);
 }
 
@@ -217,13 +209,8 @@ static PyObject *transform(PyObject *args, int along_rows) {
         while (side && side % factor == 0) side /= factor;
     if (side != 1) refuse("a side has a prime factor above 11");
     const passes_t *passes = along_rows ? prepare(&share, rows, LINES_BLOCK) : prepare(&share, columns, 1);
-    if (passes) {
-        int status;
-        Py_BEGIN_ALLOW_THREADS
-        status = (along_rows ? passes->transform_rows : passes->transform_columns)(&job, share.first, share.last);
-        Py_END_ALLOW_THREADS
-        if (status) PyErr_NoMemory();
-    }
+    if (passes)
+        RUN_ALLOCATING((along_rows ? passes->transform_rows : passes->transform_columns)(&job, share.first, share.last));
     return finish(&held);
 }
 
@@ -265,13 +252,7 @@ static PyObject *convolve(PyObject *Py_UNUSED(module), PyObject *args) {
     job.outputs = counts[2];
     measure_layer(&job, &held);
     const passes_t *passes = prepare(&share, job.stride ? job.height / job.stride : 0, 1);
-    if (passes) {
-        int status;
-        Py_BEGIN_ALLOW_THREADS
-        status = passes->convolve(&job, share.first, share.last);
-        Py_END_ALLOW_THREADS
-        if (status) PyErr_NoMemory();
-    }
+    if (passes) RUN_ALLOCATING(passes->convolve(&job, share.first, share.last));
     return finish(&held);
 }
 
