@@ -32,7 +32,7 @@ import restoration_cases as cases
 from benchmark_scale import PSF, measure, mosaic, mosaic_file
 from PIL import Image
 from real_cases import RealCase, percent_read, real_cases
-from simulated_captures import Capture, printed_pages
+from simulated_captures import Capture, printed_page
 from skimage import color, data
 
 import deblur
@@ -184,14 +184,20 @@ def estimated(arguments: argparse.Namespace) -> None:
 
 def read_at_each_quality(cache: Path, number: int, page: Capture, transcript: str) -> list[float]:
     image = Image.open(io.BytesIO(page.file))
-    results = [image, *at_each_quality(image, cache / f"page{number}.pickle", (*QUALITIES[:2], None))]
+    learned = at_each_quality(image, cache / f"page{number}.pickle", ("fast", None))
+    results = [
+        image,
+        deblur.restore(image, quality="classic", workers=1),
+        *learned,
+    ]  # whose estimate may differ
     Image.fromarray(np.hstack([results[n] for n in (0, 1, 3)])).save(cache / f"page{number}.png")
     return [percent_read(transcript, each) for each in results]
 
 
 def pages(arguments: argparse.Namespace) -> None:
-    chosen = [(number, *each) for number, each in enumerate(printed_pages(48))]
-    chosen = chosen[:24] if arguments.tuning else chosen[24:]
+    chosen = [
+        (number, *printed_page(number)) for number in (range(48) if arguments.tuning else range(48, 80))
+    ]
     with multiprocessing.get_context("spawn").Pool() as pool:
         read = np.array(pool.starmap(partial(read_at_each_quality, arguments.cache), chosen, 1))
     labels = np.array([["all", *page.name.split("/")] for _, page, _ in chosen])

@@ -33,9 +33,8 @@ class Capture:
     kernel: NDArray
 
 
-def shake_kernel(extent: int, rng: np.random.Generator, width: float = 0.4) -> NDArray:
+def shake_kernel(extent: int, rng: np.random.Generator, width: float = 0.4, steps: int = 2000) -> NDArray:
     """The time spent at each place by a camera whose velocity drifts smoothly, over `extent` pixels."""
-    steps = 2000
     velocity = ndimage.gaussian_filter1d(
         rng.standard_normal((2, steps)), steps / rng.uniform(8, 30), mode="wrap"
     )
@@ -106,23 +105,20 @@ def captures(data: Path, count: int, *, shaken: bool = True) -> Iterator[Capture
         yield capture(f"{kind}{number}_{extent if shaken else 0}", light, kernel, photons, rng)
 
 
-def printed_pages(count: int) -> Iterator[tuple[Capture, str]]:
-    """Yield captures of prose with its transcript, defocused and shaken in turn. No font was trained on."""
-    for number in range(count):
-        rng, size = np.random.default_rng([number, 2]), (14, 19, 26, 36)[number // 2 % 4]
-        face = ImageFont.truetype(str(Path(get_data_path(), "fonts/ttf", PAGE_FONTS[number % 5])), 3 * size)
-        lines = textwrap.wrap(" ".join(np.roll(PROSE.split(), 7 * number)), min(660 // size, 44))[:7]
-        page = Image.new("L", (3 * 480, 3 * (10 * size + 100)))
-        ImageDraw.Draw(page).text((150, 150), "\n".join(lines), 255, face, spacing=size)
-        ink = np.asarray(page.rotate(rng.normal(0, 1), Image.Resampling.BICUBIC).reduce(3)) / 255
-        light = (
-            (1 - 0.92 * ink[..., None]) * np.linspace(0.45, 0.6, len(ink))[:, None, None] * [1, 0.95, 0.85]
-        )
-        extent = size * rng.uniform(0.55, 0.85)
-        kind, kernel = (
-            ("shaken", shake_kernel(int(1.5 * extent), rng)) if number % 2 else ("defocused", disk(extent))
-        )
-        yield (
-            capture(f"{kind}/{size}", light, kernel, rng.choice([1000, 4000]), rng, (50, 95)),
-            " ".join(lines),
-        )
+def printed_page(number: int) -> tuple[Capture, str]:
+    """Return a capture of prose and its transcript. An odd one is shaken, and no font was trained on."""
+    rng, size = np.random.default_rng([number, 2]), (14, 19, 26, 36)[number // 2 % 4]
+    face = ImageFont.truetype(str(Path(get_data_path(), "fonts/ttf", PAGE_FONTS[number % 5])), 3 * size)
+    lines = textwrap.wrap(" ".join(np.roll(PROSE.split(), 7 * number)), min(660 // size, 44))[:7]
+    page = Image.new("L", (3 * 480, 3 * (10 * size + 100)))
+    ImageDraw.Draw(page).text((150, 150), "\n".join(lines), 255, face, spacing=size)
+    ink = np.asarray(page.rotate(rng.normal(0, 1), Image.Resampling.BICUBIC).reduce(3)) / 255
+    light = (1 - 0.92 * ink[..., None]) * np.linspace(0.45, 0.6, len(ink))[:, None, None] * [1, 0.95, 0.85]
+    extent = size * rng.uniform(0.55, 0.85)
+    kind, kernel = (
+        ("shaken", shake_kernel(int(1.5 * extent), rng)) if number % 2 else ("defocused", disk(extent))
+    )
+    return (
+        capture(f"{kind}/{size}", light, kernel, rng.choice([1000, 4000]), rng, (50, 95)),
+        " ".join(lines),
+    )

@@ -16,45 +16,24 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from safetensors.torch import load, save
 from torch import Tensor
 from training_blurs import Blurs
-from training_examples import Example, example, print_example
+from training_examples import Example, example
 from training_pages import Pages
+from training_print import print_example
 from training_scenes import Scenes
+from training_steps import Learner, read_weights, write_weights
 
 from deblur._engine.learned.layers import weights_file
 from deblur._engine.learned.network import Network
-from deblur._io.atomic import atomic_writer
 
-STEPS, WARM_UP, RATE = {"photo": 11000, "print": 12000}, 100, 0.006
+STEPS, RATE = {"photo": 11000, "print": 12000}, 0.006
 GREY_BATCH, COLOUR_BATCH = 4, 3
 """The examples of a step, which take each thread about as long."""
 KEPT = 300
 """An example waits among so many for its next turn."""
 STAGE_WEIGHTS = (0.15, 0.35, 0.5, 1.0)
 """Each stage's scene is a result, and counts so much in the loss."""
-
-
-class Muon(torch.optim.Optimizer):
-    """Nesterov's momentum, with each layer's step made the nearest orthogonal matrix (Jordan, 2024)."""
-
-    def __init__(self, parameters: Sequence[Tensor], lr: float) -> None:
-        super().__init__(parameters, {"lr": lr})
-
-    @torch.no_grad()
-    def step(self) -> None:  # type: ignore[override]
-        for group in self.param_groups:
-            for weights in group["params"]:
-                momentum = self.state[weights].setdefault("momentum", torch.zeros_like(weights))
-                step = weights.grad.lerp(momentum.lerp_(weights.grad, 0.05), 0.95).flatten(1)
-                step /= step.norm() + 1e-12
-                for _ in range(5):  # Newton and Schulz's iteration
-                    gram = step @ step.T
-                    step = torch.addmm(
-                        step, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), step, beta=3.4445
-                    )
-                weights.mul_(1 - 0.1 * group["lr"]).sub_(step.view(weights.shape), alpha=group["lr"])
 
 
 def batches(
@@ -93,26 +72,11 @@ def gradient(network: Network, batch: Example) -> tuple[Sequence[Tensor], Tensor
 
 def train(network: Network, streams: Sequence[Iterator[Example]], steps: int, rate: float) -> Iterator[None]:
     """Learn a batch of each stream at each step. Yield now and then, and at the end."""
-    started = time.perf_counter()
-    named = dict(network.named_parameters())
-    hidden = [values for name, values in named.items() if values.ndim == 4 and "write" not in name]
-    others = [values for values in named.values() if not any(values is each for each in hidden)]
-    optimisers = Muon(hidden, rate), torch.optim.Adam(others, rate / 5, (0.9, 0.98), foreach=True)
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(each, lambda step: min((step + 1) / WARM_UP, 1.002 - step / steps))
-        for each in optimisers
-    ]
-
-    gains, usual = [], 1.0
+    started, learner, gains = time.perf_counter(), Learner(network, rate), []
     with ThreadPoolExecutor(len(streams), initializer=torch.set_num_threads, initargs=(1,)) as pool:
         for step in range(1, steps + 1):
             slopes, gain = zip(*pool.map(lambda each: gradient(network, next(each)), streams), strict=True)
-            for values, first, second in zip(network.parameters(), *slopes, strict=True):
-                values.grad = first + second
-            size = float(torch.nn.utils.clip_grad_norm_(network.parameters(), 1.5 * usual, foreach=True))
-            usual += 0.05 * (min(size, 3 * usual) - usual)
-            for each in (*optimisers, *schedules):
-                each.step()
+            learner.learn([first + second for first, second in zip(*slopes, strict=True)], step, steps)
             gains.append(torch.stack(gain))
             if step % min(steps // 3, 500) == 0 or step == steps:
                 first, second = torch.stack(gains).mean(0).numpy().round(2)
@@ -122,12 +86,6 @@ def train(network: Network, streams: Sequence[Iterator[Example]], steps: int, ra
                 yield
 
 
-def write_weights(network: torch.nn.Module, path: Path) -> None:
-    weights = {name: values.half().contiguous() for name, values in network.state_dict().items()}
-    with atomic_writer(path) as file:
-        file.write(save(weights, {"format": "1"}))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
@@ -135,6 +93,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int)
     parser.add_argument("--rate", type=float, default=RATE, help="the first learning rate")
     parser.add_argument("--bfloat16", action="store_true", help="faster on a CPU that has this type")
+    parser.add_argument("--start", type=Path, help="the weights of an earlier run, to go on from")
     parser.add_argument("--out", type=Path)
     parser.add_argument(
         "--cache", type=Path, help="an .npz file that keeps the estimated kernels between runs"
@@ -142,20 +101,25 @@ def main() -> None:
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     sys.setswitchinterval(1e-4)
-    scenes, blurs = Scenes(arguments.data), Blurs(arguments.data, arguments.cache)
+    is_print, start = arguments.subject == "print", arguments.start
+    scenes = Scenes(arguments.data, for_print=is_print)
     torch.manual_seed(0)
     network = Network(bfloat16=arguments.bfloat16)
-    if arguments.subject == "print":
-        network.load_state_dict(load(weights_file("photo").read_bytes()))
-        make = partial(print_example, Pages(), scenes, blurs)
-        streams = [batches(make, seed, GREY_BATCH, upright=True) for seed in range(2)]
+    if start or is_print:
+        read_weights(network, start or weights_file("photo"))
+    if is_print:
+        streams = [
+            batches(partial(print_example, Pages(), scenes), seed, GREY_BATCH, upright=True)
+            for seed in range(2)
+        ]
     else:
+        blurs = Blurs(arguments.data, arguments.cache)
         streams = [
             batches(partial(example, scenes, blurs, colour=colour), colour, size)
             for colour, size in ((False, GREY_BATCH), (True, COLOUR_BATCH))
         ]
     for _ in train(network, streams, max(arguments.steps or STEPS[arguments.subject], 3), arguments.rate):
-        write_weights(network, arguments.out or Path(str(weights_file(arguments.subject))))
+        write_weights(network, arguments.out or Path(str(weights_file(arguments.subject))), as_bytes=is_print)
 
 
 if __name__ == "__main__":

@@ -1,21 +1,22 @@
 """Train the classifier that tells print from a photograph, and write it into deblur/_engine/learned.
 
-    python scripts/train_recogniser.py --data DIR [--cache FILE.npz]
+    python scripts/train_recogniser.py --data DIR
 
 Both kinds pass through the same camera, so that only the scene can tell them apart.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor, nn
-from train import write_weights
-from training_blurs import Blurs
-from training_examples import photographed
+from numpy.typing import NDArray
+from torch import nn
 from training_pages import Pages
-from training_scenes import Scenes
+from training_print import photographed
+from training_scenes import SIDE, Scenes
+from training_steps import chain, made_on_all_cores, write_weights
 
 from deblur._engine.learned.layers import weights_file
 from deblur._engine.learned.recogniser import marks_of
@@ -27,34 +28,28 @@ LEAST_INK = 0.04
 
 def classifier() -> nn.Sequential:
     layers = [nn.Conv2d(inputs, 32, 4, 2, 1) for inputs in (2, 32, 32)]
-    layers += [nn.Conv2d(32, 32, 3, padding=1) for _ in range(2)]
-    return nn.Sequential(*(each for layer in layers for each in (layer, nn.ReLU())), nn.Conv2d(32, 1, 1))
+    return chain([*layers, *(nn.Conv2d(32, 32, 3, padding=1) for _ in range(2))])
 
 
-def labelled(pages: Pages, scenes: Scenes, blurs: Blurs) -> tuple[Tensor, Tensor]:
-    rng, inputs, labels = np.random.default_rng(2), [], []
-    while len(labels) < EXAMPLES:
-        ink, size = pages.draw(rng)
-        if not (is_print := len(labels) % 2):
+def labelled(data: Path, count: int, seed: int) -> list[tuple[NDArray, ...]]:
+    pages, scenes, rng, rows = Pages(), Scenes(data, for_print=True), np.random.default_rng([2, seed]), []
+    while len(rows) < count:
+        ink, size = pages.draw(SIDE, rng)
+        if not (is_print := len(rows) % 2):
             ink = 1 - scenes.draw(rng, False, 0)[0]
         if ink.std() > LEAST_INK:
-            problem = photographed(ink, size, blurs, rng).problem
-            inputs.append(
-                marks_of(problem.start[0, 0].numpy(), problem.data[0, 0].numpy())[0].astype(np.float16)
-            )
-            labels.append(float(is_print))
-    return torch.from_numpy(np.stack(inputs)).movedim(3, 1), torch.tensor(labels)
+            problem = photographed(ink, size, np.ones((1, 1, 1)), scenes, rng).problem
+            marks, _ = marks_of(problem.start[0, 0].numpy(), problem.data[0, 0].numpy())
+            rows.append((np.moveaxis(marks, 2, 0).astype(np.float16), np.float32(is_print)))
+    return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--cache", type=Path, help="as for train.py")
     arguments = parser.parse_args()
     torch.manual_seed(0)
-    inputs, labels = labelled(
-        Pages(), Scenes(arguments.data, with_type=False), Blurs(arguments.data, arguments.cache)
-    )
+    inputs, labels = made_on_all_cores(partial(labelled, arguments.data), EXAMPLES)
     network, losses = classifier().to(memory_format=torch.channels_last), []
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, total_steps=STEPS)

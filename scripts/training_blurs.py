@@ -40,7 +40,7 @@ class Blurs:
     def __init__(self, data: Path, cache: Path | None) -> None:
         rng = np.random.default_rng(0)
         self._paths = [
-            shake_kernel(int(_between(7, 110, rng)), rng, rng.uniform(0.25, 0.6)) for _ in range(PATHS)
+            shake_kernel(int(between(7, 110, rng)), rng, rng.uniform(0.25, 0.6)) for _ in range(PATHS)
         ]
         if not (cache and cache.exists()):
             shaken = [each for each in captures(data, ESTIMATES * 6 // 5) if "night" not in each.name]
@@ -66,77 +66,40 @@ class Blurs:
         elif kind < EXACT_SHARE + ESTIMATED_SHARE + NEAR_SHARE:
             # An estimate has the path's shape nearly right, and takes in some of the lens's blur.
             true = self._kernel(rng, 1)
-            told = _changed(true, _between(0.1, 0.9, rng), rng)
+            told = changed(true, between(0.1, 0.9, rng), rng)
             told = ndimage.gaussian_filter(told, lens * rng.uniform(0.2, 0.45))
-            return BlurPair(*aligned(true, _trimmed(told)), 1.0, lens)
+            return BlurPair(*aligned(true, trimmed(told)), 1.0, lens)
         else:
             doubt = 1.0 if rng.random() < 0.6 else rng.uniform(0.3, 1)
             kernel = self._kernel(rng, 0.6 if doubt == 1 else 0.3)
-            changed = _changed(kernel, doubt**2 * rng.uniform(0.2, 1.6), rng)
-            true, told = aligned(*((kernel, changed) if rng.random() < 0.8 else (changed, kernel)))
+            other = changed(kernel, doubt**2 * rng.uniform(0.2, 1.6), rng)
+            true, told = aligned(*((kernel, other) if rng.random() < 0.8 else (other, kernel)))
         # A doubtful kernel belongs to a real photograph. The aim is what its camera would have taken at rest.
         return BlurPair(true, told, doubt, lens * (rng.random() < 0.15 + 0.8 * doubt**3))
-
-    def draw_for_print(self, size: float, rng: np.random.Generator) -> BlurPair:
-        """Return a real camera's blur, of about the `size` of the marks, and an estimate of it."""
-        kind, extent = rng.random(), max(size * rng.triangular(0.2, 0.75, 1.0), 3)
-        if kind < 0.63:
-            told = families.disk(extent := min(extent, 30))
-            true = _pupil(extent * np.exp(rng.normal(0, 0.06)), rng)
-        elif kind < 0.69:
-            told = families.ellipse(extent / 6, extent / 6, 0)
-            true = _changed(told, rng.uniform(0, 1), rng)
-        elif kind < 0.82:
-            length, angle = min(1.5 * extent, 50), rng.uniform(0, 180)
-            told = families.motion(length, angle)
-            true = families.motion(length * np.exp(rng.normal(0, 0.03)), angle + rng.normal(0, 1))
-            true = _changed(true, rng.uniform(0, 1.2), rng)
-        else:
-            paths = (self._kernel(rng, 1) for _ in range(8))
-            true = min(paths, key=lambda each: abs(np.log(max(each.shape) / (1.3 * extent))))
-            told = _trimmed(_changed(true, _between(0.2, 1.6, rng), rng))
-        true = ndimage.gaussian_filter(np.pad(true, 5), rng.uniform(0, 0.5))
-        if rng.random() < 0.3:  # the camera sharpens
-            true += rng.uniform(0, 0.8) * (true - ndimage.gaussian_filter(true, rng.uniform(0.7, 1.5)))
-        return BlurPair(*aligned(true, told), 1.0, rng.uniform(0.35, 0.6 + size / 80))
 
     def _kernel(self, rng: np.random.Generator, paths: float) -> NDArray:
         if rng.random() < paths:
             return np.rot90(self._paths[rng.integers(PATHS)], rng.integers(4))
         wide, kind = 2.5 if rng.random() < 0.12 else 1, rng.random()
         if kind < 0.36:
-            sigma = wide * _between(0.45, 3.2, rng)
+            sigma = wide * between(0.45, 3.2, rng)
             narrow = sigma * (rng.uniform(0.5, 1) if rng.random() < 0.2 else 1)
             return families.ellipse(sigma, narrow, rng.uniform(0, 180))
         if kind < 0.7:
-            size = wide * _between(3, 17, rng)
+            size = wide * between(3, 17, rng)
             return families.disk(size) if rng.random() < 0.9 else families.box(int(size) | 1)
-        return families.motion(wide * _between(4, 29, rng), rng.uniform(0, 180) * (rng.random() < 0.9))
+        return families.motion(wide * between(4, 29, rng), rng.uniform(0, 180) * (rng.random() < 0.9))
 
 
-def _between(least: float, most: float, rng: np.random.Generator) -> float:
+def between(least: float, most: float, rng: np.random.Generator) -> float:
     return float(np.exp(rng.uniform(np.log(least), np.log(most))))
-
-
-def _pupil(diameter: float, rng: np.random.Generator) -> NDArray:
-    """Return a lens's defocus, which is neither quite round nor flat."""
-    reach = int(0.65 * diameter) + 2
-    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    angle, radius = np.arctan2(down, across), np.hypot(down, across)
-    waves = [(2, 0.035), (rng.integers(5, 9), 0.015)]
-    rim = diameter / 2 * (1 + sum(rng.normal(0, a) * np.cos(n * angle + rng.uniform(0, 7)) for n, a in waves))
-    profile = np.exp(
-        rng.normal(0, 0.45) * np.minimum(radius / rim, 1) ** 2 + rng.normal(0, 0.1) * across / rim
-    )
-    kernel = np.clip(0.5 + (rim - radius) / (1 + rng.uniform(0, 0.12) * diameter), 0, 1) * profile
-    return kernel / kernel.sum()
 
 
 def _estimated(file: bytes) -> NDArray:
     return deblur.estimate_psf(Image.open(io.BytesIO(file)), workers=1).kernel
 
 
-def _changed(kernel: NDArray, amount: float, rng: np.random.Generator) -> NDArray:
+def changed(kernel: NDArray, amount: float, rng: np.random.Generator) -> NDArray:
     """Warp and reweight a kernel, soften it, cut off its faint parts, and add specks."""
     kernel = np.pad(kernel, 3)
     side, places = max(kernel.shape), np.indices(kernel.shape, float)
@@ -156,7 +119,7 @@ def _changed(kernel: NDArray, amount: float, rng: np.random.Generator) -> NDArra
     return kernel / kernel.sum()
 
 
-def _trimmed(kernel: NDArray) -> NDArray:
+def trimmed(kernel: NDArray) -> NDArray:
     kernel = np.where(kernel >= 0.005 * kernel.max(), kernel, 0)
     return kernel[Box.holding(kernel > 0).slices] / kernel.sum()
 

@@ -13,7 +13,6 @@ from PIL import Image
 from scipy import fft, ndimage
 from torch import Tensor
 from training_blurs import BlurPair, Blurs
-from training_pages import Pages
 from training_scenes import SIDE, Scenes
 
 from deblur._base.boxes import Box
@@ -73,7 +72,7 @@ def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool
     linear, blown = rng.random() < 0.12 + 0.15 * blur.doubt, rng.random() < 0.12
     scene = scene * np.float32(rng.uniform(1.05, 1.5) if blown else 1)
     noise = np.exp(rng.uniform(*np.log((0.002, 0.018) if blur.doubt == 1 else (0.003, 0.075))))
-    recorded, noise = _recorded(_blurred(scene, blur, linear), noise, 0.1 + 0.45 * blur.doubt, 70, rng)
+    recorded, noise = recording(blurred(scene, blur, linear), noise, 0.1 + 0.45 * blur.doubt, 70, rng)
 
     # A crop has less contrast than its picture, which sets the units.
     dark, bright = rng.uniform(-0.1, 0.12), rng.uniform(0.8, 1.1)
@@ -83,45 +82,16 @@ def example(scenes: Scenes, blurs: Blurs, rng: np.random.Generator, colour: bool
     units = Units(
         dark, bright, (0, 1), (0, top), (0, np.inf), 1.0, linear and rng.random() > 0.3 * blur.doubt
     )
-    return _posed(scene, recorded, blur, sigma, units, rng)
+    return posed(scene, recorded, blur, sigma, units, rng)
 
 
-def print_example(pages: Pages, scenes: Scenes, blurs: Blurs, rng: np.random.Generator) -> Example:
-    """Return grey print as a camera takes it. A page may have a picture on it too."""
-    ink, size = pages.draw(rng)
-    if rng.random() < 0.06:
-        ink = 1 - scenes.draw(rng, False, 0)[0]
-    return photographed(ink, size, blurs, rng)
-
-
-def photographed(ink: NDArray, size: float, blurs: Blurs, rng: np.random.Generator) -> Example:
-    """Return the example of a square of ink from 0 to 1, whose marks have this size."""
-    blur, linear = blurs.draw_for_print(size, rng), rng.random() < 0.75
-    paper, black = rng.uniform(0.5, 0.95), rng.uniform(0.08, 0.6)
-    waves = np.cos(np.linspace(0, 2 * np.pi, SIDE, endpoint=False) + rng.uniform(0, 7, (2, 1)))
-    lit = paper * (1 + np.add.outer(*rng.normal(0, 0.02, (2, 1)) * waves))
-    fibres = ndimage.gaussian_filter(rng.standard_normal(ink.shape), rng.uniform(0.5, 2), mode="wrap")
-    lit *= 1 + 0.025 * rng.random() ** 3 * fibres / fibres.std()
-    lit, dark = (srgb_to_light(each) if linear else each for each in (lit, black * lit))
-    scene = ndimage.gaussian_filter(lit + (dark - lit) * ink, blur.lens, mode="wrap")[None]
-    scene = (light_to_srgb(scene) if linear else scene).astype(np.float32)
-    recorded, noise = _recorded(_blurred(scene, blur, linear), np.exp(rng.uniform(-6.2, -4)), 0.85, 30, rng)
-
-    # The blurred page sets the units, or else something dark beside it does.
-    dark = rng.uniform(0, 0.1) if rng.random() < 0.4 else paper * (1 - (1 - black) * rng.uniform(0.45, 1))
-    bright = paper * rng.uniform(1, 1.15)
-    sigma = max(noise * np.exp(rng.normal(0.1, 0.3)), MISFIT * (bright - dark))
-    units = Units(dark, bright, (0, 1), (0, np.inf), (0, np.inf), 1.0, linear and rng.random() < 0.4)
-    return _posed(scene, recorded, blur, sigma, units, rng)
-
-
-def _blurred(scene: NDArray, blur: BlurPair, linear: bool) -> NDArray:
+def blurred(scene: NDArray, blur: BlurPair, linear: bool) -> NDArray:
     light = srgb_to_light(scene) if linear else scene
-    blurred = fft.irfft2(fft.rfft2(light) * transfer_function(blur.true, (SIDE, SIDE)))
-    return light_to_srgb(blurred) if linear else blurred
+    light = fft.irfft2(fft.rfft2(light) * transfer_function(blur.true, scene.shape[1:]))
+    return light_to_srgb(light) if linear else light
 
 
-def _posed(
+def posed(
     scene: NDArray, recorded: NDArray, blur: BlurPair, sigma: float, units: Units, rng: np.random.Generator
 ) -> Example:
     """Frame the record, perhaps with holes, and make the network's start."""
@@ -159,7 +129,7 @@ def _posed(
     return Example(problem, *(torch.from_numpy(each)[None] for each in planes))
 
 
-def _recorded(
+def recording(
     clean: NDArray, noise: float, cameras: float, least_quality: int, rng: np.random.Generator
 ) -> tuple[NDArray, float]:
     """Return what a file holds of a picture, and the noise that the estimator would find in it.

@@ -1,5 +1,6 @@
 """Sharp scenes to train on: crops of photographs, and generated leaves, gratings and type."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -8,35 +9,35 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-SIDE = 96
+SIDE, LARGEST_SIDE = 96, 128
+"""The side of an example for the network, and the greatest that may be drawn."""
 GENERATED, GENERATED_SIDE, GENERATED_SHARE = 90, 256, 0.22
 FONTS = ("DejaVuSans.ttf", "DejaVuSerif-Italic.ttf", "DejaVuSansMono.ttf", "STIXGeneral.ttf", "cmss10.ttf")
 
 
 class Scenes:
-    """The photographs under `data`/training at three sizes, and generated pictures."""
+    """The photographs under `data`/training at three sizes, and generated pictures.
 
-    def __init__(self, data: Path, *, with_type: bool = True) -> None:
+    As a foil `for_print` few pictures are generated, and none of type.
+    """
+
+    def __init__(self, data: Path, *, for_print: bool = False) -> None:
         files = sorted(path for path in data.glob("training/*/*") if path.suffix in (".png", ".jpg"))
         if not files:
             raise SystemExit(f"{data} has no training/*/*.png; name a folder that has")
-        images = [Image.open(file).convert("RGB") for file in files]
-        self._photographs = [
-            np.asarray(
-                image.resize([max(round(scale * n), SIDE) for n in image.size], Image.Resampling.LANCZOS)
-            )
-            for image in images
-            for scale in (1, 1, 0.7, 0.45)
-        ]
+        with ThreadPoolExecutor() as pool:
+            self._photographs = [each for sizes in pool.map(_at_each_size, files) for each in sizes]
         rng = np.random.default_rng(0)
-        kinds = self._leaves, self._leaves, _type if with_type else self._leaves
-        self._generated = [kinds[n % 3](rng) for n in range(GENERATED)]
+        kinds = self._leaves, self._leaves, self._leaves if for_print else _type
+        self._generated = [kinds[n % 3](rng) for n in range(GENERATED // (8 if for_print else 1))]
 
-    def draw(self, rng: np.random.Generator, colour: bool, lens: float) -> NDArray[np.float32]:
-        """Return a scene from 0 to 1 as (channels, SIDE, SIDE). Of two crops, the busier one is taken."""
+    def draw(
+        self, rng: np.random.Generator, colour: bool, lens: float, side: int = SIDE
+    ) -> NDArray[np.float32]:
+        """Return a scene from 0 to 1 as (channels, side, side). Of two crops, the busier one is taken."""
         pictures = self._generated if rng.random() < GENERATED_SHARE else self._photographs
         picture = pictures[rng.integers(len(pictures))]
-        crop = max((_crop(picture, SIDE, rng) for _ in range(2)), key=lambda each: each[::4, ::4, 1].std())
+        crop = max((_crop(picture, side, rng) for _ in range(2)), key=lambda each: each[::4, ::4, 1].std())
         scene = np.moveaxis(crop, 2, 0) / np.float32(255)
         if rng.random() < 0.3:
             scene = scene[rng.permutation(3)]
@@ -79,6 +80,12 @@ class Scenes:
                 Image.fromarray(fill.clip(0, 255).astype(np.uint8)), place, mask.rotate(rng.uniform(0, 180))
             )
         return np.asarray(page.resize((GENERATED_SIDE,) * 2, Image.Resampling.BICUBIC))
+
+
+def _at_each_size(file: Path) -> list[NDArray]:
+    image = Image.open(file).convert("RGB")
+    sizes = ([max(round(scale * n), LARGEST_SIDE) for n in image.size] for scale in (1, 1, 0.7, 0.45))
+    return [np.asarray(image.resize(size, Image.Resampling.LANCZOS)) for size in sizes]
 
 
 def _type(rng: np.random.Generator) -> NDArray:

@@ -20,6 +20,7 @@ from deblur._estimation.contenders import (
 )
 from deblur._estimation.judge import CONVINCING, Judge
 from deblur._estimation.kernels import likeness
+from deblur._estimation.legibility import Reader
 from deblur._estimation.levels import is_night, may_be_srgb, value_range
 from deblur._estimation.power_spectrum import Spectrum
 from deblur._estimation.proposers import free_form
@@ -221,7 +222,34 @@ class BlurSearch:
 
     def polish_on_paper(self) -> None:
         """If the picture is print, add the best path refitted under the paper's level."""
-        leader = next((each for each in self._paths() if not each.proposer.startswith(REFITTED)), None)
+        self._polish_on_paper(
+            next((each for each in self._paths() if not each.proposer.startswith(REFITTED)), None)
+        )
+
+    def more_legible(self) -> Contender | None:
+        """Return a blur under which print reads plainly better than under the judge's unconvincing choice."""
+        leader = self.judge.ranking(self.contenders)[0]
+        return self._reader.better_than(leader, self.contenders) if leader.score < CONVINCING else None
+
+    def propose_legible_shake(self) -> None:
+        """Finish the descent that reads best, and polish the path that then does."""
+        legibility, view = self._reader.legibility, self._plain
+        best = max(
+            (each for _, each in view.descents),
+            key=lambda each: legibility(each.psf().scaled(self.pyramid.shrink)),
+            default=None,
+        )
+        if best and best not in view.finished:
+            self.contenders.append(self._finished(view, best))
+        path = max(self._paths(), key=lambda each: legibility(each.psf), default=None)
+        if path and not path.proposer.startswith(REFITTED):
+            self._polish_on_paper(path)
+
+    @cached_property
+    def _reader(self) -> Reader:
+        return Reader(self._observation, self.pyramid, self._noise)
+
+    def _polish_on_paper(self, leader: Contender | None) -> None:
         if leader is None or max(leader.psf.kernel.shape) > WIDEST_ON_PAPER * self.pyramid.shrink:
             return
         if psf := polished_on_paper(leader.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check):
@@ -306,10 +334,6 @@ class BlurSearch:
         view.descents += self._map(descend, wanted, share)
 
     def _finish(self, view: _View, count: int, share: float, *, turned: bool) -> None:
-        def finish(descent: Descent) -> Contender:
-            descent = descent.down_to(0, view.pyramid, FINE_WINDOW, self._check)
-            return view.weigh(descent.psf(), descent.strategy.name)
-
         ranked = [descent for _, descent in sorted(view.descents, key=lambda each: -each[0])]
         chosen: list[Descent] = []
         for descent in ranked:
@@ -323,7 +347,11 @@ class BlurSearch:
                 view.finished.append(descent)
         if turned:
             chosen += [descent.turned() for descent in ranked if not is_too_slight(descent.psf())][:1]
-        self.contenders += self._map(finish, chosen, share)
+        self.contenders += self._map(partial(self._finished, view), chosen, share)
+
+    def _finished(self, view: _View, descent: Descent) -> Contender:
+        descent = descent.down_to(0, view.pyramid, FINE_WINDOW, self._check)
+        return view.weigh(descent.psf(), descent.strategy.name)
 
     def _polish(self, contender: Contender) -> Contender:
         psf = free_form.polished(contender.psf.scaled(1 / self.pyramid.shrink), self.pyramid, self._check)

@@ -164,15 +164,7 @@ def estimate_blur(
             return verdict([asked, judge.sharp], 1.0)
         if request.kind == "auto" and search.is_featureless():
             return verdict([judge.sharp], 0.0, TOO_PLAIN)
-        search.propose_named()
-        search.propose_first_shake()
-        if request.kind == "shake" or not judge.is_plain(search.contenders):
-            search.propose_further_shake()
-            if judge.ranking(search.contenders)[0].score < CONVINCING:
-                search.propose_in_linear_light()
-            search.polish_on_paper()
-
-        ranked = judge.ranking(search.contenders)
+        ranked = _searched(search, request)
         if request.kind == "auto" and (field := field_over(ranked[0])):
             return verdict(
                 [field, *ranked], float(special.expit(2 * field.score)), VARIES[field.proposer == "roll"]
@@ -189,6 +181,22 @@ def estimate_blur(
     if ranked[0] is judge.sharp:
         return verdict(ranked, probability, LOOKS_SHARP if probability >= 0.5 else NOTHING_FITS)
     return verdict(ranked, probability, *[WEAK] * (probability < CONFIDENT))
+
+
+def _searched(search: BlurSearch, request: PsfRequest) -> list[Contender]:
+    """Search for as long as the blur is not plain, and return the ranking."""
+    judge, more_legible = search.judge, search.more_legible if request.trained else lambda: None
+    search.propose_named()
+    search.propose_first_shake()
+    if request.kind != "shake" and judge.is_plain(search.contenders) and not more_legible():
+        return judge.ranking(search.contenders)
+    search.propose_further_shake()
+    if judge.ranking(search.contenders)[0].score < CONVINCING and not more_legible():
+        search.propose_in_linear_light()
+    search.polish_on_paper()
+    if more_legible():
+        search.propose_legible_shake()
+    return [*filter(None, [more_legible()]), *judge.ranking(search.contenders)]
 
 
 def _by_channel(observation: Observation, pool: ThreadPoolExecutor) -> list[Contender]:

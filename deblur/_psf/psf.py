@@ -189,11 +189,14 @@ class PsfRequest:
     rank
         For "auto", the place of the wanted blur in the list of candidates, from 1. A given noise does not
         change that list.
+    trained
+        Whether a trained model may help to choose the blur.
     """
 
     kind: str = "auto"
     size: int | None = None
     rank: int | None = None
+    trained: bool = True
 
     @property
     def text(self) -> str:

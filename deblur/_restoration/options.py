@@ -68,6 +68,11 @@ class RestoreOptions:
             raise InputError("a scale needs a PSF to resize; give one, or leave the scale out")
         self._check_the_scientific_ones()
 
+    @property
+    def trained(self) -> bool:
+        """Whether a trained model may have any part in the result."""
+        return self.quality != "classic"
+
     def _check_the_scientific_ones(self) -> None:
         if not isinstance(self.gamma, str) or self.gamma not in GAMMAS:
             raise InputError(f"the gamma is {self.gamma!r}; give one of {', '.join(GAMMAS)}")

@@ -113,6 +113,7 @@ def study(
         given,
         content=options.content,
         method=options.method,
+        trained=options.trained,
         threads=threads,
         progress=alive,
     )
@@ -132,7 +133,10 @@ def study(
 def question_of(options: RestoreOptions) -> tuple[PsfRequest, float | None]:
     """Return the request and the noise that the estimator is given under these options."""
     request = options.psf if isinstance(options.psf, PsfRequest) else PsfRequest()
-    return (PsfRequest(), None) if request.rank else (request, options.noise and float(options.noise))
+    request, noise = (
+        (PsfRequest(), None) if request.rank else (request, options.noise and float(options.noise))
+    )
+    return replace(request, trained=options.trained), noise
 
 
 def verdict_on(

@@ -45,7 +45,7 @@ _STUDIED_PIXELS, _ESTIMATING_COST, _PLANNING_COST = 512**2, 8, 0.3
 _SEEING = ("mask", "region", "axes", "gamma")
 """The options that change which data a page has."""
 _UNPLANNED = ("strength", "crop", "quality", "as_float")
-"""The options that change no plan."""
+"""The options that change no plan, unless the quality is or was "classic"."""
 
 
 class Restorer:
@@ -79,7 +79,8 @@ class Restorer:
         """Set some fields of the options, and forget only the findings that depend on them."""
         before, after = self.options, replace(self.options, **changes)
         # A fork shares the stores, so they are replaced and never emptied.
-        if replace(before, **{name: getattr(after, name) for name in _UNPLANNED}) != after:
+        unplanned = {name: getattr(after, name) for name in _UNPLANNED}
+        if replace(before, **unplanned) != after or before.trained != after.trained:
             self._outdated, self._reports = self._outdated | self._reports, {}
         if any(getattr(before, name) != getattr(after, name) for name in (*_SEEING, "psf", "method")):
             old, self._subjects = self._subjects, subjects_of(self.pages, after)  # which may refuse them

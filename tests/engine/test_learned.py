@@ -11,15 +11,15 @@ from pictures import blurred, psnr, shapes, to_bytes
 from PIL import Image
 from pinned_cases import PATH
 from safetensors import safe_open
-from safetensors.torch import load
 from scipy import ndimage
 from skimage import data
 
 import deblur
 from deblur._engine.canvas import lay_out
 from deblur._engine.lanes import Lanes
+from deblur._engine.learned.critic import Critic
 from deblur._engine.learned.inference import Inference
-from deblur._engine.learned.layers import weights_file
+from deblur._engine.learned.layers import trained, weights_file
 from deblur._engine.learned.network import Network, batch_of
 from deblur._engine.learned.problem import network_input
 from deblur._engine.learned.recogniser import chance_of_print, marks_of
@@ -29,6 +29,10 @@ from deblur._restoration import tiles
 DISC = deblur.Blur("disk:7").kernel
 COLOUR = data.astronaut()[40:200, 140:300] / 255
 SCENES = {"colour": COLOUR, "grey": COLOUR.mean(axis=2, keepdims=True)}
+
+
+def tensors_of(name):
+    return {key: torch.from_numpy(values) for key, values in trained(name).items()}
 
 
 def restored(scene, psf=DISC, noise=0.01, **options):
@@ -52,7 +56,7 @@ def test_each_stage_gives_what_pytorch_gives(scene, kernels):
     )
     canvas = lay_out(planes, kernel, clipped=(-0.4, 0.3))
     problem, network = network_input(canvas, canvas.data, DISC, 0.01, 0.5, 12), Network()
-    network.load_state_dict(load(weights_file("photo").read_bytes()))
+    network.load_state_dict(tensors_of("photo"))
     with Lanes(2) as lanes, torch.no_grad():
         scene, ours = problem.start, Inference("photo", canvas.shape, lanes)
         for stage, expected in enumerate(network(batch_of(problem))):
@@ -66,10 +70,33 @@ def test_the_recogniser_gives_what_pytorch_gives(monkeypatch):
     from train_recogniser import classifier
 
     network, page = classifier(), data.page()[20:116, 40:120] / 255
-    network.load_state_dict(load(weights_file("recogniser").read_bytes()))
+    network.load_state_dict(tensors_of("recogniser"))
     marks, _ = marks_of(SCENES["grey"][:96, :80, 0] + page, ndimage.gaussian_filter(page, 2))
     expected = network(torch.from_numpy(marks).movedim(2, 0)).mean().sigmoid().item()
     assert chance_of_print(marks) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_critic_gives_what_pytorch_gives(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    from train_critic import critic
+
+    network, page = critic(), blurred(data.page() / 255, DISC, 0.005)[:128, 100:260]
+    network.load_state_dict(tensors_of("critic"))
+    ours = Critic(page, np.ones(page.shape), 0.005)
+    answers = network(torch.from_numpy(ours.shown(DISC)).movedim(2, 0)).sigmoid().detach().numpy()
+    assert ours.legibility(DISC) == pytest.approx(np.sum(answers * ours.shares), rel=1e-3)
+
+
+def test_weights_that_are_stored_as_bytes_come_back_within_half_a_step(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    from training_steps import read_weights, write_weights
+
+    layer, other = (torch.nn.Conv2d(4, 8, 3) for _ in range(2))
+    write_weights(layer, tmp_path / "layer.safetensors")
+    read_weights(other, tmp_path / "layer.safetensors")
+    torch.testing.assert_close(
+        other.weight, layer.weight, rtol=1e-3, atol=layer.weight.abs().max().item() / 254
+    )
 
 
 def test_linear_measurements_get_no_network_unasked():
@@ -177,8 +204,11 @@ for quality in ("classic", "normal"):
     assert run.stdout.split() == ["False", "False"]
 
 
-@pytest.mark.parametrize("subject", ["photo", "print", "recogniser"])
-def test_the_weights_are_small_and_carry_a_version(subject):
-    assert len(weights_file(subject).read_bytes()) < 2**20
-    with safe_open(str(weights_file(subject)), "np") as file:
-        assert file.metadata() == {"format": "1"}
+def test_the_weights_are_small_and_carry_a_version():
+    files = {weights_file(name): "2" for name in ("print", "recogniser", "critic")} | {
+        weights_file("photo"): "1"
+    }
+    assert sum(len(file.read_bytes()) for file in files) < 2_000_000
+    for path, version in files.items():
+        with safe_open(str(path), "np") as file:
+            assert file.metadata() == {"format": version}

@@ -8,21 +8,25 @@ import numpy as np
 import pytest
 from pictures import blurred, psnr, to_bytes
 from PIL import Image, ImageDraw
+from pinned_cases import PATH
 from scipy import ndimage
 from skimage import data
 
 import deblur
+from deblur._engine.learned import layers
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
 from deblur._engine.tint import tinted
+from deblur._estimation.contenders import Contender
 from deblur._estimation.kernels import likeness
+from deblur._estimation.legibility import Reader
 from deblur._estimation.levels import units_of, value_range
 from deblur._estimation.paper import find_paper
-from deblur._estimation.planning.subject import looks_like_print
+from deblur._estimation.planning.subject import MOSTLY_PRINT, share_of_print
 from deblur._estimation.proposers.on_paper import polished_on_paper
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf import families
-from deblur._psf.psf import Psf
+from deblur._psf.psf import NO_BLUR, Psf
 from deblur._restoration import tiles
 
 DISC = families.disk(9)
@@ -122,7 +126,7 @@ def test_a_given_content_turns_the_weights_for_print_off(deblur_cli, content):
 def test_the_recogniser_tells_a_real_page_from_photographs(name):
     picture = observed(getattr(data, name)() / 255, kernel := families.disk(6))
     model = Model(units_of(picture, *value_range(picture), 1.0))
-    assert looks_like_print(picture, Psf(kernel), model, 1.0) == (name == "page")
+    assert (share_of_print(picture, Psf(kernel), model, 1.0) > MOSTLY_PRINT) == (name == "page")
 
 
 def test_coloured_ink_keeps_its_colour_out_to_its_sharp_edge():
@@ -133,10 +137,36 @@ def test_coloured_ink_keeps_its_colour_out_to_its_sharp_edge():
     assert np.abs(tinted(sharp.mean(axis=0, keepdims=True), spread, len(DISC), 0.002) - sharp).max() < 0.01
 
 
-@pytest.mark.parametrize("number", [0, 13])
-def test_a_blurred_page_is_not_taken_for_a_sharp_one_under_coarse_noise(monkeypatch, number):
+@pytest.fixture
+def noisy_page(monkeypatch):
+    """Return a maker of a simulated capture of print and its kernel."""
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    from simulated_captures import printed_pages
+    from simulated_captures import printed_page
 
-    taken, _ = list(printed_pages(number + 1))[number]
-    assert likeness(deblur.estimate_psf(Image.open(io.BytesIO(taken.file))).kernel, taken.kernel) > 0.75
+    return lambda number: (Image.open(io.BytesIO((taken := printed_page(number)[0]).file)), taken.kernel)
+
+
+@pytest.mark.parametrize("number", [0, 13, 19, 35, 42])
+def test_a_blurred_page_is_not_taken_for_a_sharp_one_under_coarse_noise(noisy_page, number):
+    picture, kernel = noisy_page(number)
+    assert likeness(deblur.estimate_psf(picture).kernel, kernel) > 0.75
+
+
+def test_the_critic_finds_the_true_kernel_the_most_legible():
+    picture = observed(data.page() / 255, PATH)
+    reader = Reader(picture, Pyramid(picture, 1.0), 1.0)
+    wrong = [np.ones((1, 1)), PATH[::-1, ::-1], PATH.T, DISC, ndimage.gaussian_filter(np.pad(PATH, 4), 1.5)]
+    assert reader.legibility(Psf(PATH)) > 1.2 * max(reader.legibility(Psf(each)) for each in wrong)
+
+
+@pytest.mark.parametrize("scene", [page(), data.page() / 255, data.text() / 255, data.brick() / 255])
+def test_the_critic_finds_no_blur_in_a_sharp_picture(scene):
+    picture = observed(scene, np.ones((1, 1)))
+    assert Reader(picture, Pyramid(picture, 1.0), 1.0).better_than(Contender(NO_BLUR, "no blur"), []) is None
+
+
+def test_no_trained_model_has_a_say_at_the_classic_quality(noisy_page, monkeypatch):
+    monkeypatch.setattr(layers, "convolved", lambda *_, **__: pytest.fail("a network ran"))
+    deblur.restore(as_jpeg(page()), quality="classic", workers=1)
+    with pytest.warns(UserWarning, match="no blur was found"):
+        deblur.restore(noisy_page(42)[0], quality="classic", workers=1)

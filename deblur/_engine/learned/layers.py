@@ -9,21 +9,32 @@ import numpy as np
 from numpy.typing import NDArray
 from safetensors.numpy import load
 
-from deblur._engine.lanes import FEATURES, Lanes
+from deblur._engine.lanes import FEATURES, ONE_THREAD, Lanes
+
+SCALE = ".scale"
+"""In format 2 a convolution has bytes, and under its key with this ending the scale of each filter."""
 
 
 def weights_file(name: str) -> Traversable:
-    """Return the file of "photo", "print" or "recogniser"."""
+    """Return the file of "photo", "print", "recogniser" or "critic"."""
     return resources.files(__package__).joinpath(f"{name}.safetensors")
+
+
+def stored_in(file: Traversable) -> dict[str, NDArray[np.float32]]:
+    """Return a file's weights in PyTorch's layout."""
+    stored = load(file.read_bytes())
+    return {
+        key: each.astype(np.float32) * stored.get(key + SCALE, np.float32(1))
+        for key, each in stored.items()
+        if not key.endswith(SCALE)
+    }
 
 
 @cache
 def trained(name: str, prefix: str = "") -> Mapping[str, NDArray[np.float32]]:
-    """Return the weights of a file whose keys have this prefix, in PyTorch's layout."""
-    stored = load(weights_file(name).read_bytes()).items()
-    return {
-        key.removeprefix(prefix): each.astype(np.float32) for key, each in stored if key.startswith(prefix)
-    }
+    """Return those of the package's weights whose keys have this prefix."""
+    stored = stored_in(weights_file(name)).items()
+    return {key.removeprefix(prefix): each for key, each in stored if key.startswith(prefix)}
 
 
 def convolved(
@@ -45,3 +56,13 @@ def convolved(
     weight = np.ascontiguousarray(np.pad(weight.transpose(2, 3, 1, 0), [(0, 0)] * 3 + [(0, spare)]))
     lanes.convolve(features, weight, np.pad(bias, (0, spare)), onto, 0 if rectify else -np.inf)
     return onto[..., : len(bias)]
+
+
+def through_layers(name: str, features: NDArray) -> NDArray[np.float32]:
+    """Return the one plane that a chain of convolutions, with a rectifier between each two, makes."""
+    weights = trained(name)
+    for depth, layer in enumerate(sorted({int(key.split(".")[0]) for key in weights})):
+        features = convolved(
+            ONE_THREAD, features, weights[f"{layer}.weight"], weights[f"{layer}.bias"], rectify=depth > 0
+        )
+    return features[..., 0]

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
-from deblur._engine.lanes import ONE_THREAD
-from deblur._engine.learned.layers import convolved, trained
+from deblur._engine.learned.layers import through_layers
 
 SIDE = 96
 """The side of the squares that it looks at."""
@@ -24,9 +23,4 @@ def marks_of(scene: NDArray, data: NDArray) -> tuple[NDArray[np.float32], float]
 
 def chance_of_print(marks: NDArray) -> float:
     """Return the probability that a square shows print."""
-    weights = trained("recogniser")
-    for depth, layer in enumerate(sorted({int(key.split(".")[0]) for key in weights})):
-        marks = convolved(
-            ONE_THREAD, marks, weights[f"{layer}.weight"], weights[f"{layer}.bias"], rectify=depth > 0
-        )
-    return float(special.expit(marks.mean()))
+    return float(special.expit(through_layers("recogniser", marks).mean()))

@@ -97,6 +97,7 @@ def make_plans(
     *,
     content: str = "auto",
     method: str = "admm",
+    trained: bool = True,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> tuple[AnyPlan | None, Findings]:
@@ -129,6 +130,7 @@ def make_plans(
         "noise": noise,
         "content": "photo" if content in SCENES else content,
         "method": method,
+        "trained": trained,
         "progress": progress,
         "holed": Findings(specks=applied.specks).removed_from,
     }

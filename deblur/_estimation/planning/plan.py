@@ -20,7 +20,7 @@ from deblur._estimation.levels import is_night, may_be_srgb, units_of, value_ran
 from deblur._estimation.noise_level import effective_noise, hidden_noise, rounding_noise, white_noise
 from deblur._estimation.paper import Paper, find_paper
 from deblur._estimation.patches import blurriest_part, sample
-from deblur._estimation.planning.subject import looks_like_print
+from deblur._estimation.planning.subject import HARDLY_PRINT, MOSTLY_PRINT, is_in_range, share_of_print
 from deblur._estimation.planning.two_level import lies_between
 from deblur._estimation.planning.validation import HoldOut, choose_model
 from deblur._estimation.power_spectrum import spectrum_of
@@ -185,6 +185,7 @@ def make_plan(
     noise: float | None = None,
     content: str = "auto",
     method: str = "admm",
+    trained: bool = True,
     camera: Camera | None = None,
     progress: Progress | None = None,
     holed: Callable[[Observation], Observation] | None = None,
@@ -193,7 +194,7 @@ def make_plan(
 
     `noise` is a fraction of full scale, and `content` is "auto", "photo" or "graphic". The model is
     chosen by trials of the default method, whichever `method` then restores under it. A `camera` gives
-    photon noise. `progress` and `holed` are those of `HoldOut`.
+    photon noise. Unless `trained`, no trained model has a say. `progress` and `holed` are those of `HoldOut`.
     """
     dark, light = value_range(observation)
     if dark == light:
@@ -236,8 +237,8 @@ def make_plan(
         plan = replace(plan, usual_quality="normal")
     if not coded or content == "photo" or night:
         return plan
-    plan = _under_paper(plan, observation) or plan
-    return _with_weights_for_print(plan, observation) if content == "auto" else plan
+    on_paper = _under_paper(plan, observation) or plan
+    return _as_recognised(on_paper, plan, observation) if content == "auto" and trained else on_paper
 
 
 def _guarded(model: Model, observation: Observation, psf: Psf, content: str, *, night: bool) -> Model:
@@ -270,17 +271,20 @@ def _under_paper(plan: Plan, observation: Observation) -> Plan | None:
     )
 
 
-def _with_weights_for_print(plan: Plan, observation: Observation) -> Plan:
-    """Return the plan for a camera's picture of print, if this is one. Those weights learned full doubt.
+def _as_recognised(plan: Plan, without_paper: Plan, observation: Observation) -> Plan:
+    """Return the plan for what the recogniser sees. The weights for print learned full doubt.
 
     Under a real path they draw its ghosts as ink, which the paper's bound alone does less.
     """
     model, psf = plan.model, plan.psf
     is_photographed = model.doubt > 0 and (model.content == "photo" or plan.paper)
-    is_plain = psf.kernels is psf.kernel and not psf.is_path
-    if not (is_photographed and is_plain and looks_like_print(observation, psf, model, plan.sigma)):
+    suits_the_weights = is_photographed and psf.kernels is psf.kernel and not psf.is_path
+    if not ((suits_the_weights or plan.paper) and is_in_range(observation, psf)):
         return plan
-    return replace(plan, model=replace(model, subject="print", doubt=1.0), usual_quality="normal")
+    share = share_of_print(observation, psf, model, plan.sigma)
+    if suits_the_weights and share > MOSTLY_PRINT:
+        return replace(plan, model=replace(model, subject="print", doubt=1.0), usual_quality="normal")
+    return plan if share > HARDLY_PRINT else without_paper
 
 
 def _doubt(observation: Observation, psf: Psf, noise: float, misfit: float) -> float:

@@ -1,4 +1,4 @@
-"""Whether a picture gets the network's weights for print."""
+"""How much of a picture the recogniser takes for print."""
 
 import numpy as np
 
@@ -13,14 +13,15 @@ SQUARES, ITERATIONS = 16, 8
 """At most so many squares are restored roughly, each by so many iterations."""
 MOSTLY_PRINT = 0.55
 """This is over a half, since letters that are drawn into a photograph are the worse mistake."""
+HARDLY_PRINT = 0.35
+"""Under this share, a pale and even ground is a sky or a wall, and no paper."""
 WIDEST_BLUR = 40
 """The weights saw no wider blur, and no type that large."""
 
 
-def looks_like_print(observation: Observation, psf: Psf, model: Model, sigma: float) -> bool:
-    """Say whether a picture is one for the weights for print."""
-    is_in_range = psf.width <= WIDEST_BLUR and min(observation.shape) >= SIDE // 2
-    return is_in_range and share_of_print(observation, psf, model, sigma) > MOSTLY_PRINT
+def is_in_range(observation: Observation, psf: Psf) -> bool:
+    """Say whether the recogniser and the weights for print have seen such a picture and such a blur."""
+    return psf.width <= WIDEST_BLUR and min(observation.shape) >= SIDE // 2
 
 
 def share_of_print(observation: Observation, psf: Psf, model: Model, sigma: float) -> float:
