@@ -121,6 +121,13 @@ class Canvas:
         return replace(self, weights=np.divide(self.weights, 1 + factor * self.steepness(), dtype=np.float32))
 
 
+def filled_in(planes: NDArray, valid: NDArray | None) -> NDArray:
+    """Give each pixel that is no datum the values of the nearest one that is."""
+    if valid is None or valid.all() or not valid.any():
+        return planes
+    return planes[:, *ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)]
+
+
 def lay_out(
     planes: NDArray,
     kernel: NDArray,
@@ -135,11 +142,8 @@ def lay_out(
     shape = canvas_shape(frame.shape, kernel.shape[1 - planes.ndim :])
     all_weights = np.zeros((len(planes), *shape), np.float32)
     all_weights[:, *Box.around(frame.shape).slices] = weights if valid is None else weights * valid
-    if valid is not None and valid.any() and not valid.all():
-        nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
-        planes = planes[:, *nearest]
     return Canvas(
-        extended(planes, shape),
+        extended(filled_in(planes, valid), shape),
         all_weights,
         transfer_function(kernel, shape),
         laplacian_spectrum(shape),

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from deblur._engine.canvas import lay_out
 from deblur._engine.learned.critic import Critic
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
@@ -42,7 +41,7 @@ class Reader:
     def __init__(self, observation: Observation, pyramid: Pyramid, noise: float) -> None:
         self._observation, self._noise = observation, noise
         layer = (pyramid if pyramid.shrink == 1 else Pyramid(observation, noise)).layer(1, WINDOW)
-        canvas = lay_out(layer.grey[None], np.ones((MARGIN, MARGIN)), valid=layer.valid)
+        canvas = layer.canvas(np.ones((MARGIN, MARGIN)))
         seen = ndimage.minimum_filter(canvas.weights[0], MARGIN // 2, mode="wrap")
         self._critic = Critic(canvas.data[0], seen, max(layer.noise, LEAST_NOISE))
         self._known: dict[bytes, float] = {}

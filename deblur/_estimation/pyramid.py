@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from PIL import Image
 from scipy import ndimage
 
 from deblur._base.boxes import Box
-from deblur._engine.canvas import Canvas, lay_out
+from deblur._engine.canvas import Canvas, filled_in, lay_out
 from deblur._engine.observation import Observation, brightness
 from deblur._engine.units import on_grid, srgb_to_light
 from deblur._estimation.levels import NEAR_WHITE, STRAYS
@@ -53,7 +54,11 @@ class Layer:
     def canvas(self, kernel: NDArray, *, without_lights: bool = False) -> Canvas:
         """Lay the window out for solving under a kernel. Clipped lights may count as unseen."""
         weights = ~ndimage.maximum_filter(self.lights, 3) if without_lights and self.lights.any() else 1.0
-        return lay_out(self.grey[None], kernel, valid=self.valid, weights=weights)
+        return lay_out(self._filled, kernel, weights=weights if self.valid is None else weights * self.valid)
+
+    @cached_property
+    def _filled(self) -> NDArray:
+        return filled_in(self.grey[None], self.valid)
 
 
 class Pyramid:
@@ -85,10 +90,7 @@ class Pyramid:
         self._lights = np.concatenate([shrunk(strip.max(axis=0) >= white, shrink) for strip in strips]) > 0
         self._valid = None if region.valid is None else shrunk(region.valid, shrink) == 1
         if self._valid is not None and self._valid.any():
-            nearest = ndimage.distance_transform_edt(
-                ~self._valid, return_distances=False, return_indices=True
-            )
-            grey, self._lights = grey[*nearest], self._lights & self._valid
+            grey, self._lights = filled_in(grey[None], self._valid)[0], self._lights & self._valid
         if dim and not (bright := ndimage.maximum_filter(self._lights, 2 * BRIGHT_REACH + 1)).all():
             self._lights, grey = bright, _painted_over(grey, ~bright)
         dark, middle, light = np.quantile(grey, [STRAYS, 0.5, 1 - STRAYS])
