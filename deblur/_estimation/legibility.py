@@ -27,8 +27,8 @@ LEAST_NOISE = 0.0055
 """The critic was never told of less noise, as a share of the contrast."""
 WIDEST = 60
 """Nor did it see a wider blur."""
-DISCS = np.geomspace(4, 30, 12).tolist()
-"""The diameters that are tried first."""
+DISCS = np.geomspace(4.6, 26, 6).tolist()
+"""The diameters that are tried first. The search about the best of them reaches from 3.6 to 33."""
 LEAD, LEAST_LEAD = 1.12, 0.02
 """A blur must make print so many times as legible as another does, and by so much more, to replace it."""
 FREE_FORM_COST = 0.02
@@ -58,22 +58,27 @@ class Reader:
         if not is_in_range(self._observation, NO_BLUR):
             return None
         others = [each for each in contenders if not is_too_slight(each.psf)]
+        bare = self.legibility(NO_BLUR)
+        rival = max(bare, self.legibility(leader.psf))
         best = max(
-            [Contender(self._best_disc(), LEGIBLE), *others],
+            [Contender(self._best_disc(rival), LEGIBLE), *others],
             key=lambda each: self.legibility(each.psf) - FREE_FORM_COST * (not each.psf.parameters),
         )
-        found, bare = self.legibility(best.psf), self.legibility(NO_BLUR)
-        if found < LEAD * max(bare, self.legibility(leader.psf)) + LEAST_LEAD or not self._is_print(best.psf):
+        if (found := self.legibility(best.psf)) < LEAD * rival + LEAST_LEAD or not self._is_print(best.psf):
             return None
         gain = 10 * math.log10((1 - bare) / (1 - found))
         return replace(best, proposer=LEGIBLE, score=max(gain, best.score, leader.score))
 
-    def _best_disc(self) -> Psf:
+    def _best_disc(self, rival: float) -> Psf:
+        """Return the most legible disc. Its size stays rough unless it beats the legibility `rival`."""
+
         def best(diameters: Sequence[float]) -> Psf:
             return max((Psf.named("disk", each).rounded() for each in diameters), key=self.legibility)
 
-        rough, step = best(DISCS).size, DISCS[1] / DISCS[0]
-        return best([rough * step**part for part in (-0.4, -0.2, 0, 0.2, 0.4)])
+        disc, step = best(DISCS), DISCS[1] / DISCS[0]
+        for part in (0.4, 0.2, 0.1) if self.legibility(disc) > rival else ():
+            disc = best([disc.size * step ** (way * part) for way in (0, -1, 1)])
+        return disc
 
     def _is_print(self, psf: Psf) -> bool:
         """A photograph with many straight edges is somewhat legible too."""
