@@ -185,11 +185,8 @@ def estimated(arguments: argparse.Namespace) -> None:
 def read_at_each_quality(cache: Path, number: int, page: Capture, transcript: str) -> list[float]:
     image = Image.open(io.BytesIO(page.file))
     learned = at_each_quality(image, cache / f"page{number}.pickle", ("fast", None))
-    results = [
-        image,
-        deblur.restore(image, quality="classic", workers=1),
-        *learned,
-    ]  # whose estimate may differ
+    classic = deblur.restore(image, quality="classic", workers=1)  # whose estimate may differ
+    results = [image, classic, *learned]
     Image.fromarray(np.hstack([results[n] for n in (0, 1, 3)])).save(cache / f"page{number}.png")
     return [percent_read(transcript, each) for each in results]
 

@@ -41,9 +41,8 @@ def shot(ink: NDArray, blur: BlurPair, printed: NDArray, scenes: Scenes, rng: np
     clean = blurred(scene, blur, linear and blur.lens > 0)
     if printed.max() and rng.random() < 0.3:  # the label is held before a ground that is in focus
         clean += blurred(1 - printed, blur, False).clip(0) ** 3 * (scene - clean)
-    bend = (
-        rng.uniform(0, 0.45) * (rng.random() < 0.5 and blur.lens > 0) / (2 * np.pi)
-    )  # a camera's curve adds contrast
+    # A camera's curve adds contrast.
+    bend = rng.uniform(0, 0.45) * (rng.random() < 0.5 and blur.lens > 0) / (2 * np.pi)
     scene, clean = (each - bend * np.sin(2 * np.pi * each.clip(0, 1)) for each in (scene, clean))
     return Shot(scene, printed, *_recorded(clean, rng))
 

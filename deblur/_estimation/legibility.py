@@ -16,6 +16,7 @@ from deblur._engine.model import Model
 from deblur._engine.observation import Observation
 from deblur._estimation.contenders import Contender, is_too_slight
 from deblur._estimation.levels import units_of, value_range
+from deblur._estimation.planning.plan import MISFIT
 from deblur._estimation.planning.subject import MOSTLY_PRINT, is_in_range, share_of_print
 from deblur._estimation.pyramid import Pyramid
 from deblur._psf.psf import NO_BLUR, Psf
@@ -23,10 +24,8 @@ from deblur._psf.psf import NO_BLUR, Psf
 LEGIBLE = "legible letters"
 WINDOW, MARGIN = 288, 24
 """The side of the window that the critic sees, and the room in which its opposite edges meet."""
-LEAST_NOISE = 0.0055
-"""The critic was never told of less noise, as a share of the contrast."""
 WIDEST = 60
-"""Nor did it see a wider blur."""
+"""The critic saw no wider blur."""
 DISCS = np.geomspace(4.6, 26, 6).tolist()
 """The diameters that are tried first. The search about the best of them reaches from 3.6 to 33."""
 LEAD, LEAST_LEAD = 1.12, 0.02
@@ -43,7 +42,7 @@ class Reader:
         layer = (pyramid if pyramid.shrink == 1 else Pyramid(observation, noise)).layer(1, WINDOW)
         canvas = layer.canvas(np.ones((MARGIN, MARGIN)))
         seen = ndimage.minimum_filter(canvas.weights[0], MARGIN // 2, mode="wrap")
-        self._critic = Critic(canvas.data[0], seen, max(layer.noise, LEAST_NOISE))
+        self._critic = Critic(canvas.data[0], seen, max(layer.noise, MISFIT))
         self._known: dict[bytes, float] = {}
         self._printed: dict[bytes, float] = {}
 

@@ -13,7 +13,7 @@ from scipy import ndimage
 from skimage import data
 
 import deblur
-from deblur._engine.learned import layers
+from deblur._engine.learned import inference, layers
 from deblur._engine.model import Model
 from deblur._engine.observation import Observation
 from deblur._engine.tint import tinted
@@ -166,7 +166,8 @@ def test_the_critic_finds_no_blur_in_a_sharp_picture(scene):
 
 
 def test_no_trained_model_has_a_say_at_the_classic_quality(noisy_page, monkeypatch):
-    monkeypatch.setattr(layers, "convolved", lambda *_, **__: pytest.fail("a network ran"))
+    for module in (layers, inference):
+        monkeypatch.setattr(module, "convolved", lambda *_, **__: pytest.fail("a network ran"))
     deblur.restore(as_jpeg(page()), quality="classic", workers=1)
     with pytest.warns(UserWarning, match="no blur was found"):
         deblur.restore(noisy_page(42)[0], quality="classic", workers=1)

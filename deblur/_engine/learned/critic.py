@@ -50,5 +50,5 @@ class Critic:
         return np.stack([restored / 2, self._marks], -1)
 
     def legibility(self, kernel: NDArray) -> float:
-        """Return the share of sharp print's detail that the kernel brings out. It is 0 for a photograph."""
+        """Return the share of sharp print's detail that the kernel brings out, as far as it can tell."""
         return float(np.sum(self.shares * special.expit(through_layers("critic", self.shown(kernel)))))
