@@ -19,6 +19,10 @@ class Optics:
         The wavelengths of the emitted and of the exciting light, in nanometres.
     pinhole
         The diameter of a confocal pinhole, in Airy units.
+    pixel_y
+        The height of a pixel, if that is not its width.
+    pinhole_size, magnification
+        The pinhole's own diameter in micrometres, and the objective's magnification.
     """
 
     pixel: float | None = None
@@ -29,8 +33,18 @@ class Optics:
     wavelength: float | None = None
     excitation: float | None = None
     pinhole: float | None = None
+    pixel_y: float | None = None
+    pinhole_size: float | None = None
+    magnification: float | None = None
+
+    @property
+    def sides(self) -> tuple[float | None, float | None, float | None]:
+        """The sides of a voxel along Z, Y and X."""
+        return self.step, self.pixel_y or self.pixel, self.pixel
 
     def completed_by(self, other: "Optics") -> "Optics":
         """Return these optics with what they lack taken from `other`, if that has their unit."""
         lacking = [each.name for each in fields(self) if getattr(self, each.name) is None]
+        if self.pixel and not self.pixel_y:  # one stated side stands for both
+            lacking.remove("pixel_y")
         return replace(self, **{name: getattr(other, name) for name in lacking if other.unit == self.unit})

@@ -1,14 +1,14 @@
 """From a picture file to the bytes of its restoration."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from deblur._base.errors import InputError
 from deblur._base.notes import Note
 from deblur._batch import stamps
 from deblur._batch.names import Job
 from deblur._io import convert, images
-from deblur._io.picture import Page, Picture, without_guessed_alpha
+from deblur._io.picture import Page, Picture
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import cropped, region_of
 from deblur._restoration.report import PageReport, check_psfs
@@ -38,9 +38,7 @@ class Restored:
 def read_source(job: Job, options: RestoreOptions) -> Source:
     """Read an input, and make sure that the output's format can hold it."""
     with images.open_input(job.source) as file:
-        picture = images.decode_picture(file)
-        if not options.guess_alpha:
-            picture = replace(picture, pages=tuple(map(without_guessed_alpha, picture.pages)))
+        picture = images.decode_picture(file, options.alpha)
         check_format(picture.pages, job.format, options)
         check_psfs(subjects := subjects_of(picture.pages, options), options)
         return Source(picture, stamps.fingerprinter(file)(options), len(subjects))

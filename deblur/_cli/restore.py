@@ -257,7 +257,10 @@ def _restore_many(
     help="Resize the PSF: 0.5 if it was sampled twice as finely as the picture.",
 )
 @expert_option(
-    "--no-alpha", is_flag=True, help="Restore an array's fourth channel, and do not take it for alpha."
+    "--alpha/--no-alpha",
+    default=None,
+    show_default="alpha if it is mostly opaque",
+    help="Whether an array's fourth channel is alpha, which is kept, or data, which are restored.",
 )
 @expert_option(
     "--gamma",
@@ -314,7 +317,7 @@ def command(
     force: bool,
     method: str,
     psf_scale: float | None,
-    no_alpha: bool,
+    alpha: bool | None,
     gamma: str,
     gain: float | None,
     offset: float | None,
@@ -356,7 +359,7 @@ def command(
             mask=read_mask(mask) if mask else None,
             region=read_mask(region) if isinstance(region, Path) else region,
             psf_scale=psf_scale,
-            guess_alpha=not no_alpha,
+            alpha=alpha,
             gamma=gamma,
             gain=gain,
             offset=offset,

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from deblur._base.errors import InputError
 from deblur._io.formats import fits, heif, npy, pillow, png, raw, tiff
-from deblur._io.picture import Page, Picture, with_missing
+from deblur._io.picture import Page, Picture, with_missing, with_settled_alpha
 
 
 @dataclass(frozen=True)
@@ -123,8 +123,8 @@ def decoding(title: str) -> Iterator[None]:
         ) from error
 
 
-def decode_picture(file: BinaryIO) -> Picture:
-    """Decode an open file."""
+def decode_picture(file: BinaryIO, alpha: bool | None = None) -> Picture:
+    """Decode an open file. `alpha` says whether a fourth channel is alpha, where the file does not."""
     file.seek(0)
     head = file.read(_HEAD)
     file.seek(0)
@@ -141,7 +141,7 @@ def decode_picture(file: BinaryIO) -> Picture:
         )
     notes: list[str] = []
     with decoding(FORMATS[key].title):
-        pages = FORMATS[key].read(file, notes)
+        pages = with_settled_alpha(FORMATS[key].read(file, notes), alpha)
     for number, page in enumerate(pages):
         try:
             pages[number] = with_missing(page)

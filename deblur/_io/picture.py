@@ -1,6 +1,6 @@
 """A picture in memory: its samples in the file's own units, and all that a copy of it must keep."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -39,7 +39,8 @@ class Metadata:
     ] = ()  # the letter of each axis of the page's stack, and its index there
     series: int = 0  # which of the file's stacks that is
     measured: bool = False  # whether the format is one of scientific measurements
-    guessed_alpha: bool = False  # whether the fourth channel was taken for alpha, though nothing said so
+    guessed_alpha: bool = False  # whether a fourth channel is held as alpha until `with_settled_alpha`
+    widened: bool = False  # whether the samples took a wider type than the file's, to hold their peaks
 
     @property
     def moved(self) -> bool:
@@ -115,7 +116,7 @@ def split_alpha(samples: np.ndarray, bits: int, metadata: Metadata) -> Page:
 
 
 def page_from_array(samples: np.ndarray, *, alpha: bool | None = None) -> Page:
-    """Make a page of a bare (H, W, C) array. By default the last of exactly four channels is alpha."""
+    """Make a page of a bare (H, W, C) array. By default the last of exactly four channels may be alpha."""
     if samples.dtype.kind not in "buif":
         raise InputError(f"the picture holds {samples.dtype} values; give it real numbers")
     if samples.size == 0:
@@ -152,14 +153,43 @@ def as_float(page: Page) -> Page:
     return replace(page, pixels=page.pixels.astype(dtype), alpha=alpha, bits=8 * dtype.itemsize)
 
 
-def without_guessed_alpha(page: Page) -> Page:
-    """Return a page whose fourth channel is one like the others, unless its file called it alpha."""
-    if not page.metadata.guessed_alpha:
+def widened(page: Page, peak: float) -> Page:
+    """Return a page with the same values in a type that holds `peak`: 16 bits if they do, and else floats."""
+    if page.limits is None or peak <= page.limits[1] + 0.5:
         return page
-    metadata = replace(page.metadata, guessed_alpha=False)
-    return with_missing(
-        replace(page, pixels=page.samples(), colour="channels", alpha=None, metadata=metadata)
-    )
+    metadata, dtype = replace(page.metadata, widened=True), np.dtype(f"{page.pixels.dtype.kind}2")
+    if peak > np.iinfo(dtype).max + 0.5:
+        return replace(as_float(page), metadata=metadata)
+    wide = replace(page, pixels=page.pixels.astype(dtype), bits=16, metadata=metadata)
+    if page.alpha is None:
+        return wide
+    return replace(wide, alpha=quantise(page.alpha * (wide.opaque / page.opaque), wide))
+
+
+def with_settled_alpha(pages: Sequence[Page], alpha: bool | None = None) -> list[Page]:
+    """Make a fourth channel that nothing has named alpha on all the pages, or a channel like the others."""
+    unnamed = [page for page in pages if page.metadata.guessed_alpha]
+    if alpha is None:
+        alpha = bool(unnamed) and _is_plainly_alpha(unnamed)
+
+    def settled(page: Page) -> Page:
+        page = replace(page, metadata=replace(page.metadata, guessed_alpha=False))
+        return page if alpha else replace(page, pixels=page.samples(), colour="channels", alpha=None)
+
+    return [settled(page) if page.metadata.guessed_alpha else page for page in pages]
+
+
+def _is_plainly_alpha(pages: Sequence[Page]) -> bool:
+    """Alpha is one positive constant, or it is opaque in more pixels than it is partly transparent in."""
+    planes = [page.alpha for page in pages if page.alpha is not None]
+    least, most = np.min([plane.min() for plane in planes]), np.max([plane.max() for plane in planes])
+    if least == most:
+        return bool(most > 0)
+    # Bytes that were cast to a wider type are still opaque at 255.
+    if not (least >= 0 and most in (pages[0].opaque, 255)):
+        return False
+    opaque = sum(np.count_nonzero(plane == most) for plane in planes)
+    return bool(2 * opaque > sum(map(np.count_nonzero, planes)))
 
 
 def expand_palette(page: Page) -> Page:

@@ -135,9 +135,9 @@ class Psf:
             kernel = rebinned(kernel, factor, axis)
         return replace(self, kernel=centred(kernel))
 
-    def restacked(self, factor: float) -> "Psf":
-        """Return a PSF of three axes for planes that are `factor` times closer than its own."""
-        return replace(self, kernel=centred(rebinned(self.kernel, factor, 0)))
+    def restacked(self, factor: float, axis: int = 0) -> "Psf":
+        """Return a PSF for planes, or other samples along an axis, that lie `factor` times closer."""
+        return replace(self, kernel=centred(rebinned(self.kernel, factor, axis)))
 
     def rounded(self) -> "Psf":
         """Return this named blur with no more digits than an estimate deserves."""

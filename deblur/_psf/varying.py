@@ -1,5 +1,6 @@
 """Blurs that differ between the channels, or from place to place."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -67,8 +68,8 @@ class ChannelPsfs(Psf):
     def resampled(self, factor: float) -> "ChannelPsfs":
         return self.of([part.resampled(factor) for part in self.parts], file=self.file)
 
-    def restacked(self, factor: float) -> "ChannelPsfs":
-        return self.of([part.restacked(factor) for part in self.parts], file=self.file)
+    def restacked(self, factor: float, axis: int = 0) -> "ChannelPsfs":
+        return self.of([part.restacked(factor, axis) for part in self.parts], file=self.file)
 
     def for_picture(self, shape: tuple[int, ...], channels: int | None = None) -> Psf:
         """As for one PSF. A colour file's channels are averaged for a grey picture."""
@@ -119,6 +120,20 @@ class PsfField(Psf):
         """Return the kernel of the cell that holds the middle of the box."""
         middle = np.add(box.start, box.stop) / 2
         return centred(self.grid[*(middle * self.cells // self.frame).astype(int)])
+
+    def within(self, box: Box) -> "PsfField":
+        """Return the field of a part of the frame, with as many cells as the part touches."""
+        grid = self.grid
+        for axis, (start, side) in enumerate(zip(box.start, box.shape, strict=True)):
+            cells = self.cells[axis]
+            first, last = np.array([start, start + side]) * cells / self.frame[axis]
+            count = min(math.ceil(last) - math.floor(first), side)
+            # Each new cell mixes the old ones by how much of it they cover.
+            edges = np.linspace(first, last, count + 1)
+            shares: NDArray = np.diff(np.clip(edges[:, None] - np.arange(cells), 0, 1), axis=0)
+            shares /= shares.sum(axis=1, keepdims=True)
+            grid = np.moveaxis(np.tensordot(shares, grid, (1, axis)), 0, axis)
+        return self.of(grid, box.shape, file=self.file)
 
     def scaled(self, factor: float) -> "PsfField":
         each = [Psf(kernel).scaled(factor).kernel for kernel in self.grid.reshape(-1, *self.grid.shape[2:])]

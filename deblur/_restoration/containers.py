@@ -16,7 +16,14 @@ from deblur._base.checks import is_tensor
 from deblur._base.errors import InputError
 from deblur._io.formats import pillow
 from deblur._io.masks import Mask, read_mask
-from deblur._io.picture import Metadata, Page, page_from_array, stacked_pages, with_missing
+from deblur._io.picture import (
+    Metadata,
+    Page,
+    page_from_array,
+    stacked_pages,
+    with_missing,
+    with_settled_alpha,
+)
 
 Rebuild = Callable[[Sequence[Page]], Any]
 _BYTE_MODES = ("1", "L", "LA", "P", "PA", "RGB", "RGBA", "CMYK")
@@ -42,9 +49,17 @@ def _from_image(image: Image.Image) -> tuple[list[Page], Rebuild]:
         raise InputError(f"the image has the mode {image.mode}; convert it to RGB, RGBA or L")
 
     def rebuild(pages: Sequence[Page]) -> Image.Image:
-        if image.mode != "F" and pages[0].limits is None:
+        is_widened = pages[0].metadata.widened
+        if is_widened and pages[0].samples().shape[2] > 1:
+            raise InputError(
+                f"a PIL image of the mode {image.mode} cannot hold the restored peaks; "
+                "pass numpy.asarray(image) with channel_axis=-1"
+            )
+        if image.mode != "F" and pages[0].limits is None and not is_widened:
             raise InputError("a PIL image cannot come back as floats; pass numpy.asarray(image)")
-        if image.mode in _BYTE_MODES:
+        if is_widened:
+            result = Image.fromarray(pages[0].pixels[..., 0])
+        elif image.mode in _BYTE_MODES:
             result = pillow.to_image(pages[0])
         else:
             samples = pages[0].pixels.astype(np.asarray(image).dtype)
@@ -100,8 +115,9 @@ def _from_array(
     places = list(np.ndindex(stack.shape[:-3]))
 
     def rebuild(pages: Sequence[Page]) -> Any:
-        widened = array.dtype.kind != pages[0].pixels.dtype.kind == "f"
-        result = np.empty(array.shape, pages[0].pixels.dtype if widened else array.dtype)
+        dtype = np.result_type(*{page.pixels.dtype for page in pages})
+        widened = array.dtype.kind != "f" and (dtype.kind == "f" or dtype.itemsize > array.dtype.itemsize)
+        result = np.empty(array.shape, dtype if widened else array.dtype)
         view = _channels_last(result, channel_axis)
         for place, page in zip(places, pages, strict=True):
             view[place] = page.samples()
@@ -128,7 +144,7 @@ def unpack(
         if isinstance(image, Image.Image)
         else _from_array(image, channel_axis, alpha, is_stack)
     )
-    return list(map(with_missing, pages)), rebuild
+    return list(map(with_missing, with_settled_alpha(pages))), rebuild
 
 
 def mask_from(marks: Any, image: Any, channel_axis: int | None, name: str) -> Mask | None:

@@ -36,7 +36,7 @@ class RestoreOptions:
     mask: Mask | None = None
     region: Box | Mask | None = None
     psf_scale: float | None = None
-    guess_alpha: bool = True
+    alpha: bool | None = None
     gamma: str = "auto"
     gain: float | None = None
     offset: float | None = None
@@ -118,7 +118,7 @@ class RestoreOptions:
             for place, each in enumerate(fields(self))
             if place < _FIRST_FIELDS or getattr(self, each.name) != each.default
         ]
-        return f"({', '.join(parts)})"
+        return f"({', '.join('guess_alpha=False' if part == 'alpha=False' else part for part in parts)})"
 
 
 def _described(value: Any) -> str:

@@ -12,6 +12,7 @@ from deblur._base.errors import InputError
 from deblur._engine.observation import Observation
 from deblur._io.masks import Mask
 from deblur._io.picture import Page
+from deblur._psf.varying import PsfField
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import frame_of, observations_of, region_of
 from deblur._restoration.stacks import Group, groups_of, joined
@@ -77,8 +78,23 @@ def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]
             inside = np.zeros(frame_of(page).shape, bool)
             rows, columns = region_of(pages[group.pages[0]], options.region, "region").slices
             inside[..., rows, columns] = True
-        subjects.append(_within(group, observation, inside))
+        subject = _within(group, observation, inside)
+        if isinstance(group.psf, PsfField):
+            psf = _field_over(subject.area, group.psf, frame_of(page), options.psf_scale or 1)
+            subject = replace(subject, group=replace(group, psf=psf))
+        subjects.append(subject)
     return subjects
+
+
+def _field_over(area: Box, field: PsfField, frame: Box, scale: float) -> PsfField:
+    """Return the part of a picture's field that lies over a region, unless the field is the region's own."""
+    own = [round(scale * side) for side in field.frame]
+    if np.abs(np.subtract(own, area.shape)).max() <= 1:
+        return field
+    replace(field, frame=tuple(own)).for_picture(frame.shape)  # which refuses that of another picture
+    start = np.multiply(area.start, field.frame) // frame.shape
+    shape = np.maximum(np.rint(np.divide(area.shape, scale)), 1).astype(int)
+    return field.within(Box(tuple(start.tolist()), tuple(shape.tolist())))
 
 
 def _within(group: Group, observation: Observation, inside: NDArray[np.bool_]) -> Subject:

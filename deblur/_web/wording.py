@@ -10,7 +10,6 @@ _ON_THE_PAGE = {
     r"by eye with `deblur estimate --figure`": "by eye",
     r"with --float, write \.tif, \.fits or \.npy": "choose TIFF, FITS or NumPy, or untick “Keep peaks”",
     r"--float avoids that": "“Keep peaks” avoids that",
-    r"pass --no-alpha": "use the command, which can restore that channel too",
     r"; --psf-scale 1 prevents that": "",
     r"give a smaller N in auto:N": "choose another",
     r"give X,Y,W,H inside it": "keep it inside",

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from pictures import blurred, psnr, shapes
 from PIL import Image
 from scipy import ndimage
 
+import deblur
 from deblur import InputError
 from deblur._psf.reading import read_psf
 
@@ -92,3 +94,19 @@ def test_slips_are_warned_of(kernel, words):
 @pytest.mark.parametrize("kernel", [SPOT, SPOT[11:20, 11:20], np.ones((15, 15)), np.eye(9), [[1, 1]]])
 def test_ordinary_kernels_get_no_warning(kernel):
     assert read_psf(kernel).notes == ()
+
+
+@pytest.mark.parametrize("scale", [None, 2])
+def test_a_pictures_field_serves_a_region_of_it(tmp_path, scale):
+    scene, streaks = shapes(64, 128), [np.pad(np.ones((1, 7)) / 7, ((3, 3), (0, 0))), np.eye(7) / 7]
+    picture = np.hstack([blurred(scene, streaks[0])[:, :64], blurred(scene, streaks[1])[:, 64:]])
+    frame = np.divide(scene.shape, scale or 1).astype(int)
+    if scale:
+        streaks = [each[2:-2, 2:-2] for each in streaks]
+    np.savez(tmp_path / "field.npz", format=1, kernels=[streaks], axes=2, frame=frame)
+    options = {"psf": tmp_path / "field.npz", "region": (70, 0, 58, 64), "psf_scale": scale, "noise": 0.02}
+    result = deblur.restore(picture, **options)
+    assert np.array_equal(result[:, :70], picture[:, :70])
+    assert psnr(result[:, 85:], scene[:, 85:]) > psnr(picture[:, 85:], scene[:, 85:]) + (1 if scale else 3)
+    with pytest.raises(InputError, match="this one is 128×50"):
+        deblur.restore(picture[:50], **options | {"region": (70, 0, 40, 40)})

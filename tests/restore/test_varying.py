@@ -60,21 +60,6 @@ def test_a_dim_channel_is_restored_as_it_would_be_alone():
     np.testing.assert_array_equal(both[1], deblur.restore(np.uint16(dim), "box:5"))
 
 
-def test_a_fourth_channel_that_may_be_data_draws_a_warning(deblur_cli):
-    picture = np.dstack([blurred(shapes(48, 48, seed), noise=0.01) for seed in range(4)])
-    with pytest.warns(UserWarning, match="alpha=False"):
-        deblur.restore(picture, "box:5", channel_axis=-1)
-    np.save("in.npy", picture)
-    assert "--no-alpha" in deblur_cli("restore", "in.npy", "--psf", "box:5", "--json").json["warnings"][0]
-    assert not deblur_cli("restore", "in.npy", "--psf", "box:5", "--no-alpha", "--force", "--json").json[
-        "warnings"
-    ]
-    assert (
-        psnr(np.load("in_sharp.npy")[..., 3], shapes(48, 48, 3))
-        > psnr(picture[..., 3], shapes(48, 48, 3)) + 3
-    )
-
-
 @pytest.mark.parametrize("factor", [0.25, 0.5, 1.5])
 def test_resampling_a_psf_scales_its_width_and_adds_no_blur(factor):
     resampled = Psf(families.gaussian(6)).resampled(factor)
