@@ -27,7 +27,7 @@ class Subspace(Protocol):
 
 def dot(u: Tensor, v: Tensor) -> float:
     """Return the inner product."""
-    return float(torch.dot(u.reshape(-1), v.reshape(-1)))
+    return torch.dot(u.reshape(-1), v.reshape(-1)).item()
 
 
 def norm(v: Tensor) -> float:
@@ -39,6 +39,11 @@ def largest_entry(v: Tensor) -> float:
     """Return the maximum norm."""
     low, high = v.aminmax()
     return max(-float(low), float(high))
+
+
+def is_learnt(values: Any) -> bool:
+    """Tell a tensor that requires gradients."""
+    return isinstance(values, Tensor) and values.requires_grad
 
 
 def full_precision(like: Tensor) -> AbstractContextManager[Any]:
@@ -96,3 +101,9 @@ def finite_tensor(name: str, values: Any) -> Tensor:
     if not torch.isfinite(tensor).all():
         raise InputError(f"{name} holds NaN or infinity; replace those values")
     return tensor
+
+
+def learnable_tensor(name: str, values: Any) -> Tensor:
+    """Like `finite_tensor`, but a tensor that requires gradients stays in its graph."""
+    tensor = finite_tensor(name, values)
+    return values if is_learnt(values) else tensor

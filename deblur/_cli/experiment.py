@@ -92,9 +92,7 @@ _OPTIONS = (
     _setting("tolerance", NON_NEGATIVE, "The residual at which a solver stops."),
     _setting("max-iterations", click.IntRange(min=1), "The most iterations of one solver."),
     _setting("max-seconds", POSITIVE, "The longest time for one solver.", "no limit"),
-    _setting(
-        "device", str, "Solve with torch's own convolutions on this device, such as cuda.", "the C code"
-    ),
+    _setting("device", str, "The device to solve on, such as cuda.", "cpu"),
 )
 
 

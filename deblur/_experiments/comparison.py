@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -19,7 +18,6 @@ from deblur._experiments import methods
 from deblur._experiments.methods.baseline import FINISHED, Baseline
 from deblur._experiments.recipes import Experiment, prepare
 from deblur._experiments.settings import SOLVERS, Settings
-from deblur._operators import native
 from deblur._solvers.driver import Solving, solve
 from deblur._solvers.result import Progress, Result, Status
 
@@ -53,7 +51,7 @@ class ScoredRun:
 
 def recover(experiment: Experiment, solver: str) -> Result:
     """Run one solver of the recipe's model, which sees only the blurred picture."""
-    with _as_the_bench_runs(experiment):
+    with one_torch_thread():
         regularizer, options = experiment.regularizer(solver), experiment.options(solver)
         return solve(experiment.loss, regularizer, experiment.start(), **options)
 
@@ -62,7 +60,7 @@ def run_and_score(
     experiment: Experiment, truth: np.ndarray, solver: str, say: Say = str, *, with_tail: bool = False
 ) -> ScoredRun:
     """Run any solver. Its clock stands still while an iterate is scored."""
-    with _as_the_bench_runs(experiment):
+    with one_torch_thread():
         if solver in SOLVERS:
             return _descend(experiment, truth, solver, say, with_tail)
         return _at_its_best(experiment, truth, solver, say)
@@ -189,10 +187,3 @@ def _ssim(truth: np.ndarray, picture: np.ndarray) -> float | None:
     axis = -1 if truth.ndim > 2 else None
     ssim = structural_similarity(truth, picture, data_range=1, win_size=window, channel_axis=axis)
     return finite_or_none(float(ssim))
-
-
-@contextmanager
-def _as_the_bench_runs(experiment: Experiment) -> Iterator[None]:
-    """Use one torch thread, and on a named device torch's own operations alone."""
-    with one_torch_thread(), native.disabled() if experiment.settings.device else nullcontext():
-        yield

@@ -21,7 +21,6 @@ from deblur._losses.base import Loss
 from deblur._losses.coupling import Coupling
 from deblur._losses.least_squares import LeastSquares
 from deblur._losses.total_variation import SmoothedTV
-from deblur._operators import native
 from deblur._operators.base import Operator
 from deblur._operators.blur import Blur
 from deblur._psf.families import gaussian_profile
@@ -153,8 +152,15 @@ class _StackedBlur(Operator):
     def norm_bound(self, shape: Sequence[int]) -> float:
         return self._blur.norm_bound((math.prod(shape),))
 
+    @property
+    def _has_exact_adjoint(self) -> bool:
+        return True
+
     def _normal(self, x: Tensor) -> Tensor:
         return self._blur._normal(x.reshape(-1)).view(x.shape)
+
+    def _quick_normal(self, x: Tensor) -> Tensor:
+        return self._blur._quick_normal(x.reshape(-1)).view(x.shape)
 
 
 def checked_device(name: str | None) -> torch.device:
@@ -188,8 +194,7 @@ def prepare(truth: np.ndarray, settings: Settings, kernel: np.ndarray | None = N
         return Blur(gain * kernel.T, boundary=boundary)
 
     noise = settings.noise * np.random.default_rng(settings.seed).standard_normal(truth.shape)
-    with native.disabled():  # so that the data does not come from the code that the solvers use
-        observed = blur(1)(torch.tensor(truth.T.copy())).contiguous() + torch.tensor(noise.T.copy())
+    observed = blur(1)(torch.tensor(truth.T.copy())).contiguous() + torch.tensor(noise.T.copy())
 
     sigma, smoothing = max(settings.noise, recipe.noise_floor), recipe.smoothing
     if recipe.isotropic:

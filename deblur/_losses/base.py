@@ -31,6 +31,7 @@ class Expansion(ABC):
     def _gradient(self) -> Tensor: ...
 
     def _gradient_plus(self, other: Tensor) -> Tensor:
+        """Return the gradient plus `other`, which it leaves as it is."""
         return other + self.gradient
 
     @abstractmethod
@@ -40,9 +41,15 @@ class Expansion(ABC):
     def _add_hessian_product(self, v: Tensor, total: Tensor) -> Tensor:
         return total.add_(self.hessian_product(v))
 
+    def _quick_hessian_product(self, v: Tensor) -> Tensor:
+        return self.hessian_product(v)
+
     def reduced_hessian(self, subspace: Subspace) -> LinearMap:
-        """Return u ↦ Sᵀ∇²f(x)S u. A loss that can do this without the full space overrides it."""
-        return lambda u: subspace.reduce(self.hessian_product(subspace.expand(u)))
+        """Return u ↦ Sᵀ∇²f(x)S u for CG: to at least float32's precision, for a u whose norm is about 1.
+
+        A loss that can do this without the full space overrides it.
+        """
+        return lambda u: subspace.reduce(self._quick_hessian_product(subspace.expand(u)))
 
 
 class Loss(ABC):
@@ -83,8 +90,29 @@ class Loss(ABC):
     def _expand(self, x: Tensor) -> Expansion:
         return _Autograd(self, x)
 
+    def _bind(self, x: Tensor) -> None:  # noqa: B027
+        """Learn the shape, dtype and device of x, which `lipschitz` may need."""
+
     def __add__(self, other: "Loss") -> "Loss":
         return _Sum(self, other) if isinstance(other, Loss) else NotImplemented
+
+
+class BoundedLoss(Loss):
+    """A loss that works out `lipschitz` when it is asked, unless a user has set it."""
+
+    _set_bound: float | None = None
+
+    @property
+    def lipschitz(self) -> float:
+        """A bound on ‖∇²f‖."""
+        return self._curvature_bound() if self._set_bound is None else self._set_bound
+
+    @lipschitz.setter
+    def lipschitz(self, bound: float) -> None:
+        self._set_bound = bound
+
+    @abstractmethod
+    def _curvature_bound(self) -> float: ...
 
 
 def expand(loss: Loss, x: Tensor) -> Expansion:
@@ -163,10 +191,16 @@ class _Autograd(Expansion):
         return product[0].clone()
 
 
-class _Sum(Loss):
+class _Sum(BoundedLoss):
     def __init__(self, first: Loss, second: Loss) -> None:
         self._first, self._second = first, second
-        self.lipschitz = first.lipschitz + second.lipschitz
+
+    def _curvature_bound(self) -> float:
+        return self._first.lipschitz + self._second.lipschitz
+
+    def _bind(self, x: Tensor) -> None:
+        self._first._bind(x)
+        self._second._bind(x)
 
     def value(self, x: Tensor) -> Tensor:
         return self._first.value(x) + self._second.value(x)
@@ -185,3 +219,6 @@ class _SumExpansion(Expansion):
 
     def hessian_product(self, v: Tensor) -> Tensor:
         return self._second._add_hessian_product(v, self._first.hessian_product(v))
+
+    def _quick_hessian_product(self, v: Tensor) -> Tensor:
+        return self._second._add_hessian_product(v, self._first._quick_hessian_product(v))

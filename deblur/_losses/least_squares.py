@@ -4,7 +4,7 @@ from typing import Any
 
 from torch import Tensor
 
-from deblur._base.vectors import dot, finite_tensor
+from deblur._base.vectors import dot, learnable_tensor
 from deblur._losses.linear_model import LinearExpansion, LinearModel
 from deblur._operators.base import Operator
 
@@ -15,8 +15,9 @@ class LeastSquares(LinearModel):
     Parameters
     ----------
     operator
-        A: an `Operator` such as a `Blur`, a 2-D array or tensor, a sparse matrix, or a SciPy
-        ``LinearOperator``. A matrix is not copied, so do not change it while the loss is in use.
+        A: a linear torch function or module, an `Operator` such as a `Blur`, a 2-D array or tensor, a sparse
+        matrix, or a SciPy ``LinearOperator``. A matrix takes the entries of x in C order, whatever its shape.
+        It is not copied, so do not change it during a solve.
     observed
         b, of the shape of Ax.
     """
@@ -24,7 +25,7 @@ class LeastSquares(LinearModel):
     _most_weight = 1.0
 
     def __init__(self, operator: Any, observed: Any) -> None:
-        super().__init__(operator, finite_tensor("observed", observed))
+        super().__init__(operator, learnable_tensor("observed", observed))
 
     def value(self, x: Tensor) -> Tensor:
         return self._misfit(x).square().sum() / 2
@@ -34,7 +35,8 @@ class LeastSquares(LinearModel):
         return predicted - self._data.to(predicted)
 
     def _expand(self, x: Tensor) -> LinearExpansion:
-        return _Squares(self._operator, x, self._misfit(x))
+        misfit = self._misfit(x)
+        return _Squares(self._operator, x, misfit)
 
 
 class _Squares(LinearExpansion):

@@ -36,7 +36,8 @@ class Logistic(LinearModel):
         return -logsigmoid(self._predicted(x) * self._data.to(x)).sum()
 
     def _expand(self, x: Tensor) -> LinearExpansion:
-        return _Margins(self._operator, x, self._predicted(x), self._data.to(x))
+        scores = self._predicted(x)
+        return _Margins(self._operator, x, scores, self._data.to(x))
 
 
 class _Margins(LinearExpansion):

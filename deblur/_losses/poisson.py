@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from deblur._base.errors import InputError
-from deblur._base.vectors import finite_tensor
+from deblur._base.vectors import is_learnt, learnable_tensor
 from deblur._losses.linear_model import LinearExpansion, LinearModel
 from deblur._operators.base import Operator
 
@@ -43,32 +43,54 @@ class Poisson(LinearModel):
         self,
         operator: Any,
         data: Any,
-        background: float,
+        background: Any,
         *,
-        gain: float = 1.0,
-        offset: float = 0.0,
-        read_noise: float = 0.0,
+        gain: Any = 1.0,
+        offset: Any = 0.0,
+        read_noise: Any = 0.0,
     ) -> None:
-        if not all(map(math.isfinite, (background, gain, offset, read_noise))) or gain <= 0 or read_noise < 0:
-            raise InputError("give a positive gain, a read noise of 0 or more, and finite levels")
-        shift = (read_noise / gain) ** 2 - offset / gain
-        self._gain, self._least_mean = gain, background / gain + shift
-        if self._least_mean <= 0:
+        super().__init__(operator, learnable_tensor("data", data))
+        self._camera = [
+            each if is_learnt(each) else float(each) for each in (background, gain, offset, read_noise)
+        ]
+        self._fixed: tuple[Tensor, Any, Any] | None = None
+        with torch.no_grad():
+            background, gain, offset, read_noise = map(float, self._camera)
+            if not math.isfinite(background + gain + offset + read_noise) or gain <= 0 or read_noise < 0:
+                raise InputError("give a positive gain, a read noise of 0 or more, and finite levels")
+            in_photons = self._in_photons()
+        if in_photons[1] <= 0:
             raise InputError(
                 "the loss has no Lipschitz gradient in the dark; give a background above the offset"
             )
-        super().__init__(operator, (finite_tensor("data", data) / gain + shift).clamp(min=0))
-        self._most_weight = max(float(self._data.max()), self._least_mean) / (gain * self._least_mean) ** 2
+        if not any(map(is_learnt, [self._data, *self._camera])):
+            self._fixed = in_photons
+
+    def _in_photons(self) -> tuple[Tensor, Any, Any]:
+        """Return y, the least m, and the gain. The last two are tensors if they are learnt."""
+        if self._fixed is not None:
+            return self._fixed
+        background, gain, offset, read_noise = self._camera
+        shift = (read_noise / gain) ** 2 - offset / gain
+        return (self._data / gain + shift).clamp(min=0), background / gain + shift, gain
+
+    @property
+    def _most_weight(self) -> float:  # type: ignore[override]
+        with torch.no_grad():
+            counts, least, gain = self._in_photons()
+            return max(float(counts.max()), float(least)) / float(gain * least) ** 2
 
     def value(self, x: Tensor) -> Tensor:
-        return _half_deviance(self._predicted(x) / self._gain, self._data.to(x), self._least_mean)
+        counts, least, gain = self._in_photons()
+        return _half_deviance(self._predicted(x) / gain, counts.to(x), least)
 
     def _expand(self, x: Tensor) -> LinearExpansion:
-        photons = self._predicted(x) / self._gain
-        return _Means(self._operator, x, photons, self._data.to(x), self._least_mean, self._gain)
+        counts, least, gain = self._in_photons()
+        photons = self._predicted(x) / gain
+        return _Means(self._operator, x, photons, counts.to(x), least, gain)
 
 
-def _half_deviance(photons: Tensor, counts: Tensor, least: float) -> Tensor:
+def _half_deviance(photons: Tensor, counts: Tensor, least: Any) -> Tensor:
     means = least + torch.where(photons >= 0, photons, 0)
     below = torch.where(photons >= 0, 0, photons)
     parabola = below * (1 - counts / least + below * counts / (2 * least**2))
@@ -77,11 +99,11 @@ def _half_deviance(photons: Tensor, counts: Tensor, least: float) -> Tensor:
 
 class _Means(LinearExpansion):
     def __init__(
-        self, operator: Operator, x: Tensor, photons: Tensor, counts: Tensor, least: float, gain: float
+        self, operator: Operator, x: Tensor, photons: Tensor, counts: Tensor, least: Any, gain: Any
     ) -> None:
         self._operator, self._photons, self._counts, self._gain = operator, photons, counts, gain
         self._means = least + photons.clamp(min=0)
-        self.x, self.value = x, float(_half_deviance(photons, counts, least))
+        self.x, self.value = x, float(_half_deviance(photons, counts, least).detach())
 
     @cached_property
     def weights(self) -> Tensor:

@@ -3,22 +3,25 @@
 import math
 import operator
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from deblur._base.checks import non_negative, positive
 from deblur._base.errors import InputError
-from deblur._losses.base import Expansion, Loss
+from deblur._base.vectors import is_learnt
+from deblur._losses.base import BoundedLoss, Expansion
 from deblur._operators import native
 
 
-class SmoothedTV(Loss):
-    """f(x) = weight · Σ (√(‖∇x‖² + smoothing²) − smoothing), summed over the pixels.
+class SmoothedTV(BoundedLoss):
+    """f(x) = weight · Σ t, where t = √(‖∇x‖² + smoothing²) − smoothing, summed over the pixels.
 
     ‖∇x‖² is the mean of the squared forward and backward differences, summed over the last two axes, so
     no direction is preferred. Differences past the frame are zero. Add it to a data term to give a fused
-    regulariser, which sees one direction only, a true 2-D model.
+    regulariser, which sees one direction only, a true 2-D model. A signal needs the shape (1, n).
+    Gradients reach each of the three numbers that is a tensor and requires them.
 
     Parameters
     ----------
@@ -26,6 +29,9 @@ class SmoothedTV(Loss):
         κ. For noise of standard deviation ε on a picture from 0 to 1, start from 3ε².
     smoothing
         δ, in the units of x. Smaller differences cost about their square, and larger ones their size.
+    concavity
+        c, in the inverse units of x. If it is above 0, a pixel costs log(1 + ct)/c in the place of t.
+        Steps well above 1/c then keep their height and grow sharp, but f is no longer convex.
     channel_axis
         An axis whose channels share their edges: ‖∇x‖² is summed over it. It does not count among
         the last two axes. Any other axes hold separate pictures.
@@ -37,18 +43,39 @@ class SmoothedTV(Loss):
     2.828
     """
 
-    def __init__(self, weight: float, smoothing: float = 0.01, *, channel_axis: int | None = None) -> None:
-        self._weight = non_negative("weight", weight)
-        self._smoothing = positive("smoothing", smoothing)
+    def __init__(
+        self, weight: Any, smoothing: Any = 0.01, *, concavity: Any = 0.0, channel_axis: int | None = None
+    ) -> None:
+        self._given: tuple[Any, ...] = weight, smoothing, concavity
+        self._given = tuple(
+            given if is_learnt(given) else number
+            for given, number in zip(self._given, self._numbers(), strict=True)
+        )
         try:
             self._channel_axis = None if channel_axis is None else operator.index(channel_axis)
         except TypeError:
             raise InputError(f"channel_axis must be a whole number or None, not {channel_axis!r}") from None
-        self.lipschitz = 8 * self._weight / self._smoothing
+
+    def _numbers(self) -> tuple[float, float, float]:
+        """Return κ, δ and c as they are now."""
+        weight, smoothing, concavity = self._given
+        return (
+            non_negative("weight", weight),
+            positive("smoothing", smoothing),
+            non_negative("concavity", concavity),
+        )
+
+    def _curvature_bound(self) -> float:
+        weight, smoothing, concavity = self._numbers()
+        return 8 * weight * max(1 / smoothing, concavity)
 
     def value(self, x: Tensor) -> Tensor:
+        weight, smoothing, concavity = (
+            each.to(x).reshape(()) if is_learnt(each) else each for each in self._given
+        )
         planes = self._planes(x)
-        return self._weight * ((_paired(planes, planes) + self._smoothing**2).sqrt() - self._smoothing).sum()
+        excess = (_paired(planes, planes) + smoothing**2).sqrt() - smoothing
+        return weight * _bent(excess, concavity).sum()
 
     def _expand(self, x: Tensor) -> Expansion:
         return (_InC if native.suits(x) else _InTorch)(self, x)
@@ -59,8 +86,12 @@ class SmoothedTV(Loss):
         if axis is not None and not -x.ndim <= axis < x.ndim:
             raise InputError(f"x has {x.ndim} axes, so channel_axis cannot be {axis}; correct it")
         x = x[None] if axis is None else x.movedim(axis, 0)
-        rows, columns = (1, 1, *x.shape[1:])[-2:]
-        return x.reshape(len(x), -1, rows, columns).transpose(0, 1).contiguous()
+        if x.ndim < 3:
+            raise InputError(
+                "SmoothedTV needs rows and columns, and x has too few axes; give the start its picture's "
+                "shape, which a matrix takes too, or the shape (1, n) for a signal"
+            )
+        return x.reshape(len(x), -1, *x.shape[-2:]).transpose(0, 1).contiguous()
 
     def _shaped_like(self, x: Tensor, planes: Tensor) -> Tensor:
         """Undo `_planes`."""
@@ -68,6 +99,13 @@ class SmoothedTV(Loss):
             return planes.view(x.shape)
         moved = planes.transpose(0, 1).reshape(x.movedim(self._channel_axis, 0).shape)
         return moved.movedim(0, self._channel_axis).contiguous()
+
+
+def _bent(excess: Tensor, concavity: Any) -> Tensor:
+    """Return log(1 + ct)/c. At c = 0 the first terms of its series keep the derivative in c."""
+    if concavity > 0:
+        return torch.log1p(concavity * excess) / concavity
+    return excess - concavity * excess.square() / 2 if is_learnt(concavity) else excess
 
 
 def _paired(u: Tensor, v: Tensor) -> Tensor:
@@ -97,38 +135,37 @@ def _laplacian(weights: Tensor, v: Tensor) -> Tensor:
 
 
 class _InTorch(Expansion):
-    """The loss at one point, in torch."""
+    """The loss at one point. `_slope` and `_bend` are a pixel's first two derivatives in ‖∇x‖²/2."""
 
     def __init__(self, loss: SmoothedTV, x: Tensor) -> None:
         self._loss, self.x, self._planes = loss, x, loss._planes(x)
-        self._inverse, self.value = self._measured()
+        self._weight, smoothing, concavity = loss._numbers()
+        self.value = self._measure(smoothing, concavity)
 
-    def _measured(self) -> tuple[Tensor, float]:
-        """Return 1/√(‖∇x‖² + δ²) at each pixel, and the value."""
-        smoothing = self._loss._smoothing
+    def _measure(self, smoothing: float, concavity: float) -> float:
         length = (_paired(self._planes, self._planes) + smoothing**2).sqrt()
-        return 1 / length, self._loss._weight * float((length.detach() - smoothing).sum())
+        self._slope = 1 / (length * (1 + concavity * (length - smoothing)))
+        self._bend = -self._slope * (length**-2 + concavity * self._slope)
+        return self._weight * float(_bent(length.detach() - smoothing, concavity).sum())
 
     def _gradient(self) -> Tensor:
-        return self._loss._shaped_like(self.x, self._loss._weight * _laplacian(self._inverse, self._planes))
+        return self._loss._shaped_like(self.x, self._weight * _laplacian(self._slope, self._planes))
 
     def hessian_product(self, v: Tensor) -> Tensor:
         along = self._loss._planes(v)
-        change = -(self._inverse**3) * _paired(self._planes, along)
-        product = _laplacian(self._inverse, along) + _laplacian(change, self._planes)
-        return self._loss._shaped_like(v, self._loss._weight * product)
+        change = self._bend * _paired(self._planes, along)
+        product = _laplacian(self._slope, along) + _laplacian(change, self._planes)
+        return self._loss._shaped_like(v, self._weight * product)
 
 
 class _InC(_InTorch):
     """The same, with each derivative as one pass."""
 
-    def _measured(self) -> tuple[Tensor, float]:
-        inverse = torch.empty_like(self._planes[:, :1])
+    def _measure(self, smoothing: float, concavity: float) -> float:
         self._pictures = [
-            native.Variation(x, each, self._loss._weight, self._loss._smoothing)
-            for x, each in zip(self._planes, inverse, strict=True)
+            native.Variation(x, self._weight, smoothing, concavity) for x in self._planes.numpy()
         ]
-        return inverse, math.fsum(picture.measure() for picture in self._pictures)
+        return math.fsum(picture.measure() for picture in self._pictures)
 
     @cached_property
     def _in_order(self) -> bool:

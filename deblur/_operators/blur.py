@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,10 @@ from torch.nn import functional
 
 from deblur._base.checks import positive
 from deblur._base.errors import InputError
-from deblur._base.vectors import finite_tensor
-from deblur._operators import native
+from deblur._base.vectors import finite_tensor, is_learnt
 from deblur._operators.base import Operator
-from deblur._operators.correlation import Correlation
+from deblur._operators.filters import BOUNDARIES, Filter, extended, folded
 from deblur._psf.families import gaussian_profile
-from deblur._psf.reading import read_known_psf
-
-_BOUNDARIES = ("mirrored", "zero", "periodic")
 
 
 class Blur(Operator):
@@ -35,6 +31,7 @@ class Blur(Operator):
     kernel
         A 1-D or 2-D array or tensor of any size, which is used as it is and not normalised. Or any
         other known blur that `restore` takes: a text such as ``"disk:5"``, a file, or an estimate.
+        Gradients reach a tensor that requires them.
     boundary
         What lies past the edge: ``"mirrored"`` (the edge pixel repeats, as in NumPy's ``symmetric``),
         ``"zero"`` or ``"periodic"``.
@@ -49,121 +46,135 @@ class Blur(Operator):
 
     def __init__(self, kernel: Any, *, boundary: str = "mirrored") -> None:
         if isinstance(kernel, str | os.PathLike):
+            from deblur._psf.reading import read_known_psf  # it brings the readers of every file format
+
             psf = read_known_psf(kernel)
             for note in psf.notes:
                 warnings.warn(note.in_python, stacklevel=2)
             kernel = psf.kernel
-        weights = finite_tensor("the kernel", getattr(kernel, "kernel", kernel)).to("cpu", torch.float64)
-        if weights.ndim not in (1, 2) or weights.numel() == 0:
-            raise InputError(f"the kernel has shape {tuple(weights.shape)}; give a 1-D or 2-D one")
-        if boundary not in _BOUNDARIES:
-            raise InputError(f"unknown boundary {boundary!r}; choose from {', '.join(_BOUNDARIES)}")
-        self._kernel, self._axes, self._boundary = weights.numpy().copy(), weights.ndim, boundary
-        taps = torch.atleast_2d(weights).flip(0, 1)  # conv2d correlates
-        # An even side gains a zero, which puts the origin in the middle.
-        self._taps = functional.pad(taps, (1 - taps.shape[1] % 2, 0, 1 - taps.shape[0] % 2, 0))
-        self._factors = _separate(self._taps)
-        self._correlation = Correlation(self._taps, self._factors)
-        symmetric = all(torch.equal(self._taps, self._taps.flip(axis)) for axis in (0, 1))
-        self._flips_to_adjoint = symmetric or boundary != "mirrored"
-        self._squared_factors = None
-        if self._factors is not None and self._flips_to_adjoint and boundary != "zero":  # AᵀA is a blur too
-            self._squared_factors = [np.correlate(taps, taps, "full") for taps in self._factors]
+        if boundary not in BOUNDARIES:
+            raise InputError(f"unknown boundary {boundary!r}; choose from {', '.join(BOUNDARIES)}")
+        self._boundary, self._learnt = boundary, kernel if is_learnt(kernel) else None
+        self._fixed = _Convolution(getattr(kernel, "kernel", kernel), boundary)
 
     @classmethod
-    def gaussian(cls, sigma: float, size: int | None = None, *, boundary: str = "mirrored") -> "Blur":
-        """Return a 2-D Gaussian blur of sum 1, `size` pixels wide (by default, out to 4 sigma)."""
+    def gaussian(cls, sigma: Any, size: int | None = None, *, boundary: str = "mirrored") -> "Blur":
+        """Return a 2-D Gaussian blur of sum 1, `size` pixels wide (by default, out to 4 sigma).
+
+        Gradients reach a `sigma` that requires them. Give a `size` then, or the kernel is cut in steps.
+        """
         taps = gaussian_profile(
             positive("sigma", sigma), None if size is None else int(positive("size", size))
         )
-        return cls(np.outer(taps, taps), boundary=boundary)
+        if not is_learnt(sigma):
+            return cls(np.outer(taps, taps), boundary=boundary)
+        offsets = torch.arange(len(taps), dtype=torch.float64, device=sigma.device) - (len(taps) - 1) / 2
+        profile = torch.softmax(-0.5 * (offsets / sigma.reshape(())) ** 2, 0)
+        return cls(torch.outer(profile, profile), boundary=boundary)
 
     @property
     def kernel(self) -> NDArray[np.float64]:
         """A copy of the kernel, as a NumPy array."""
-        return self._kernel.copy()
+        return self._current().kernel.numpy().copy()
 
     def __call__(self, x: Tensor) -> Tensor:
         x = self._checked(x)
-        if self._factors is not None and native.suits(x):
-            return self._in_c(x, *self._factors)
-        return self._in_torch(x)
+        return self._for_autograd().forward(_planes(x)).view(x.shape)
 
     def adjoint(self, y: Tensor) -> Tensor:
         y = self._checked(y)
-        if self._factors is not None and self._flips_to_adjoint and native.suits(y):
-            return self._in_c(y, *(taps[::-1].copy() for taps in self._factors))
-        planes = self._planes(y)
-        wide = self._correlation.adjoint(planes)
-        for axis in (2, 3):  # fold the margins back onto the pixels that they were copied from
-            size = planes.shape[axis]
-            shape = [size + 1 if index == axis else side for index, side in enumerate(wide.shape)]
-            wide = (
-                wide.new_zeros(shape).index_add(axis, self._index(planes, axis), wide).narrow(axis, 0, size)
-            )
-        return wide.reshape(y.shape)
-
-    def _normal(self, x: Tensor) -> Tensor:
-        if self._squared_factors is not None and native.suits(x) and not self._is_overridden():
-            return self._in_c(x, *self._squared_factors)
-        return super()._normal(x)
-
-    def _is_overridden(self) -> bool:
-        """Tell whether a subclass has made this another operator than the kernel says."""
-        own = type(self)
-        return own.__call__ is not Blur.__call__ or own.adjoint is not Blur.adjoint or "adjoint" in vars(self)
+        return self._for_autograd().adjoint(_planes(y)).view(y.shape)
 
     def norm_bound(self, shape: Sequence[int]) -> float:
         """Return √(‖|A|‖₁ ‖|A|‖∞): exact for a symmetric non-negative kernel, unless zeros lie outside."""
-        row_sum = float(self._taps.abs().sum())
-        if self._flips_to_adjoint:
+        own = self._current()
+        row_sum = float(own.kernel.abs().sum())
+        if own.flips_to_adjoint:
             return row_sum
-        ones = torch.ones((1, *shape[-self._axes :])[-2:], dtype=torch.float64, device="cpu")
-        return math.sqrt(row_sum * float(Blur(self._taps.abs().flip(0, 1)).adjoint(ones).max()))
+        ones = torch.ones((1, *shape[-own.kernel.ndim :])[-2:], dtype=torch.float64, device="cpu")
+        return math.sqrt(row_sum * float(Blur(own.kernel.abs()).adjoint(ones).max()))
+
+    @property
+    def _is_learnt(self) -> bool:
+        return self._learnt is not None
+
+    @property
+    def _has_exact_adjoint(self) -> bool:
+        """A subclass may have made this another operator than the kernel says."""
+        own = type(self)
+        return own.__call__ is Blur.__call__ and own.adjoint is Blur.adjoint and "adjoint" not in vars(self)
+
+    def _normal(self, x: Tensor) -> Tensor:
+        if not self._has_exact_adjoint or (squared := self._for_autograd().squared) is None:
+            return super()._normal(x)
+        return squared(_planes(x)).view(x.shape)
+
+    def _quick_normal(self, x: Tensor) -> Tensor:
+        """Convolutions take half the time in float32. A GPU may round those to 10 bits, so it keeps x's."""
+        if self._has_exact_adjoint and x.is_cpu and x.dtype == torch.float64 and self._current().fits_float32:
+            return self._normal(x.float()).double()
+        return self._normal(x)
+
+    def _current(self) -> "_Convolution":
+        """Follow a kernel that an optimiser has changed in place."""
+        if self._learnt is not None and not torch.equal(
+            self._learnt.to(self._fixed.kernel), self._fixed.kernel
+        ):
+            self._fixed = _Convolution(self._learnt, self._boundary)
+        return self._fixed
+
+    def _for_autograd(self) -> "_Convolution":
+        if self._learnt is not None and torch.is_grad_enabled():
+            return _Convolution(self._learnt, self._boundary, tracked=True)
+        return self._current()
 
     def _checked(self, x: Any) -> Tensor:
         if not (isinstance(x, Tensor) and x.is_floating_point()):
             x = finite_tensor("the picture", x)
-        if x.ndim < self._axes or x.numel() == 0:
-            raise InputError(f"a {self._axes}-D kernel cannot blur shape {tuple(x.shape)}; reshape the input")
+        if x.ndim < (axes := self._fixed.kernel.ndim) or x.numel() == 0:
+            raise InputError(f"a {axes}-D kernel cannot blur shape {tuple(x.shape)}; reshape the input")
         return x
 
-    def _planes(self, x: Tensor) -> Tensor:
-        return x.reshape(-1, 1, x.shape[-2] if x.ndim > 1 else 1, x.shape[-1])
 
-    def _in_c(self, x: Tensor, down: NDArray[np.float64], across: NDArray[np.float64]) -> Tensor:
-        axes = [
-            (taps, _sources(size, len(taps) // 2, self._boundary), len(taps) // 2)
-            for taps, size in zip((down, across), (1, *x.shape)[-2:], strict=True)
-        ]
-        return native.separable_filter(x, *axes)
-
-    def _in_torch(self, x: Tensor) -> Tensor:
-        planes = self._planes(x)
-        wide = functional.pad(planes, (0, 1, 0, 1))  # the zero that a zero boundary points at
-        for axis in (2, 3):
-            wide = wide.index_select(axis, self._index(planes, axis))
-        return self._correlation(wide).reshape(x.shape)
-
-    def _index(self, planes: Tensor, axis: int) -> Tensor:
-        size = planes.shape[axis]
-        sources = _sources(size, self._taps.shape[axis - 2] // 2, self._boundary)
-        return torch.from_numpy(sources % (size + 1)).to(planes.device)
+def _planes(x: Tensor) -> Tensor:
+    return x.reshape(-1, x.shape[-2] if x.ndim > 1 else 1, x.shape[-1])
 
 
-def _separate(taps: Tensor) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
-    """Return the column and the row whose outer product is `taps`, if there are such."""
-    values = taps.numpy()
-    row, column = np.unravel_index(np.abs(values).argmax(), values.shape)
-    peak = values[row, column]
-    down, across = values[:, column] / (peak or 1), values[row].copy()
-    return (down, across) if np.abs(np.outer(down, across) - values).max() <= 1e-15 * abs(peak) else None
+class _Convolution:
+    """The filters of one kernel. If it is `tracked`, autograd follows them to the kernel."""
 
+    def __init__(self, kernel: Any, boundary: str, *, tracked: bool = False) -> None:
+        kernel = kernel if tracked else finite_tensor("the kernel", kernel)
+        self.kernel, self._boundary = kernel.to("cpu", torch.float64, copy=True), boundary
+        if kernel.ndim not in (1, 2) or kernel.numel() == 0:
+            raise InputError(f"the kernel has shape {tuple(kernel.shape)}; give a 1-D or 2-D one")
+        taps = torch.atleast_2d(self.kernel).flip(0, 1)  # conv2d correlates
+        # An even side gains a zero, which puts the origin in the middle.
+        taps = functional.pad(taps, (1 - taps.shape[1] % 2, 0, 1 - taps.shape[0] % 2, 0))
+        self.forward = Filter(taps, boundary)
+        symmetric = not tracked and all(torch.equal(taps, taps.flip(axis)) for axis in (0, 1))
+        self.flips_to_adjoint = symmetric or boundary != "mirrored"
+        self.fits_float32 = 1e-6 < float(taps.detach().abs().sum()) < 1e6
 
-@lru_cache(maxsize=16)
-def _sources(size: int, margin: int, boundary: str) -> NDArray[np.int64]:
-    """Return the pixel that each place of the padded axis copies, or -1 for a zero."""
-    pixels = np.arange(size, dtype=np.int64)
-    if boundary == "zero":
-        return np.pad(pixels, margin, constant_values=-1)
-    return np.pad(pixels, margin, "symmetric" if boundary == "mirrored" else "wrap")
+    @cached_property
+    def _flipped(self) -> Filter:
+        return Filter(self.forward.taps.flip(0, 1), self._boundary if self.flips_to_adjoint else "zero")
+
+    @cached_property
+    def squared(self) -> Filter | None:
+        """AᵀA as one separable filter, if it is one."""
+        if self.forward.factors is None or not self.flips_to_adjoint or self._boundary == "zero":
+            return None
+        down, across = (np.correlate(taps, taps, "full") for taps in map(Tensor.numpy, self.forward.factors))
+        return Filter(torch.from_numpy(np.outer(down, across)), self._boundary)
+
+    def adjoint(self, planes: Tensor) -> Tensor:
+        if self.flips_to_adjoint:
+            return self._flipped(planes)
+        margins = [(axis, side // 2) for axis, side in enumerate(self.forward.taps.shape, 1)]
+        for axis, margin in margins:
+            planes = extended(planes, axis, margin, margin, "zero")
+        planes = self._flipped(planes)
+        for axis, margin in margins:
+            planes = folded(planes, axis, margin, self._boundary)
+        return planes.contiguous()

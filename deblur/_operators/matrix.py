@@ -2,9 +2,7 @@
 
 import math
 import warnings
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,83 +12,9 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from torch import Tensor
 
 from deblur._base.errors import InputError
-from deblur._base.vectors import LinearMap, plain_array
+from deblur._base.vectors import is_learnt, plain_array
 from deblur._operators.base import Operator
-from deblur._operators.spectrum import norm_from_normal
-
-_FEW_COLUMNS = 8  # Ax gathers the columns in use if they are fewer than one in this many
-_GATHER_FROM = 100_000  # stored entries, below which finding those columns costs more than it saves
-_GRAM_UP_TO = 500  # columns, up to which a Gram matrix is formed and not applied as two products
-
-
-@dataclass(frozen=True)
-class Explicit:
-    """A linear map whose dense matrix is at hand."""
-
-    matrix: Tensor
-
-    def __call__(self, v: Tensor) -> Tensor:
-        return torch.mv(self.matrix, v)
-
-
-class Rectangular(Operator):
-    """An operator from vectors of length `shape[1]` to vectors of length `shape[0]`."""
-
-    shape: tuple[int, int]
-
-    @abstractmethod
-    def _apply(self, x: Tensor) -> Tensor: ...
-
-    def __call__(self, x: Tensor) -> Tensor:
-        if x.shape != self.shape[1:]:
-            raise InputError(f"A has {self.shape[1]} columns but x has shape {tuple(x.shape)}; make them fit")
-        return _Differentiable.apply(x, self._apply, self.adjoint) if x.requires_grad else self._apply(x)
-
-    def norm_bound(self, shape: Sequence[int]) -> float:
-        if tuple(shape) != self.shape[:1]:
-            raise InputError(
-                f"A has {self.shape[0]} rows but the data has shape {tuple(shape)}; make them fit"
-            )
-        return norm_from_normal(self._normal, self.shape[1])
-
-
-class Matrix(Rectangular):
-    """An operator whose columns can be taken out."""
-
-    @abstractmethod
-    def columns(self, indices: Tensor) -> "Matrix":
-        """Return a copy of these columns."""
-
-    @abstractmethod
-    def scale_(self, factors: Tensor) -> "Matrix":
-        """Multiply each column by its factor, in place: only for what `columns` has returned."""
-
-    @abstractmethod
-    def gram_diagonal(self, weights: Tensor | None) -> Tensor:
-        """Return the diagonal of Aᵀ diag(weights) A."""
-
-    @abstractmethod
-    def gram_rows(self, indices: Tensor, weights: Tensor | None) -> Tensor:
-        """Return these rows of Aᵀ diag(weights) A, as a dense matrix."""
-
-    @abstractmethod
-    def gram(self, weights: Tensor | None, like: Tensor) -> Tensor:
-        """Return the dense matrix Aᵀ diag(weights) A, with the dtype and device of `like`."""
-
-    def normal_map(self, weights: Tensor | None, like: Tensor) -> LinearMap:
-        """Return v ↦ Aᵀ diag(weights) A v, for v of the dtype and device of `like`."""
-        if self.shape[1] <= _GRAM_UP_TO:
-            return Explicit(self.gram(weights, like))
-        if weights is None:
-            return self._normal
-        return lambda v: self.adjoint(weights * self._apply(v))
-
-    def _few_nonzeros(self, x: Tensor, entries: int) -> Tensor | None:
-        """Return where x is not zero, if Ax is cheaper from those columns alone."""
-        if entries < _GATHER_FROM:
-            return None
-        used = x.nonzero().squeeze(1)
-        return used if _FEW_COLUMNS * len(used) < len(x) else None
+from deblur._operators.rectangular import Matrix, Rectangular
 
 
 class Dense(Matrix):
@@ -133,6 +57,21 @@ class Dense(Matrix):
         transposed = self._like(like)
         weighted = transposed if weights is None else transposed * weights.to(self._device)
         return (weighted @ transposed.T).to(like)
+
+
+class _LearntDense(Dense):
+    """A dense matrix that requires gradients. It shares the tensor's memory, and so follows an optimiser."""
+
+    def __init__(self, matrix: Tensor) -> None:
+        super().__init__(matrix.detach())
+        self._matrix = matrix
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return torch.mv(self._matrix.to(x), x) if torch.is_grad_enabled() else super().__call__(x)
+
+    @property
+    def _is_learnt(self) -> bool:
+        return True
 
 
 class Sparse(Matrix):
@@ -192,19 +131,6 @@ class _Implicit(Rectangular):
             raise InputError("the LinearOperator has no adjoint; give it an rmatvec") from None
 
 
-class _Differentiable(torch.autograd.Function):
-    """A linear map that autograd differentiates, to any order, through its adjoint."""
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor, apply: LinearMap, adjoint: LinearMap) -> Tensor:
-        ctx.maps = adjoint, apply
-        return apply(x.detach())
-
-    @staticmethod
-    def backward(ctx: Any, *slopes: Tensor) -> tuple[Tensor, None, None]:
-        return _Differentiable.apply(slopes[0], *ctx.maps), None, None
-
-
 def _through_numpy(function: Callable[[Any], Any], x: Tensor) -> Tensor:
     return torch.from_numpy(np.ascontiguousarray(function(x.numpy(force=True)))).to(x)
 
@@ -214,6 +140,10 @@ def as_operator(a: Any) -> Operator:
     if isinstance(a, Operator):
         return a
     if isinstance(a, Tensor) and a.layout != torch.strided:
+        if a.requires_grad:
+            raise InputError(
+                "gradients cannot reach a sparse A; detach it, or pass a function that applies it"
+            )
         entries = a.detach().cpu().to_sparse_coo().coalesce()
         a = sparse.coo_array((entries.values().numpy(), tuple(entries.indices().numpy())), shape=a.shape)
     if hasattr(a, "matvec"):
@@ -232,7 +162,7 @@ def as_operator(a: Any) -> Operator:
     _check(matrix.shape, matrix.is_complex())
     matrix = matrix if matrix.is_floating_point() else matrix.double()
     _check_finite(matrix)
-    return Dense(matrix)
+    return _LearntDense(a) if is_learnt(a) else Dense(matrix)
 
 
 def _shared_tensor(a: Any) -> Tensor:

@@ -1,9 +1,5 @@
 """Tensors through the maps that are written in C. Each has a torch equal for other tensors."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
 import numpy as np
 import torch
 from numpy.typing import NDArray
@@ -14,34 +10,14 @@ from deblur._base.compiled import compiled
 with compiled():
     from deblur import _linear_native
 
-FilterAxis = tuple[NDArray[np.float64], NDArray[np.int64], int]  # taps, sources, leading margin
-_ENABLED = ContextVar("enabled", default=True)
-
 
 def suits(x: Tensor) -> bool:
     """Tell whether the C code can take `x`."""
-    return x.dtype == torch.float64 and x.is_cpu and not x.requires_grad and _ENABLED.get()
-
-
-@contextmanager
-def disabled() -> Iterator[None]:
-    """Make this thread take the torch equals, which are the reference."""
-    token = _ENABLED.set(False)
-    try:
-        yield
-    finally:
-        _ENABLED.reset(token)
+    return x.dtype == torch.float64 and x.is_cpu and not x.requires_grad
 
 
 def _array(x: Tensor) -> NDArray[np.float64]:
     return x.contiguous().numpy()
-
-
-def separable_filter(x: Tensor, down: FilterAxis, across: FilterAxis) -> Tensor:
-    """Correlate each picture with the taps of each axis."""
-    out = x.new_empty(x.shape)
-    _linear_native.filter(_array(x), out.numpy(), down, across)
-    return out
 
 
 def add_laplacian(x: Tensor, weights: Tensor, out: Tensor) -> None:
@@ -78,11 +54,12 @@ def measured_move(point: Tensor, x: Tensor, gradient: Tensor) -> tuple[Tensor, f
 class Variation:
     """The smoothed total variation of one contiguous picture, as ``csrc/linear/linear.h`` defines it."""
 
-    def __init__(self, x: Tensor, inverse: Tensor, weight: float, smoothing: float) -> None:
-        self._parts = x.numpy(), inverse.numpy(), x.shape[-1], weight, smoothing
+    def __init__(self, x: NDArray[np.float64], weight: float, smoothing: float, concavity: float) -> None:
+        slope, bend = np.empty((2, *x.shape[-2:]))
+        self._parts = x, slope, bend, x.shape[-1], weight, smoothing, concavity
 
     def measure(self) -> float:
-        """Fill in `inverse`, and return the value."""
+        """Return the value. This comes before any derivative."""
         return _linear_native.measure_variation(self._parts)
 
     def add(self, v: NDArray[np.float64] | None, out: NDArray[np.float64]) -> None:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import torch
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from deblur._base.vectors import LinearMap
 
@@ -22,6 +21,8 @@ def largest_eigenvalue(symmetric: LinearMap, size: int) -> float:
     if size <= _BASIS:
         matrix = torch.stack([symmetric(unit) for unit in torch.from_numpy(np.eye(size))])
         return float(torch.linalg.eigvalsh(matrix)[-1])
+
+    from scipy.sparse.linalg import LinearOperator, eigsh  # slow to import
 
     def product(v: np.ndarray) -> np.ndarray:
         return symmetric(torch.from_numpy(v)).numpy()

@@ -13,7 +13,8 @@ from deblur._base.checks import non_negative, positive
 from deblur._base.errors import InputError
 from deblur._losses.least_squares import LeastSquares
 from deblur._losses.logistic import Logistic
-from deblur._operators.matrix import Matrix, as_operator
+from deblur._operators.matrix import as_operator
+from deblur._operators.rectangular import Matrix
 from deblur._regression.scaled_penalty import ScaledPenalty
 from deblur._regression.scaled_problem import Scaled
 from deblur._regression.search import SearchResult, search

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from deblur._operators.matrix import Matrix
+from deblur._operators.rectangular import Matrix
 from deblur._regression.scaled_problem import Scaled
 from deblur._regression.stepwise import Stepwise
 from deblur._regularizers.separable import Floats, Indices

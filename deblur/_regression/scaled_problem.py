@@ -12,7 +12,7 @@ from deblur._base.errors import InputError
 from deblur._losses.least_squares import LeastSquares
 from deblur._losses.linear_model import LinearExpansion
 from deblur._losses.logistic import Logistic
-from deblur._operators.matrix import Matrix
+from deblur._operators.rectangular import Matrix
 from deblur._regression.scaled_penalty import ScaledPenalty
 from deblur._regularizers.separable import Floats, Separable
 

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from deblur._operators.matrix import Matrix
+from deblur._operators.rectangular import Matrix
 from deblur._regression.scaled_penalty import ScaledPenalty
 from deblur._regularizers.separable import Floats, Indices
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -16,6 +17,7 @@ from deblur._regularizers.base import Regularizer
 from deblur._solvers.basgssn import basgssn
 from deblur._solvers.envelope import NotFiniteError
 from deblur._solvers.hpgsrn import hpgsrn
+from deblur._solvers.implicit import with_gradients
 from deblur._solvers.pg import pg
 from deblur._solvers.pgipn import pgipn
 from deblur._solvers.pgssn import pgssn
@@ -66,7 +68,13 @@ def solve(
     cg_steps
         The most conjugate gradient steps for one Newton direction.
     callback
-        Called with a `Progress` after each iteration.
+        Called with a `Progress` after each iteration. Its `x` is a copy of the iterate.
+
+    Returns
+    -------
+    result
+        If any tensor in the loss or its operator requires gradients, they flow to it from ``result.x``, by
+        the implicit function theorem. They hold the jumps, the zeros and the active bounds in place.
 
     Examples
     --------
@@ -88,7 +96,10 @@ def solve(
         max_step=max_step,
         cg_steps=cg_steps,
     )
-    return solving.run(tolerance, max_iterations, max_seconds, callback)
+    result = solving.run(tolerance, max_iterations, max_seconds, callback)
+    if result.status == Status.NON_FINITE:
+        return result
+    return replace(result, x=with_gradients(solving.problem, result.x))
 
 
 class Solving:
@@ -110,16 +121,16 @@ class Solving:
         if method not in _METHODS:
             raise InputError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
         start = finite_tensor("x0", x0).clone(memory_format=torch.contiguous_format)
-        with full_precision(start):
-            _check_parts(loss, regularizer)
-            self._problem = Problem(loss, regularizer, scaled=scaled)
+        with torch.no_grad(), full_precision(start):
+            _check_parts(loss, regularizer, start)
+            self.problem = Problem(loss, regularizer, scaled=scaled)
         options = Options(
             non_negative("damping", damping),
             positive("radius", radius),
-            *_step_limits(self._problem, max_step),
+            *_step_limits(self.problem, max_step),
             cg_steps=math.ceil(positive("cg_steps", cg_steps)),
         )
-        self._iterates = _METHODS[method](self._problem, start, options)
+        self._iterates = _METHODS[method](self.problem, start, options)
         self._last, self._seconds = Iterate(start, math.nan, math.nan), 0.0
         self._history: list[Progress] = []
 
@@ -149,7 +160,7 @@ class Solving:
             self._last = last
             history.append(Progress(len(history) + 1, self._seconds, last.objective, last.residual))
             if callback is not None:
-                callback(history[-1])
+                callback(replace(history[-1], x=last.x.clone()))
             idle = 0 if last.objective < lowest_objective or last.residual < lowest_residual else idle + 1
             lowest_objective = min(lowest_objective, last.objective)
             lowest_residual = min(lowest_residual, last.residual)
@@ -170,17 +181,17 @@ class Solving:
             residual=self._last.residual,
             iterations=len(self._history),
             seconds=self._seconds,
-            loss_calls=self._problem.loss_calls,
-            prox_calls=self._problem.prox_calls,
-            hessian_products=self._problem.hessian_products,
+            loss_calls=self.problem.loss_calls,
+            prox_calls=self.problem.prox_calls,
+            hessian_products=self.problem.hessian_products,
             history=tuple(self._history),
         )
 
 
-def _check_parts(loss: Loss, regularizer: Regularizer) -> None:
+def _check_parts(loss: Loss, regularizer: Regularizer, start: Tensor) -> None:
     if not isinstance(loss, Loss):
         raise InputError(f"{type(loss).__name__} is not a loss; subclass deblur.Loss")
-    non_negative(f"{type(loss).__name__}.lipschitz", getattr(loss, "lipschitz", None))
+    loss._bind(start)
     for name in ("value", "prox"):
         if not callable(getattr(regularizer, name, None)):
             raise InputError(f"{type(regularizer).__name__} is not a regulariser; give it a {name} method")

@@ -9,7 +9,7 @@ from torch import Tensor
 from deblur._base.errors import InputError
 from deblur._base.vectors import dot, norm
 from deblur._losses.base import Expansion
-from deblur._operators.matrix import Explicit
+from deblur._operators.rectangular import Explicit
 from deblur._operators.spectrum import largest_eigenvalue
 from deblur._regularizers.separable import DiagonalJacobian
 from deblur._solvers.gradient_step import bb_step_size, first_trial, searched_step, trial_step

@@ -7,6 +7,7 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from deblur._base.checks import non_negative
 from deblur._base.vectors import LinearMap, largest_entry
 from deblur._losses.base import Expansion, Loss, expand
 from deblur._regularizers.base import Prox, Regularizer
@@ -45,7 +46,7 @@ class Problem:
 
     def __init__(self, loss: Loss, regularizer: Regularizer, *, scaled: bool = False) -> None:
         self.loss, self.regularizer = loss, regularizer
-        self.lipschitz = float(loss.lipschitz)
+        self.lipschitz = non_negative(f"{type(loss).__name__}.lipschitz", getattr(loss, "lipschitz", None))
         self.curvature = 1.0 if scaled else self.lipschitz or 1.0  # an affine loss has none
         self._scaled, self._length = scaled, 0.0
         self.loss_calls = self.prox_calls = self.hessian_products = 0

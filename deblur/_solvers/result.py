@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from torch import Tensor
@@ -18,12 +18,16 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Progress:
-    """The state after one iteration. `seconds` leaves out the time spent in the callback."""
+    """The state after one iteration. `seconds` leaves out the time spent in the callback.
+
+    A callback also gets the iterate `x`. In a result's history it is None.
+    """
 
     iteration: int
     seconds: float
     objective: float
     residual: float
+    x: Tensor | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

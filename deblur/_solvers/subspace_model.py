@@ -3,7 +3,7 @@
 import torch
 
 from deblur._base.vectors import LinearMap
-from deblur._operators.matrix import Explicit
+from deblur._operators.rectangular import Explicit
 from deblur._regularizers.base import FactoredJacobian
 from deblur._solvers.envelope import ForwardBackward
 from deblur._solvers.problem import Problem

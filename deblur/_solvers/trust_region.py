@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from deblur._base.vectors import LinearMap, dot
+from deblur._base.vectors import LinearMap, dot, norm
 
 
 def trust_region_cg(
@@ -15,16 +15,22 @@ def trust_region_cg(
 
     Stops when ‖Hd + g‖ ≤ tolerance, on reaching the sphere, or after `steps` products with H.
     """
-    d, r = torch.zeros_like(gradient), -gradient
+    # The unit is a power of two, which changes no digit, and keeps products in float32 within its range.
+    unit = math.ldexp(1, math.frexp(norm(gradient))[1])
+    return _steihaug(hessian, gradient / -unit, radius / unit, tolerance / unit, steps).mul_(unit)
+
+
+def _steihaug(hessian: LinearMap, r: Tensor, radius: float, tolerance: float, steps: int) -> Tensor:
+    d = torch.zeros_like(r)
     p = r.clone()
     rr = dot(r, r)
     dd, dp, pp = 0.0, 0.0, rr  # ‖d‖², ⟨d, p⟩ and ‖p‖² follow from recurrences
     for _ in range(steps):
-        if rr <= tolerance**2:
+        if rr <= tolerance * tolerance:
             break
         hp = hessian(p)
         curvature = dot(p, hp)
-        to_sphere = (math.sqrt(dp**2 + pp * max(radius**2 - dd, 0)) - dp) / pp
+        to_sphere = (math.sqrt(dp**2 + pp * max(radius * radius - dd, 0)) - dp) / pp
         if curvature * to_sphere <= rr:  # the minimum along p is outside, or there is none
             return d.add_(p, alpha=to_sphere)
         length = rr / curvature

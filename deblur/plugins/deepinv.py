@@ -139,7 +139,11 @@ def _filled(operator: Operator, x: Tensor) -> Tensor:
     unseen = (response <= _UNSEEN * response.mean()).to(x)
     if not unseen.any() or unseen.all():
         return x
-    laplacian = SmoothedTV(1.0, 1.0)._expand(torch.zeros_like(x)).hessian_product  # on a flat picture, ∇ᵀ∇
+    flat = SmoothedTV(1.0, 1.0)._expand(torch.atleast_2d(torch.zeros_like(x)))
+
+    def laplacian(v: Tensor) -> Tensor:
+        return flat.hessian_product(v.view_as(flat.x)).view_as(v)  # on a flat picture, the Hessian is ∇ᵀ∇
+
     slope = unseen * laplacian(x)
     reach = 10 * float(x.abs().max()) * math.sqrt(x.numel())
     return x + trust_region_cg(

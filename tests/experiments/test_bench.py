@@ -15,7 +15,6 @@ from PIL import Image
 from scipy import ndimage, optimize
 from skimage import data
 
-import deblur
 from deblur._experiments import methods, recipes, sweep, sweep_figures
 from deblur._experiments.comparison import run_and_score
 from deblur._experiments.recipes import prepare
@@ -155,17 +154,11 @@ def test_bad_input_ends_in_one_line(cli, small, arguments, cause):
     assert cause in err.splitlines()[-1]
 
 
-@pytest.mark.parametrize(
-    "device",
-    ["cpu", pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU"))],
-)
-def test_a_device_takes_torchs_own_path_to_the_same_result(cli, small, monkeypatch, device):
-    arguments = "run", "--image", small, "--json", *solvers("pgssn0", "tv")
-    usual = cli(*arguments).json["results"]
-    for name in ("filter", "add_variation", "sum_runs"):
-        monkeypatch.delattr(deblur._linear_native, name)
-    for ours, theirs in zip(cli(*arguments, "--device", device).json["results"], usual, strict=True):
-        assert (ours["status"], ours["psnr"]) == ("converged", pytest.approx(theirs["psnr"], abs=0.02))
+def test_the_default_blur_is_torchs_convolution(monkeypatch):
+    experiment, conv2d = prepare(camera()[:40, :50] / 255, Settings()), torch.nn.functional.conv2d
+    usual = experiment.blur(experiment.data)
+    monkeypatch.setattr(torch.nn.functional, "conv2d", lambda *args, **options: 2 * conv2d(*args, **options))
+    torch.testing.assert_close(experiment.blur(experiment.data), 4 * usual)  # one pass along each axis
 
 
 def test_newtons_tail_is_short():

@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 from deblur import Blur, InputError
-from deblur._operators import correlation, native
+from deblur._operators import correlation
 
 MODES = {"mirrored": "reflect", "zero": "constant", "periodic": "wrap"}
 rng = np.random.default_rng(0)
@@ -14,6 +14,7 @@ KERNELS = {
     "1x6": rng.random((1, 6)),
     "separable": np.outer([1.0, 2, 4, 8], [1.0, 3, 2]),
     "symmetric": np.outer([1.0, 2, 1], [1.0, 4, 6, 4, 1]),
+    "5x1": rng.random((5, 1)),
     "1x1": np.array([[2.0]]),
 }
 SHAPES = [(33, 47), (32, 47), (47, 32), (1, 31), (2, 3)]
@@ -21,10 +22,8 @@ pytestmark = pytest.mark.parametrize("boundary", MODES)
 each_kernel = pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
 
 
-@pytest.fixture(params=["c", "conv2d", "fft"])
+@pytest.fixture(params=["conv2d", "fft"])
 def path(request, monkeypatch):
-    if request.param != "c":
-        monkeypatch.setattr(native, "suits", lambda x: False)
     if request.param == "fft":
         monkeypatch.setattr(correlation, "_PATCH_BUDGET", 0)
 
@@ -41,6 +40,9 @@ def test_every_path_equals_scipy_and_has_an_exact_adjoint(boundary, kernel, path
         np.testing.assert_allclose(blur(x), ndimage.convolve(x, kernel, mode=MODES[boundary]), atol=1e-12)
         assert float((blur(x) * y).sum()) == pytest.approx(float((x * blur.adjoint(y)).sum()), rel=1e-10)
         torch.testing.assert_close(blur._normal(x), blur.adjoint(blur(x)))
+        torch.testing.assert_close(
+            blur._quick_normal(x), blur._normal(x), atol=2e-6 * blur.norm_bound(shape) ** 2, rtol=0
+        )
 
 
 @each_kernel

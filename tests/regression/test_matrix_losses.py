@@ -118,7 +118,7 @@ def test_a_zero_matrix():
         (np.ones((1, 2), complex), [1], 2, "complex"),
         ("data.csv", [1], 2, "pass a matrix"),
         (np.ones((3, 2)), [1, 1], 2, "3 rows"),
-        (np.ones((3, 2)), [[1], [1], [1]], 2, "3 rows"),
+        (np.ones((3, 2)), [[1, 1], [1, 1]], 2, "3 rows"),
         (np.ones((3, 2)), [1, 1, 1], 3, "2 columns"),
         (LinearOperator((2, 2), lambda v: v), [1, 1], 2, "rmatvec"),
         (np.ones((2, 2)), [1, 2], 2, "labels must be"),

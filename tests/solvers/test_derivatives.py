@@ -29,6 +29,7 @@ LOSSES = {
     "squares": SQUARES,
     "coupling": Coupling(0.3, 0.1),
     "variation": deblur.SmoothedTV(0.3, 0.1),
+    "concave": deblur.SmoothedTV(0.3, 0.1, concavity=30),
     "autograd": LogCosh(),
     "sum": SQUARES + Coupling(0.3, 0.1) + LogCosh(),
 }

@@ -34,7 +34,7 @@ def solved(*problem, **options):
 @pytest.mark.parametrize("boundary", ["mirrored", "zero", "periodic"])
 @pytest.mark.parametrize("kernel", ["gaussian:1.5", "disk:5", "motion:25,30"])
 def test_a_blur_and_its_adjoint(kernel, boundary, dtype):
-    blur = deblur.Blur(kernel, boundary)
+    blur = deblur.Blur(kernel, boundary=boundary)
     gpu, cpu = on_both(lambda put: torch.stack([blur(put(BLURRED)), blur.adjoint(put(BLURRED))]), dtype)
     torch.testing.assert_close(gpu, cpu)
 
@@ -57,7 +57,9 @@ def test_deblurring(kernel, method, dtype):
 @pytest.mark.parametrize("q", [0.5, 0.7])
 def test_bounds_for_each_pixel(q):
     def work(put):
-        g = deblur.FusedLq(0.005, 0.001, q, lower=put(0 * TRUTH), upper=put(0.7 + NOISE**2), stack="rows")
+        g = deblur.FusedLq(
+            0.005, sparsity=0.001, q=q, lower=put(0 * TRUTH), upper=put(0.7 + NOISE**2), stack="rows"
+        )
         return solved(deblur.LeastSquares(deblur.Blur.gaussian(1.0), put(BLURRED)), g, put(0 * TRUTH))
 
     torch.testing.assert_close(*on_both(work), atol=1e-4, rtol=0)

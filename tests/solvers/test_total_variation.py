@@ -1,5 +1,3 @@
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 import torch
@@ -11,12 +9,13 @@ from deblur._operators.segments import Segments, Stacking
 
 
 @pytest.fixture(params=["torch", 0, 1, 2])
-def path(request):
+def path(request, monkeypatch):
     """torch's operations, and the C code in each instruction set that this CPU has."""
     if request.param != "torch" and not _linear_native.use(request.param):
         pytest.skip("this CPU lacks that instruction set")
-    with native.disabled() if request.param == "torch" else nullcontext():
-        yield
+    if request.param == "torch":
+        monkeypatch.setattr(native, "suits", lambda x: False)
+    yield
     for isa in range(3):
         _linear_native.use(isa)
 
@@ -25,7 +24,7 @@ def draw(shape, seed):
     return torch.tensor(np.random.default_rng(seed).random(shape))
 
 
-def formula(x, channel_axis):
+def formula(x, channel_axis, concavity):
     """Pixel by pixel, as the docstring says it."""
     x = x[None] if channel_axis is None else x.movedim(channel_axis, 0)
     total = x.sum() * 0
@@ -36,14 +35,15 @@ def formula(x, channel_axis):
                 squares = (
                     squares + (x[:, *place] - x[:, *place[:axis], other, *place[axis + 1 :]]).square().sum()
                 )
-        total = total + (squares / 2 + 0.1**2).sqrt() - 0.1
+        excess = (squares / 2 + 0.1**2).sqrt() - 0.1
+        total = total + ((concavity * excess).log1p() / concavity if concavity else excess)
     return 0.3 * total
 
 
 SHAPES = [((3, width), None) for width in (1, 2, 3, 4, 7, 8, 9, 16, 21, 24)]
 SHAPES += [
     ((1, 1), None),
-    ((11,), None),
+    ((1, 11), None),
     ((2, 3, 5), None),
     ((3, 2, 9), 0),
     ((4, 5, 3), -1),
@@ -52,10 +52,12 @@ SHAPES += [
 
 
 @pytest.mark.parametrize(("shape", "channel_axis"), SHAPES, ids=str)
-def test_the_value_and_the_derivatives_are_those_of_the_formula(path, shape, channel_axis):
-    loss, x, v = deblur.SmoothedTV(0.3, 0.1, channel_axis=channel_axis), draw(shape, 0), draw(shape, 1)
+@pytest.mark.parametrize("concavity", [0, 7])
+def test_the_value_and_the_derivatives_are_those_of_the_formula(path, shape, channel_axis, concavity):
+    loss = deblur.SmoothedTV(0.3, 0.1, concavity=concavity, channel_axis=channel_axis)
+    x, v = draw(shape, 0), draw(shape, 1)
     leaf = x.clone().requires_grad_()
-    value = formula(leaf, channel_axis)
+    value = formula(leaf, channel_axis, concavity)
     (gradient,) = torch.autograd.grad(value, leaf, create_graph=True)
     assert float(loss.value(x)) == pytest.approx(value.item(), rel=1e-13, abs=1e-16)
     assert loss._expand(x).value == pytest.approx(value.item(), rel=1e-13, abs=1e-16)
@@ -83,8 +85,6 @@ def test_the_other_passes_agree_with_dense_matrices(path):
     move, squared, slope = native.measured_move(x, v, x * v)
     assert (squared, slope) == pytest.approx((float((x - v).square().sum()), float(((x - v) * x * v).sum())))
     assert torch.equal(move, x - v)
-    padded = torch.nn.functional.pad(v, (1, 1))
-    torch.testing.assert_close(deblur.Blur([1, 0, 2], boundary="zero")(v), padded[:, 2:] + 2 * padded[:, :-2])
 
 
 @pytest.mark.parametrize(("arguments", "cause"), [((-1,), "weight"), ((1, 0), "smoothing")])

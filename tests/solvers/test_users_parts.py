@@ -104,7 +104,7 @@ class InNumpy(deblur.Loss):
 @pytest.mark.parametrize("loss", [Ridged(Identity(), B), RidgedByHand(Identity(), B), InNumpy()], ids=type)
 @pytest.mark.parametrize("summed", [False, True])
 def test_a_subclass_is_solved_as_it_is_written(loss, summed):
-    whole = loss + deblur.SmoothedTV(0) if summed else loss
+    whole = loss + deblur.LeastSquares(np.zeros((1, 3)), [0]) if summed else loss
     result = deblur.solve(whole, deblur.FusedL0(1e-3), 0 * B, tolerance=1e-9)
     torch.testing.assert_close(result.x, B / 2)
     assert result.objective == pytest.approx(3.502)
@@ -148,9 +148,9 @@ def test_a_subclass_of_blur_has_its_own_hessian():
 
 
 def test_an_operator_that_returns_its_argument_alters_nothing():
-    v, loss = B.clone(), deblur.LeastSquares(Identity(), B)
-    torch.testing.assert_close((loss + loss + deblur.SmoothedTV(0)).hessian_product(B, v), 2 * B)
-    assert torch.equal(v, B)
+    v, loss = TRUTH.clone(), deblur.LeastSquares(Identity(), TRUTH)
+    torch.testing.assert_close((loss + loss + deblur.SmoothedTV(0)).hessian_product(TRUTH, v), 2 * TRUTH)
+    assert torch.equal(v, TRUTH)
 
 
 MASKED = np.ma.masked_equal([1.0, 2, -9999], -9999)

@@ -27,41 +27,6 @@ static PyObject *finish(borrowed *all) {
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
-static filter_axis borrow_axis(borrowed *all, PyObject *taps, PyObject *source, Py_ssize_t margin) {
-    Py_ssize_t count = -1, padded = -1;
-    filter_axis axis = {.taps = borrow_doubles(all, taps, 0, &count), .margin = (size_t)margin};
-    axis.source = borrow_indices(all, source, &padded);
-    if (count < 1 || padded < count || margin < 0 || margin >= count) refuse("the filter does not fit its axis");
-    if (PyErr_Occurred()) return axis;
-    axis.count = (size_t)count, axis.size = (size_t)(padded - count + 1);
-    for (Py_ssize_t i = 0; i < padded; i++)
-        if (axis.source[i] >= (int64_t)axis.size) refuse("a source is outside the picture");
-    return axis;
-}
-
-static PyObject *filter(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *x, *y, *taps[2], *source[2];
-    Py_ssize_t margin[2];
-    if (!PyArg_ParseTuple(args, "OO(OOn)(OOn)", &x, &y, &taps[0], &source[0], &margin[0], &taps[1], &source[1],
-                          &margin[1]))
-        return NULL;
-    borrowed all = {.count = 0};
-    filter_axis down = borrow_axis(&all, taps[0], source[0], margin[0]);
-    filter_axis across = borrow_axis(&all, taps[1], source[1], margin[1]);
-    Py_ssize_t size = -1;
-    size_t plane = down.size * across.size;
-    const double *in = borrow_doubles(&all, x, 0, &size);
-    double *out = borrow_doubles(&all, y, 1, &size);
-    if (!plane || (size_t)size % plane) refuse("the filter does not fit the pictures");
-    if (!PyErr_Occurred()) {
-        PyThreadState *thread = PyEval_SaveThread();
-        int failed = passes->filter(in, out, (size_t)size / plane, &down, &across);
-        PyEval_RestoreThread(thread);
-        if (failed) PyErr_NoMemory();
-    }
-    return finish(&all);
-}
-
 static PyObject *add_laplacian(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *x, *w, *y;
     Py_ssize_t stride, size = -1;
@@ -116,12 +81,14 @@ static PyObject *find_runs(PyObject *Py_UNUSED(module), PyObject *args) {
     return PyErr_Occurred() ? NULL : PyLong_FromSize_t(runs);
 }
 
-/* Read (x, inverse, width, weight, smoothing). Returns the size of x. */
+/* Read (x, slope, bend, width, weight, smoothing, concavity). Returns the size of x. */
 static Py_ssize_t borrow_variation(borrowed *all, PyObject *parts, variation *tv) {
-    PyObject *x, *inverse;
+    PyObject *x, *slope, *bend;
     Py_ssize_t size = -1, plane = -1, width;
-    if (!PyArg_ParseTuple(parts, "OOndd", &x, &inverse, &width, &tv->weight, &tv->smoothing)) return 0;
-    tv->x = borrow_doubles(all, x, 0, &size), tv->inverse = borrow_doubles(all, inverse, 1, &plane);
+    if (!PyArg_ParseTuple(parts, "OOOnddd", &x, &slope, &bend, &width, &tv->weight, &tv->smoothing, &tv->concavity))
+        return 0;
+    tv->x = borrow_doubles(all, x, 0, &size);
+    tv->slope = borrow_doubles(all, slope, 1, &plane), tv->bend = borrow_doubles(all, bend, 1, &plane);
     if (width < 1 || plane < 1 || plane % width || size % plane) return refuse("the shapes do not agree"), 0;
     tv->channels = (size_t)(size / plane), tv->height = (size_t)(plane / width), tv->width = (size_t)width;
     return size;
@@ -182,7 +149,6 @@ static PyMethodDef methods[] = {
     {"measure_variation", measure_variation, METH_VARARGS, NULL},
     {"add_variation", add_variation, METH_VARARGS, NULL},
     {"measure_move", measure_move, METH_VARARGS, NULL},
-    {"filter", filter, METH_VARARGS, NULL},
     {"add_laplacian", add_laplacian, METH_VARARGS, NULL},
     {"sum_runs", sum_runs, METH_VARARGS, NULL},
     {"fill_runs", fill_runs, METH_VARARGS, NULL},

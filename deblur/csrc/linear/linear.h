@@ -7,33 +7,22 @@
 
 #include "isa.h"
 
-/* One axis of a separable filter: out[i] = sum over k of taps[k] * in[source[i + k]].
- * `source` has size + count - 1 entries and encodes the boundary; -1 stands for a zero.
- * Its entries from `margin` on must run 0, 1, ..., size - 1. */
-typedef struct {
-    const double *taps;
-    const int64_t *source;
-    size_t count, size, margin;
-} filter_axis;
-
 /* The smoothed total variation of a picture x, laid out as (channels, height, width):
  *
- *     weight * sum over pixels of (length - smoothing),
+ *     weight * sum over pixels of log(1 + concavity * (length - smoothing)) / concavity,
  *     length^2 = smoothing^2 + 1/2 sum over channels and the four neighbours of (x - neighbour)^2.
  *
- * `inverse` is (height, width), and holds 1 / length. */
+ * At concavity 0 a pixel costs length - smoothing. `slope` and `bend` are (height, width), and hold the first and
+ * second derivatives of that cost in length^2 / 2. */
 typedef struct {
     const double *x;
-    double *inverse;
+    double *slope, *bend;
     size_t channels, height, width;
-    double weight, smoothing;
+    double weight, smoothing, concavity;
 } variation;
 
 /* Those that return an int return 0, or -1 if memory ran out. */
 typedef struct {
-    /* Filter each of `planes` pictures along both axes. */
-    int (*filter)(const double *in, double *out, size_t planes, const filter_axis *down, const filter_axis *across);
-
     /* out += D^T diag(weights) D in, where D takes the differences of samples `stride` apart. */
     void (*add_laplacian)(const double *in, const double *weights, double *out, size_t size, size_t stride);
 
@@ -43,7 +32,7 @@ typedef struct {
     /* Write the ends of the runs of equal samples, and return how many there are. */
     size_t (*find_runs)(const double *in, int64_t *ends, size_t size);
 
-    /* Fill in `inverse`, which the derivatives read, and return the value. */
+    /* Fill in `slope` and `bend`, which the derivatives read, and return the value. */
     double (*measure_variation)(const variation *tv);
     /* out += the gradient if v is NULL, and otherwise the Hessian times v. */
     int (*add_variation)(const variation *tv, const double *v, double *out);

@@ -2,7 +2,7 @@
 #include "linear.h"
 #include "simd.h"
 
-#include "filter.h"
+#include "laplacian.h"
 #include "runs.h"
 #include "variation.h"
 
@@ -22,5 +22,5 @@ static TARGET void measure_move(const double *point, const double *x, const doub
     }
 }
 
-const linear_passes PASSES = {filter,    add_laplacian,     sum_runs,      fill_runs,
-                              find_runs, measure_variation, add_variation, measure_move};
+const linear_passes PASSES = {add_laplacian,     sum_runs,      fill_runs,   find_runs,
+                              measure_variation, add_variation, measure_move};

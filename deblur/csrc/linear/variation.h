@@ -1,8 +1,8 @@
-/* The smoothed total variation and its derivatives. With r = 1 / length, and n over a pixel's neighbours,
+/* The smoothed total variation and its derivatives. With r a pixel's slope, and n over a pixel's neighbours,
  *
  *     gradient    = weight/2 sum (r + r_n)(x - x_n),
  *     Hessian v   = weight/2 sum (r + r_n)(v - v_n) + (t + t_n)(x - x_n),
- *     t           = -r^3/2 sum over channels and n of (x - x_n)(v - v_n), the change of r along v.
+ *     t           = bend/2 sum over channels and n of (x - x_n)(v - v_n), the change of r along v.
  *
  * At the frame a pixel stands in for its missing neighbour, which makes that difference zero.
  */
@@ -82,11 +82,32 @@ INLINE vec paired_differences(variation tv, three_rows x, three_rows v, size_t i
     return sum;
 }
 
-INLINE void measure_at(variation tv, three_rows x, double *inverse, vec *sums, size_t i, place at) {
+/* log(1 + a) for a >= 0, to a few ulps. */
+INLINE vec vlog1p(vec a) {
+    static const double odd_inverses[10] = {1.0 / 19, 1.0 / 17, 1.0 / 15, 1.0 / 13, 1.0 / 11,
+                                            1.0 / 9,  1.0 / 7,  1.0 / 5,  1.0 / 3,  1};
+    const double shifter = 0x1.8p52, ln2 = 0.6931471805599453;
+    vec whole = 1 + a, series = {0};
+    word biased = ((word)whole + (word)splat(1) - (word)splat(0.7071067811865476)) >> 52;
+    vec mantissa = (vec)((word)whole - ((biased - 1023) << 52)); /* in [sqrt(1/2), sqrt(2)) */
+    vec exponent = (vec)(biased + (word)splat(shifter)) - (shifter + 1023);
+    vec s = where(exponent == 0, a, mantissa - 1) / (mantissa + 1);
+    UNROLLED for (int k = 0; k < 10; k++) series = madd(series, s * s, splat(odd_inverses[k]));
+    return where(a < INFINITY, madd(2 * s, series, exponent * ln2), a);
+}
+
+INLINE void measure_at(variation tv, int concave, three_rows x, size_t row, vec *sums, size_t i, place at) {
     vec squared = madd(splat(0.5), paired_differences(tv, x, x, i, at), splat(tv.smoothing * tv.smoothing));
-    vec r = rsqrt(squared), excess = madd(squared, r, splat(-tv.smoothing));
-    *sums += at == RAGGED ? only(lane_numbers() < (double)(tv.width - i), excess) : excess;
-    put_pixels(inverse, i, tv.width, at, r);
+    vec inverse = rsqrt(squared), cost = madd(squared, inverse, splat(-tv.smoothing));
+    vec slope = inverse, fall = inverse * inverse;
+    if (concave) {
+        vec scaled = tv.concavity * cost;
+        slope = inverse * reciprocal(1 + scaled), fall = madd(splat(tv.concavity), slope, fall);
+        cost = vlog1p(scaled) * (1 / tv.concavity);
+    }
+    *sums += at == RAGGED ? only(lane_numbers() < (double)(tv.width - i), cost) : cost;
+    put_pixels(tv.slope + row, i, tv.width, at, slope);
+    put_pixels(tv.bend + row, i, tv.width, at, -slope * fall);
 }
 
 static TARGET double measure_variation(const variation *given) {
@@ -94,15 +115,16 @@ static TARGET double measure_variation(const variation *given) {
     vec sums = {0};
     for (size_t y = 0; y < tv.height; y++) {
         vec row_sums = {0};
-        EACH_VECTOR(tv.width, measure_at, tv, rows_around(tv.x, y, &tv), tv.inverse + y * tv.width, &row_sums);
+        three_rows x = rows_around(tv.x, y, &tv);
+        if (tv.concavity > 0) EACH_VECTOR(tv.width, measure_at, tv, 1, x, y * tv.width, &row_sums);
+        else EACH_VECTOR(tv.width, measure_at, tv, 0, x, y * tv.width, &row_sums);
         sums += row_sums;
     }
     return tv.weight * lane_sum(sums);
 }
 
-INLINE void change_at(variation tv, three_rows x, three_rows v, const double *inverse, double *t, size_t i, place at) {
-    vec r = pixels_at(inverse, i, tv.width, at);
-    put_pixels(t, i, tv.width, at, (-0.5 * r) * (r * r) * paired_differences(tv, x, v, i, at));
+INLINE void change_at(variation tv, three_rows x, three_rows v, const double *bend, double *t, size_t i, place at) {
+    put_pixels(t, i, tv.width, at, 0.5 * pixels_at(bend, i, tv.width, at) * paired_differences(tv, x, v, i, at));
 }
 
 INLINE void add_at(variation tv, three_rows r, three_rows v, const three_rows *t, three_rows x, double *out, size_t i,
@@ -122,8 +144,8 @@ static TARGET int add_variation(const variation *given, const double *v, double 
         size_t above = y - (y > 0), below = y + (y + 1 < tv.height);
         for (; v && known <= below; known++)
             EACH_VECTOR(width, change_at, tv, rows_around(tv.x, known, &tv), rows_around(v, known, &tv),
-                        tv.inverse + known * width, ring + known % 3 * stride);
-        three_rows r = rows_around(tv.inverse, y, &tv);
+                        tv.bend + known * width, ring + known % 3 * stride);
+        three_rows r = rows_around(tv.slope, y, &tv);
         three_rows t = {ring + above % 3 * stride, ring + y % 3 * stride, ring + below % 3 * stride};
         for (size_t first = 0; first < tv.channels * tv.height * width; first += tv.height * width) {
             three_rows x = rows_around(tv.x + first, y, &tv), along = v ? rows_around(v + first, y, &tv) : x;
