@@ -1,38 +1,88 @@
 """From a picture file to the bytes of its restoration."""
 
+import hashlib
+import io
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
 
 from deblur._base.errors import InputError
-from deblur._base.notes import Note
-from deblur._batch import stamps
+from deblur._base.notes import Note, warning
 from deblur._batch.names import Job
 from deblur._io import convert, images
 from deblur._io.picture import Page, Picture
+from deblur._io.stamp import Stamp
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import cropped, region_of
-from deblur._restoration.report import PageReport, check_psfs
+from deblur._restoration.report import PageReport
 from deblur._restoration.restorer import Restorer
-from deblur._restoration.subjects import subjects_of
 from deblur._tasks import Pool, PoolError
+
+
+class Original:
+    """The bytes of an input. Those of a file with a `path` are not held, but read again for a copy."""
+
+    def __init__(self, file: BinaryIO, path: Path | None = None) -> None:
+        file.seek(0)
+        self._source = file.read() if path is None or isinstance(file, io.BytesIO) else path
+        self._digest = hashlib.sha256()
+        file.seek(0)
+        for block in iter(partial(file.read, 1 << 20), b""):
+            self._digest.update(block)
+
+    def fingerprint(self, options: RestoreOptions) -> str:
+        """Return a digest of the bytes and of everything else that shapes their result."""
+        whole = self._digest.copy()
+        whole.update(options.description().encode())
+        return whole.hexdigest()[:16] + hashlib.sha256(options.sampling().encode()).hexdigest()[:8]
+
+    def read(self) -> bytes:
+        """Return the bytes."""
+        if isinstance(self._source, bytes):
+            return self._source
+        with images.open_input(self._source) as file:
+            if hashlib.sha256(data := file.read()).digest() != self._digest.digest():
+                raise InputError("it was changed meanwhile; run the command again")
+        return data
 
 
 @dataclass(frozen=True)
 class Source:
-    """A decoded input, the fingerprint of its bytes and the options, and its count of planes or volumes."""
+    """A decoded input, and its bytes."""
 
     picture: Picture
-    fingerprint: str
-    subjects: int
+    original: Original
+
+
+@dataclass(frozen=True)
+class Output:
+    """How restored pages are to be stored: in which format, and as which pages unless the input is copied."""
+
+    format: str
+    pages: Sequence[Page] | None
+    notes: tuple[Note, ...] = ()
+
+    def encoded(self, source: Source, options: RestoreOptions) -> memoryview:
+        """Return the file, which is stamped so that a rerun knows it, unless it is a copy."""
+        if self.pages is None:
+            return memoryview(source.original.read())
+        return images.encode_picture(
+            self.pages, self.format, str(Stamp(source.original.fingerprint(options)))
+        )
 
 
 @dataclass(frozen=True)
 class Restored:
-    """An output that is ready to be written."""
+    """An output that is ready to be written. `job` has the name and the format that it came to have."""
 
+    job: Job
     data: memoryview = field(repr=False)
     pages: list[tuple[Page, PageReport]]
     notes: tuple[Note, ...]
+    is_copy: bool
 
 
 def read_source(job: Job, options: RestoreOptions) -> Source:
@@ -40,8 +90,7 @@ def read_source(job: Job, options: RestoreOptions) -> Source:
     with images.open_input(job.source) as file:
         picture = images.decode_picture(file, options.alpha)
         check_format(picture.pages, job.format, options)
-        check_psfs(subjects := subjects_of(picture.pages, options), options)
-        return Source(picture, stamps.fingerprinter(file)(options), len(subjects))
+        return Source(picture, Original(file, job.source))
 
 
 def check_format(pages: Sequence[Page], form: str, options: RestoreOptions) -> None:
@@ -53,10 +102,36 @@ def check_format(pages: Sequence[Page], form: str, options: RestoreOptions) -> N
         )
 
 
-def encoded(pages: Sequence[Page], form: str, fingerprint: str) -> tuple[memoryview, list[str]]:
-    """Return the file of restored pages, stamped so that a rerun knows it, and notes on what it lost."""
+def may_be_copied(picture: Picture, form: str, options: RestoreOptions) -> bool:
+    """Say whether the input itself is the output, if nothing in it is restored."""
+    return form == picture.format and all(
+        cropped(page, region_of(page, options.crop)) is page and not (options.as_float and page.limits)
+        for page in picture.pages
+    )
+
+
+def output_of(
+    picture: Picture,
+    pages: Sequence[Page],
+    reports: Sequence[PageReport],
+    options: RestoreOptions,
+    form: str,
+    *,
+    asked: bool,
+) -> Output:
+    """Fit a picture's restored `pages` to a format, which may give way to TIFF unless it was `asked` for."""
+    notes, unchanged = list(notes_by_page(reports)), not any(report.plan for report in reports)
+    if unchanged and may_be_copied(picture, form, options):
+        return Output(form, None, tuple(notes))
+    if convert.keeps_values(picture.pages[0], form) and not convert.keeps_values(pages[0], form):
+        cause = f"the restored peaks reach {pages[0].data().max():.0f}, past the limit of "
+        cause += images.FORMATS[form].title
+        if asked:
+            raise InputError(f"{cause}; write a .tif, .fits or .npy file")
+        form = "tiff"
+        notes.append(warning(f"{cause}, so the output is a TIFF"))
     fitted, losses = convert.fit(pages, form)
-    return images.encode_picture(fitted, form, str(stamps.Stamp(fingerprint))), losses
+    return Output(form, fitted, (*map(Note, picture.notes), *notes, *map(Note, losses)))
 
 
 def restore_source(
@@ -69,17 +144,36 @@ def restore_source(
     progress: Callable[[float], None],
 ) -> Restored:
     """Restore an input and encode the result."""
-    restorer = Restorer(source.picture.pages, options, pool, alone=alone)
-    try:
+    with named_after(job):
+        restorer = Restorer(source.picture.pages, options, pool, alone=alone)
+        restorer.check()
         pages = restorer.restore(progress)
+        reports = [restorer.report(number) for number in range(len(pages))]
+        output = output_of(source.picture, pages, reports, options, job.format, asked=job.spare is None)
+    if job.spare and output.format != job.format:
+        job = replace(job, target=job.spare, format=output.format)
+    data, paired = output.encoded(source, options), list(zip(pages, reports, strict=True))
+    return Restored(job, data, paired, output.notes, output.pages is None)
+
+
+def would_be_copied(source: Source, job: Job, options: RestoreOptions, pool: Pool) -> bool:
+    """Study an input, and say whether there is nothing to restore in it, so that its output is a copy."""
+    if not may_be_copied(source.picture, job.format, options):
+        return False
+    with named_after(job):
+        restorer = Restorer(source.picture.pages, options, pool, alone=False)
+        return not any(restorer.report(number).plan for number in range(len(restorer.pages)))
+
+
+@contextmanager
+def named_after(job: Job) -> Iterator[None]:
+    """Put the input's name in front of each complaint about it."""
+    try:
+        yield
     except PoolError:
         raise
     except InputError as error:
         raise InputError(f"{job.source}: {error}") from error
-    reports = [restorer.report(number) for number in range(len(pages))]
-    data, losses = encoded(pages, job.format, source.fingerprint)
-    notes = (*map(Note, source.picture.notes), *notes_by_page(reports), *map(Note, losses))
-    return Restored(data, list(zip(pages, reports, strict=True)), notes)
 
 
 def notes_by_page(reports: Sequence[PageReport]) -> Iterator[Note]:

@@ -1,25 +1,35 @@
 """Which files a command restores, and under which names it may write."""
 
+import filecmp
 import os
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from deblur._base.errors import InputError
-from deblur._batch import stamps
 from deblur._io import images
+from deblur._io.convert import FLOAT_FORMATS
+from deblur._io.stamp import stamps_in
 
 
 @dataclass(frozen=True)
 class Job:
-    """One picture to restore."""
+    """One picture to restore. Unless its format was `asked` for, that may give way to one that holds more."""
 
     source: Path
     target: Path
     format: str
+    asked: bool = True
+
+    @property
+    def spare(self) -> Path | None:
+        """The TIFF that is written if a measurement's peaks pass the format's limit."""
+        if self.asked or self.format in FLOAT_FORMATS:
+            return None
+        return self.target.with_name(f"{self.target.stem}_{self.target.suffix[1:]}.tif")
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
@@ -34,6 +44,14 @@ def _identity(path: Path) -> tuple[int, int] | None:
 def _folded(path: Path) -> str:
     """Return a name as file systems that ignore case and accents' encoding compare it."""
     return unicodedata.normalize("NFC", os.path.join(os.path.realpath(path.parent), path.name)).casefold()  # noqa: PTH118
+
+
+def is_copy(path: Path, other: Path) -> bool:
+    """Say whether two ordinary files hold the same bytes."""
+    try:
+        return filecmp.cmp(path, other, shallow=False)
+    except OSError:
+        return False
 
 
 def check_targets(targets: Sequence[Path], inputs: Iterable[Path]) -> None:
@@ -73,8 +91,8 @@ def output_name(source: Path, found: str, form: str | None, tag: str = "_sharp")
     form = form or images.FORMATS[found].written_as or found
     suffix = source.suffix if claimed == form else images.FORMATS[form].suffixes[0]
     stem = source.stem if claimed else source.name
-    if claimed == "tiff" == form and stem.lower().endswith(".ome"):
-        stem, suffix = stem[:-4], stem[-4:] + suffix
+    if claimed == form and (inner := re.search(r"(?i)\.ome\.tiff?$|\.f(its?|ts)\.fz$", source.name)):
+        stem, suffix = source.name[: inner.start()], inner[0]
     return stem + tag + suffix, form
 
 
@@ -93,8 +111,8 @@ def single_job(source: Path, output: str | None, form: str | None, *, cropping: 
     """Name the output of one file."""
     if output is None or is_folder(output):
         folder = source.parent if output is None else Path(output)
-        name, form = _named(source, form, _tag(source, folder, cropping))
-        return Job(source, folder / name, form)
+        name, key = _named(source, form, _tag(source, folder, cropping))
+        return Job(source, folder / name, key, asked=form is not None)
     claimed = images.format_for(Path(output))
     if claimed is None or images.FORMATS[claimed].written_as:
         raise InputError(
@@ -167,7 +185,7 @@ def _distinct(jobs: list[Job]) -> list[Job]:
             groups.setdefault(_folded(job.target), []).append(job)
         clashes = (clash for clash in groups.values() if len(clash) > 1)
         renamed = {job: target for clash in clashes for job, target in zip(clash, rename(clash), strict=True)}
-        jobs = [Job(job.source, renamed.get(job, job.target), job.format) for job in jobs]
+        jobs = [replace(job, target=renamed.get(job, job.target)) for job in jobs]
     last_number: Counter[str] = Counter()
     taken, targets = {_folded(job.source) for job in jobs}, {}
     for job in sorted(jobs, key=lambda job: os.path.realpath(job.source)):
@@ -177,7 +195,7 @@ def _distinct(jobs: list[Job]) -> list[Job]:
             target = job.target.with_stem(f"{job.target.stem}_{last_number[name] + 1}")
         taken.add(_folded(target))
         targets[job.source] = target
-    return [Job(job.source, targets[job.source], job.format) for job in jobs]
+    return [replace(job, target=targets[job.source]) for job in jobs]
 
 
 def batch_jobs(
@@ -203,19 +221,24 @@ def batch_jobs(
             if folder is not None:
                 place = folder if source == root else folder / source.parent.relative_to(root)
             name, key = _named(source, form, _tag(source, place, cropping))
-            jobs.setdefault((os.path.realpath(source.parent), source.name), Job(source, place / name, key))
-    # Beside their inputs, the results of an earlier run would be taken for new inputs.
-    stems = {_folded(job.source.with_suffix("")) for job in jobs.values() if job.source.name}
+            job = Job(source, place / name, key, asked=form is not None)
+            jobs.setdefault((os.path.realpath(source.parent), source.name), job)
 
     def is_result(job: Job) -> bool:
-        earlier = re.fullmatch(r"(.+)_sharp(_\w+)?(\.ome)?", job.source.stem)
+        """Beside their inputs, the results of an earlier run would be taken for new inputs."""
+        earlier = re.fullmatch(r"(.+)_sharp(?:_\w+)?((?:\.\w+){1,2})", job.source.name)
         if not earlier or not _tag(job.source, job.target.parent, cropping=False):
             return False
-        if images.format_for(job.source) in stamps.STAMPED_FORMATS:
-            return stamps.stamp_in(job.source) is not None
-        return _folded(job.source.with_name(earlier[1])) in stems
+        twins = by_stem.get(_folded(job.source.with_name(earlier[1])), ())
+        return bool(stamps_in(job.source)) or any(is_copy(job.source, twin) for twin in twins)
 
+    by_stem: dict[str, list[Path]] = {}
+    for job in jobs.values():
+        stem = output_name(job.source, job.format, None, "\0")[0].partition("\0")[0]
+        by_stem.setdefault(_folded(job.source.parent / stem), []).append(job.source)
     wanted = [job for job in jobs.values() if not is_result(job)]
     if not wanted:
         raise InputError(f"there are no pictures in {', '.join(map(str, inputs))}; check the name")
-    return _distinct(wanted)
+    named = _distinct(wanted)
+    taken = {_folded(path) for job in named for path in (job.source, job.target)} | set(map(_folded, spared))
+    return [replace(job, asked=True) if job.spare and _folded(job.spare) in taken else job for job in named]

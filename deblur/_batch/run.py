@@ -9,56 +9,59 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from deblur import __version__
 from deblur._base.errors import InputError
 from deblur._base.notes import Note
-from deblur._batch import stamps
-from deblur._batch.files import Restored, read_source, restore_source
-from deblur._batch.names import Job, check_free
+from deblur._batch.files import Original, Restored, Source, read_source, restore_source, would_be_copied
+from deblur._batch.names import Job, check_free, is_copy
 from deblur._io import images
+from deblur._io.stamp import stamps_in
 from deblur._restoration import tiles
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import frame_of
-from deblur._tasks import Pool, PoolError
+from deblur._tasks import Pool, PoolError, Timed
 
 _SECOND_FILE = 64_000_000  # pixels; beside fewer, one more file is always read ahead
 
 
 @dataclass(frozen=True)
 class JobOutcome:
-    """How one job of many ended: with a result, with an error, or skipped with neither."""
+    """How one job of many ended: with a result, with an error, or skipped for the output that it `found`."""
 
     job: Job
     restored: Restored | None = None
     error: str | None = None
     notes: tuple[Note, ...] = ()
     seconds: float = 0.0
+    found: Path | None = None
 
 
-def _skip_notes(job: Job, options: RestoreOptions) -> tuple[Note, ...]:
-    """Accept an existing output as finished, unless it is damaged or its stamp is that of another job."""
+def _stamp_notes(job: Job, output: Path, options: RestoreOptions) -> tuple[Note, ...]:
+    """Accept an existing output as finished only if it is whole, and its stamp is that of this job."""
     try:
-        images.read_picture(job.target)
+        images.read_picture(output)
     except InputError as error:
         raise InputError(
-            f"{job.target} exists but is damaged; delete it, or pass --force to replace it"
+            f"{output} exists but is damaged; delete it, or pass --force to replace it"
         ) from error
-    stamp = stamps.stamp_in(job.target)
+    if not (stamps := stamps_in(output)):
+        raise InputError(f"{output} exists, and does not say how it was made; pass --force to replace it")
     with images.open_input(job.source) as file:
-        if stamp is None:
-            note = Note(f"{job.target} was edited or made by another program; --force replaces it")
-            return (note,) if job.format in stamps.STAMPED_FORMATS else ()
-        same_job = stamp.fingerprint == stamps.fingerprinter(file)(options)
-    if stamp.version != __version__:
-        # Another version may digest the same options otherwise, so a mismatch proves nothing.
-        how = "" if same_job else ", perhaps from another picture or with other options"
-        return (Note(f"{job.target} was made by deblur {stamp.version}{how}; --force restores it anew"),)
-    if not same_job:
-        raise InputError(
-            f"{job.target} was made from another picture or with other options; pass --force to replace it"
-        )
-    return ()
+        fingerprint = Original(file, job.source).fingerprint(options)
+    stamp = next((each for each in stamps if fingerprint.startswith(each.fingerprint)), None)
+    if stamp is None:
+        raise _stale(output)
+    if stamp.version == __version__:
+        return ()
+    return (Note(f"{output} was made by deblur {stamp.version}; --force restores it anew"),)
+
+
+def _stale(output: Path) -> InputError:
+    return InputError(
+        f"{output} was made from another picture or with other options; pass --force to replace it"
+    )
 
 
 class _Batch:
@@ -89,10 +92,28 @@ class _Batch:
             self.room.notify()
 
     def attempt(self, job: Job) -> JobOutcome:
-        if not self.force and os.path.isfile(job.target):  # noqa: PTH113
-            with self.reading:  # one output is decoded at a time, as the inputs are
-                return JobOutcome(job, notes=_skip_notes(job, self.options))
+        outputs = [path for path in (job.target, job.spare) if path and os.path.isfile(path)]  # noqa: PTH113
+        if outputs and not self.force:
+            return self.skip(job, max(outputs, key=lambda path: path.stat().st_mtime_ns))
         check_free(job.target, force=self.force)
+        source, reading = self.read(job)
+        started, pool, progress = time.perf_counter(), Timed(self.pool), partial(self.progress, job)
+        restored = restore_source(source, job, self.options, pool, alone=self.alone, progress=progress)
+        seconds = reading + max(time.perf_counter() - started - pool.queued, 0)
+        return JobOutcome(job, restored, notes=restored.notes, seconds=seconds)
+
+    def skip(self, job: Job, output: Path) -> JobOutcome:
+        """Pass over a job whose output is the one that it would write, and refuse any other."""
+        if not is_copy(output, job.source):
+            with self.reading:  # one output is decoded at a time, as the inputs are
+                return JobOutcome(job, notes=_stamp_notes(job, output, self.options), found=output)
+        # A copy has no stamp, so only another look at the picture tells whether these options leave it alone.
+        if not would_be_copied(self.read(job)[0], job, self.options, self.pool):
+            raise _stale(output)
+        return JobOutcome(job, found=output)
+
+    def read(self, job: Job) -> tuple[Source, float]:
+        """Decode an input once there is room for it, and return the seconds that the decoding took."""
         with self.reading:
             with self.room:
                 self.room.wait_for(self.has_room)
@@ -100,9 +121,7 @@ class _Batch:
             source = read_source(job, self.options)
             with self.room:
                 self.loads[job] = sum(frame_of(page).size for page in source.picture.pages)
-        progress = partial(self.progress, job)
-        restored = restore_source(source, job, self.options, self.pool, alone=self.alone, progress=progress)
-        return JobOutcome(job, restored, notes=restored.notes, seconds=time.perf_counter() - started)
+        return source, time.perf_counter() - started
 
     def work(self) -> None:
         while not self.pool.closed and (job := next(self.waiting, None)):

@@ -5,6 +5,7 @@ A command imports the numerical code inside its function, so that help and usage
 
 import atexit
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -43,6 +44,8 @@ def _fail(message: str, status: int) -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, and turn each fault of the user's into one line and an exit status."""
     atexit.register(gc.freeze)  # with torch loaded, the last collection would delay the exit by a second
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows a pipe or a file has a code page of 256 letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         sys.exit(_deblur.main(arguments, prog_name="deblur", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:

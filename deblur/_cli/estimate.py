@@ -111,7 +111,7 @@ def command(
         from deblur._restoration.options import RestoreOptions
         from deblur._restoration.restorer import Restorer
 
-        started, write = time.perf_counter(), partial(pictures.write_file, force=force)
+        started, outputs = time.perf_counter(), dict[Path, bytes]()
         pictures.check_outputs([figure, save_psf], [picture, mask], force=force)
         page, notes = in_background(partial(_read, picture, number, crop, read_mask(mask) if mask else None))
         pictures.prepare_outputs([figure, save_psf])
@@ -126,9 +126,12 @@ def command(
                     raise InputError(
                         f"the list of blurs ends at {len(verdict.ranked)}; give a smaller --candidate"
                     )
-                notes += pictures.save_psf(save_psf, verdict.ranked[candidate - 1].psf, force=force)
+                outputs[save_psf], losses = pictures.psf_file(save_psf, verdict.ranked[candidate - 1].psf)
+                notes += losses
             if figure:
-                write(figure, in_background(partial(_draw, restorer, figure.suffix)))
+                outputs[figure] = in_background(partial(_draw, restorer, figure.suffix))
+        for target, data in outputs.items():  # only now, so that a refusal leaves none of them
+            pictures.write_file(target, data, force=force)
 
     estimate = public_estimate(verdict)
     notes += verdict.notes

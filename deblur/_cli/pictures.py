@@ -92,19 +92,22 @@ mask_option = click.option(
 )
 
 
-def save_psf(target: Path, psf: "Psf", *, force: bool) -> list[Note]:
-    """Write a blur, and return a warning if the format holds only one of its kernels."""
+def check_psf_format(target: Path, *, is_volume: bool) -> None:
+    """Refuse, before the work, a format that cannot hold the blur that will be found."""
+    from deblur._io.psf_files import check_axes
+
+    check_axes(3 if is_volume else 2, target.suffix)
+
+
+def psf_file(target: Path, psf: "Psf") -> tuple[bytes, list[Note]]:
+    """Return the file of a blur, and a warning if its format holds only one of the kernels."""
     from deblur._io.psf_files import encode_archive, encode_psf
 
     if target.suffix.lower() == ".npz":
-        write_file(
-            target, encode_archive(psf.kernels, psf.kernel.ndim, getattr(psf, "frame", ())), force=force
-        )
-        return []
-    write_file(target, encode_psf(psf.kernel, target.suffix), force=force)
+        return encode_archive(psf.kernels, psf.kernel.ndim, getattr(psf, "frame", ())), []
     which = "that of the middle" if psf.cells else "the channels' mean"
     lossy = warning(f"{target} holds one kernel, {which}; a .npz file keeps them all")
-    return [lossy] * (psf.kernels is not psf.kernel)
+    return encode_psf(psf.kernel, target.suffix), [lossy] if psf.kernels is not psf.kernel else []
 
 
 def print_notes(notes: Iterable[Note]) -> None:

@@ -44,7 +44,7 @@ Examples:
 """
 
 
-def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds: float) -> dict[str, Any]:
+def _record(restored: "Restored", options: "RestoreOptions", seconds: float) -> dict[str, Any]:
     from deblur._psf.psf import PsfRequest
 
     pages = [
@@ -64,11 +64,12 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
         for page, report in restored.pages
     ]
     return {
-        "input": str(job.source),
-        "output": str(job.target),
+        "input": str(restored.job.source),
+        "output": str(restored.job.target),
         "status": "restored",
         **pages[0],
         "unchanged": all(page["unchanged"] for page in pages),
+        "copied": restored.is_copy,
         "psf_estimated": isinstance(options.psf, PsfRequest),
         "noise_estimated": options.noise is None and pages[0]["noise"] is not None,
         "strength": options.strength,
@@ -85,6 +86,8 @@ def _record(job: "Job", restored: "Restored", options: "RestoreOptions", seconds
 
 
 def _closing_line(record: dict[str, Any]) -> str:
+    from deblur._io.images import format_for
+
     pages = record["pages"]
 
     def distinct(key: str) -> list[Any]:
@@ -100,7 +103,8 @@ def _closing_line(record: dict[str, Any]) -> str:
     if noises:
         span = " to ".join(dict.fromkeys(f"{noise:.2g}" for noise in (min(noises), max(noises))))
         parts.append(f"noise {span}" + " (estimated)" * record["noise_estimated"])
-    parts += distinct("content") or ["pixels unchanged"]
+    is_lossy = format_for(Path(record["output"])) == "jpeg" and not record["copied"]
+    parts += distinct("content") or ["not sharpened" if is_lossy else "pixels unchanged"]
     parts += [*(f"{quality} quality" for quality in distinct("quality")), f"{record['seconds']:.1f} s"]
     return f"Wrote {record['output']}: {', '.join(parts)}"
 
@@ -116,32 +120,37 @@ def _restore_one(
     from deblur._batch import files
     from deblur._cli.progress import Bar
     from deblur._restoration import figures, pages
+    from deblur._restoration.stacks import groups_of
 
-    started, write = time.perf_counter(), partial(pictures.write_file, force=force)
+    started = time.perf_counter()
     source = in_background(partial(files.read_source, job, options))
-    with connect(source.subjects) as pool, Bar({job: 1}) as bar:
+    with files.named_after(job):
+        groups = groups_of(source.picture.pages, options.psf, options.axes)
+    if save_psf:
+        pictures.check_psf_format(save_psf, is_volume=groups[0].is_volume)
+    with connect(len(groups)) as pool, Bar({job: 1}) as bar:
         pictures.prepare_outputs([job.target, figure, save_psf])
         progress = partial(bar.advance, job)
         restored = in_background(
             partial(files.restore_source, source, job, options, pool, alone=True, progress=progress)
         )
-    write(job.target, restored.data)
-    seconds = time.perf_counter() - started
+    seconds, outputs = time.perf_counter() - started, {restored.job.target: restored.data}
     before, (after, report) = source.picture.pages[0], restored.pages[0]
     if save_psf:
-        restored = replace(
-            restored, notes=(*restored.notes, *pictures.save_psf(save_psf, report.psf, force=force))
-        )
+        data, notes = pictures.psf_file(save_psf, report.psf)
+        outputs[save_psf], restored = memoryview(data), replace(restored, notes=(*restored.notes, *notes))
     if figure:
         before = pages.cropped(before, pages.region_of(before, options.crop))
         draw = partial(figures.before_after, before, after, job.source.name, report.psf.text, figure.suffix)
-        write(figure, in_background(draw))
+        outputs[figure] = memoryview(in_background(draw))
+    for target, content in outputs.items():  # only now, so that a refusal leaves none of them
+        pictures.write_file(target, content, force=force)
     if len(restored.pages) > 1 and (figure or (save_psf and report.psf.kernel.ndim == 2)):
         restored = replace(
             restored, notes=(*restored.notes, Note("--figure and --save-psf show the first page"))
         )
     pictures.print_notes(restored.notes)
-    return _record(job, restored, options, seconds)
+    return _record(restored, options, seconds)
 
 
 def _restore_many(
@@ -157,15 +166,15 @@ def _restore_many(
             job, error = outcome.job, outcome.error
             record: dict[str, Any] = {
                 "input": str(job.source),
-                "output": str(job.target),
+                "output": str(outcome.found or job.target),
                 "status": "skipped",
             }
             record |= pictures.json_notes(outcome.notes)
             if outcome.restored:
                 try:
                     pictures.prepare_outputs([job.target])
-                    pictures.write_file(job.target, outcome.restored.data, force=force)
-                    record = _record(job, outcome.restored, options, outcome.seconds)
+                    pictures.write_file(outcome.restored.job.target, outcome.restored.data, force=force)
+                    record = _record(outcome.restored, options, outcome.seconds)
                 except InputError as failure:
                     error = str(failure)
             if error:
@@ -295,7 +304,7 @@ def _restore_many(
     "--float",
     "as_float",
     is_flag=True,
-    help="Write floats, so that no peak is cut off at the format's limit.",
+    help="Write floats, which are neither rounded nor limited.",
 )
 @workers_option
 @scheduler_option
@@ -382,6 +391,8 @@ def command(
             pictures.check_outputs(
                 [job.target, figure, save_psf], [job.source, *options.files()], force=force
             )
+            if job.spare:
+                names.check_targets([*filter(None, [job.spare, save_psf])], [job.source, *options.files()])
             record = _restore_one(job, options, connect, figure, save_psf, force)
             if as_json:
                 print_json({"format": 1, **record})

@@ -2,10 +2,8 @@
 
 import os
 import sys
-import threading
 import time
-import webbrowser
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import click
@@ -49,7 +47,7 @@ def command(
         from deblur._psf.reading import read_psf
         from deblur._restoration.options import RestoreOptions
         from deblur._web.routes import Viewer
-        from deblur._web.server import serving
+        from deblur._web.server import browsing, serving
         from deblur._web.steering import Given
 
         viewer = Viewer(Given(psf, read_psf(psf) if psf else None, RestoreOptions(axes=axes).axes))
@@ -62,9 +60,8 @@ def command(
             if picture:
                 pictures.in_background(lambda: open_the_picture(picture))
             click.echo(f"The page is at {address}\nCtrl-C stops it.")
-            if not no_browser:  # a browser in the terminal would not return
-                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-            while True:
-                time.sleep(0.2)
+            with nullcontext() if no_browser else browsing(address):
+                while True:
+                    time.sleep(0.2)
         sys.stdout.flush()
         os._exit(0)  # the threads at work hold nothing that must be written

@@ -25,7 +25,7 @@ _HOLDS = {
     "jpeg": ("icc", "resolution", "exif", "xmp"),
     "tiff": ("icc", "resolution", "xmp"),
     "webp": ("icc", "exif", "xmp"),
-    "bmp": ("resolution",),
+    "bmp": ("icc", "resolution"),
     "npy": (),
     "fits": (),
 }
@@ -53,6 +53,13 @@ def check_fits(pages: Sequence[Page], key: str) -> None:
             raise InputError(f"{title} holds {_LONGEST_SIDE[key]} pixels a side; write a .tif file")
 
 
+def keeps_values(page: Page, key: str) -> bool:
+    """Say whether a format holds every value of a page's type as it is."""
+    return key in FLOAT_FORMATS or (
+        page.pixels.dtype.kind == "u" and page.bits <= (16 if key == "png" else 8)
+    )
+
+
 def _stretch(samples: np.ndarray, low: float, high: float, bits: int) -> np.ndarray:
     """Map `low` to 0 and `high` to the top of `bits` bits, a band of rows at a time."""
     top = (1 << bits) - 1
@@ -71,7 +78,7 @@ def requantise(page: Page, low: float, high: float, bits: int) -> Page:
 
 def shown_range(page: Page) -> tuple[float, float]:
     """Return the samples that stand for black and white in a format of unsigned integers."""
-    if page.pixels.dtype.kind == "u" and page.bits <= 16:
+    if page.pixels.dtype.kind == "u" and page.bits <= 16 and not page.metadata.widened:
         return 0, page.opaque
     data = page.data()
     low, high = float(data.min()), float(data.max())
@@ -168,7 +175,7 @@ def _fit_metadata(page: Page, key: str, notes: list[str]) -> Page:
         dpi = metadata.resolution
         if not metadata.physical or min(dpi) < 1 or max(dpi) > (65_535 if key == "jpeg" else 10**7):
             dropped.append("resolution")
-    if key == "webp" and page.colour == "grey":
+    if page.colour == "grey" and (key == "webp" or (key == "bmp" and page.alpha is not None)):
         dropped.append("icc")
     lost = [_RECORDS[name] for name in dropped if getattr(metadata, name)]
     for name, _ in metadata.native.get("png", ()) if key != "png" else ():

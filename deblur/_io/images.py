@@ -34,7 +34,7 @@ FORMATS = {
     "webp": Format("WebP", (".webp",), rb"RIFF....WEBP", pillow.read_webp, pillow.write_webp),
     "bmp": Format("BMP", (".bmp",), rb"BM.{13}\0\0\0", pillow.read_bmp, pillow.write_bmp),
     "npy": Format("NumPy", (".npy",), rb"\x93NUMPY", npy.read, npy.write),
-    "fits": Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", fits.read, fits.write),
+    "fits": Format("FITS", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", fits.read, fits.write),
     "avif": Format(
         "AVIF", (".avif",), rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])", heif.read_avif, written_as="png"
     ),

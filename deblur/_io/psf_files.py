@@ -154,11 +154,16 @@ def encode_archive(kernels: np.ndarray, axes: int, frame: tuple[int, ...] = ()) 
     return buffer.getvalue()
 
 
+def check_axes(axes: int, suffix: str) -> None:
+    """Refuse a suffix whose format cannot hold a kernel of so many axes."""
+    if axes > 2 and suffix.lower() in (".png", ".txt", ".csv"):
+        raise InputError(f"a {suffix} file cannot hold a PSF of three axes; save it as .tif, .fits or .npy")
+
+
 def encode_psf(kernel: np.ndarray, suffix: str) -> bytes:
     """Return a file with this suffix that `read_psf_file` reads back; only PNG rounds, to 16 bits."""
     suffix, buffer = suffix.lower(), io.BytesIO()
-    if kernel.ndim > 2 and suffix in (".png", ".txt", ".csv"):
-        raise InputError(f"a {suffix} file cannot hold a PSF of three axes; save it as .tif, .fits or .npy")
+    check_axes(kernel.ndim, suffix)
     if suffix == ".png":
         samples = np.rint(np.maximum(kernel, 0) * (65535 / kernel.max())).astype(np.uint16)
         return bytes(images.encode_picture([Page(samples[..., None], "grey", 16)], "png"))

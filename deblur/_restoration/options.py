@@ -120,6 +120,13 @@ class RestoreOptions:
         ]
         return f"({', '.join('guess_alpha=False' if part == 'alpha=False' else part for part in parts)})"
 
+    def sampling(self) -> str:
+        """Return a text that differs whenever the voxel sizes that the PSF's files state do."""
+        psfs = (self.psf, *getattr(self.psf, "parts", ()))
+        return repr(
+            [(each.optics.sides, each.optics.unit) for each in psfs if isinstance(each, Psf) and each.file]
+        )
+
 
 def _described(value: Any) -> str:
     if isinstance(value, Psf) and value.family != "none":

@@ -7,8 +7,9 @@ from deblur._base.errors import InputError
 from deblur._tasks.cluster import Cluster
 from deblur._tasks.local import Processes, Threads, one_library_thread
 from deblur._tasks.pool import Pool, PoolError
+from deblur._tasks.timed import Timed
 
-__all__ = ["Pool", "PoolError", "one_library_thread", "open_pool", "usable_cores"]
+__all__ = ["Pool", "PoolError", "Timed", "one_library_thread", "open_pool", "usable_cores"]
 
 
 def open_pool(*, workers: int | None = None, scheduler: str | None = None, processes: bool = False) -> Pool:

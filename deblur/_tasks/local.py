@@ -1,17 +1,21 @@
 """Pools of this machine's cores."""
 
+import math
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from deblur._tasks.pool import Pool
+
+LARGEST_EXECUTOR = 61
+"""On Windows one executor can watch no more processes, so a larger pool has several."""
 
 
 class Threads(Pool):
@@ -58,15 +62,25 @@ class Processes(Pool):
         self.slots = workers
         context = multiprocessing.get_context("spawn")
         theirs, self._lifeline = context.Pipe(duplex=False)
-        self._executor = ProcessPoolExecutor(workers, context, _start_process, (theirs,))
+        count = math.ceil(workers / LARGEST_EXECUTOR)
+        self._executors = [
+            (ProcessPoolExecutor(size, context, _start_process, (theirs,)), size, set[Future]())
+            for size in ((workers + place) // count for place in range(count))
+        ]
+
+    def _to_the_least_busy(self, task: Callable[[], Any]) -> Future:
+        executor, _, running = min(self._executors, key=lambda each: len(each[2]) / each[1])
+        running.add(future := executor.submit(task))
+        future.add_done_callback(running.discard)
+        return future
 
     def _submit(self, task: Callable[[], Any]) -> Any:
         if not hasattr(signal, "pthread_sigmask"):
-            return self._executor.submit(task)
+            return self._to_the_least_busy(task)
         # A worker that starts here inherits the mask, so Ctrl-C cannot hit it halfway through its imports.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
-            return self._executor.submit(task)
+            return self._to_the_least_busy(task)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
@@ -75,4 +89,5 @@ class Processes(Pool):
 
     def _close(self) -> None:
         self._lifeline.close()
-        self._executor.shutdown(wait=True)
+        for executor, _, _ in self._executors:
+            executor.shutdown(wait=True)

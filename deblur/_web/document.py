@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
-from deblur._base.notes import Note
-from deblur._batch import files, names, stamps
+from deblur._base.notes import Note, warning
+from deblur._batch import files, names
 from deblur._io import convert, images
 from deblur._io.picture import UNKNOWN_AXIS, Page
 from deblur._psf.psf import PsfRequest
@@ -48,13 +48,13 @@ class Document:
         self.number, self.source, self.picture = next(_numbers), source, images.decode_picture(file)
         pages = self.picture.pages
         self._given = given if len(pages) > 1 else replace(given, axes=None)
-        self._fingerprint, self._lock = stamps.fingerprinter(file), threading.RLock()
+        self._input, self._lock = files.Source(self.picture, files.Original(file)), threading.RLock()
         self.easel = Easel(pages)
         self._studio = Studio(self.easel, changed, (0, frame_of(pages[0])))
         self._stretches: dict[Hashable, Stretch] = {}
         self._restorers: dict[Hashable, Restorer] = {}
         self._shortlists: dict[Hashable, tuple[int, Shortlist]] = {}
-        self._losses: dict[str, list[str]] = {}
+        self._outputs: dict[tuple[Rendering, str | None], files.Output] = {}
         self.first = Steering(GIVEN if given.psf else "auto")
         if self._format(self.first) not in (formats := self._formats()):
             self.first = replace(self.first, format=formats[0])
@@ -124,8 +124,8 @@ class Document:
             steering, rendering = self._steering, self._rendering
         if rendering.result is None:
             raise InputError("the restoration is not finished; wait for it, or resume it")
-        name, form = names.output_name(Path(self.source), self.picture.format, steering.format)
-        return name, files.encoded(rendering.result, form, self._fingerprint(rendering.restorer.options))[0]
+        output = self._output(steering, rendering)
+        return self._name(steering, rendering), output.encoded(self._input, rendering.restorer.options)
 
     def description(self) -> dict[str, Any]:
         """Return what never changes."""
@@ -182,7 +182,7 @@ class Document:
             "shortlist": listed,
             "candidates": shortlist.record() if shortlist else [],
             "command": steering.command(self.source, self._given),
-            "output": names.output_name(Path(self.source), self.picture.format, steering.format)[0],
+            "output": self._name(steering, rendering),
             **self.easel.record(),
         }
 
@@ -193,7 +193,7 @@ class Document:
         )
         rendering.restorer.check()
         _remember(self._restorers, steering.region, rendering.restorer)
-        self._revision, self._losses = self._revision + 1, {}
+        self._revision, self._outputs = self._revision + 1, {}
         return rendering
 
     def _needed_shortlist(self, region: Hashable, rendering: Rendering) -> Shortlist | None:
@@ -217,15 +217,32 @@ class Document:
 
     def _notes(self, steering: Steering, rendering: Rendering, page: int) -> Iterator[Note]:
         yield from getattr(rendering.restorer.options.psf, "notes", ())
-        yield from map(Note, self.picture.notes)
         if rendering.result is None:
+            yield from map(Note, self.picture.notes)
             yield from report.notes if (report := rendering.reports.get(page)) else ()
             return
-        yield from files.notes_by_page(list(rendering.reports.values()))
-        losses = self._losses
-        if (form := self._format(steering)) not in losses:
-            losses[form] = convert.fit(rendering.result, form)[1]
-        yield from map(Note, losses[form])
+        try:
+            yield from self._output(steering, rendering).notes
+        except InputError as refusal:
+            yield warning(str(refusal))
+
+    def _output(self, steering: Steering, rendering: Rendering) -> files.Output:
+        """Return how a finished rendering is saved, or refuse the chosen format."""
+        assert rendering.result is not None
+        outputs, key = self._outputs, (rendering, steering.format)
+        if key not in outputs:
+            reports, options = list(rendering.reports.values()), rendering.restorer.options
+            form, asked = self._format(steering), steering.format is not None
+            outputs[key] = files.output_of(
+                self.picture, rendering.result, reports, options, form, asked=asked
+            )
+        return outputs[key]
+
+    def _name(self, steering: Steering, rendering: Rendering) -> str:
+        name, form = names.output_name(Path(self.source), self.picture.format, steering.format)
+        job = names.Job(Path(self.source), Path(name), form, asked=steering.format is not None)
+        gives_way = job.spare and rendering.result and self._output(steering, rendering).format != form
+        return str(job.spare) if gives_way else name
 
     def _format(self, steering: Steering) -> str:
         return names.output_name(Path(self.source), self.picture.format, steering.format)[1]

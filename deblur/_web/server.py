@@ -4,9 +4,12 @@ import os
 import secrets
 import socket
 import sys
+import tempfile
 import threading
+import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import uvicorn
 
@@ -17,6 +20,9 @@ from deblur._web.routes import Viewer
 HOST = "127.0.0.1"
 SWITCH_INTERVAL = 3e-4
 """A draft takes Python's lock hundreds of times, and waits so many seconds each time beside other work."""
+_SIGNPOST = """<!doctype html><html lang="en"><title>deblur</title>
+<meta http-equiv="refresh" content="0;url={0}"><a href="{0}">Open deblur</a></html>
+"""
 
 
 @contextmanager
@@ -49,3 +55,18 @@ def serving(viewer: Viewer, port: int = 0) -> Iterator[str]:
         sys.setswitchinterval(usual)
         server.should_exit = True
         viewer.close()
+
+
+@contextmanager
+def browsing(address: str) -> Iterator[None]:
+    """Lead the user's browser to the address through a file that only they can read, until the block ends.
+
+    The address holds the token, and every user of the machine can read the arguments of a process.
+    """
+    with tempfile.TemporaryDirectory(prefix="deblur-", ignore_cleanup_errors=True) as folder:
+        signpost = Path(folder, "open.html")
+        signpost.touch(0o600)
+        signpost.write_text(_SIGNPOST.format(address), "utf-8")
+        # A browser in the terminal would not return.
+        threading.Thread(target=webbrowser.open, args=(signpost.as_uri(),), daemon=True).start()
+        yield

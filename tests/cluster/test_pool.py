@@ -3,10 +3,11 @@
 import itertools
 import os
 import time
+from types import SimpleNamespace
 
 import pytest
 
-from deblur._tasks import PoolError, open_pool
+from deblur._tasks import PoolError, open_pool, timed
 
 
 @pytest.mark.parametrize("processes", [False, True])
@@ -43,3 +44,13 @@ def test_leaving_the_block_ends_the_processes():
 def test_a_dead_process_is_one_line():
     with open_pool(workers=1, processes=True) as pool, pytest.raises(PoolError, match="worker process died"):
         list(pool.map(os._exit, [1]))
+
+
+def test_waiting_counts_as_queued_only_while_no_own_task_runs(monkeypatch):
+    # The clock is read when the result is asked for, when the task starts and ends, and when it arrives.
+    ticks = iter([100, 107, 109, 109, 109])
+    monkeypatch.setattr(timed, "time", SimpleNamespace(time=lambda: next(ticks)))
+    with open_pool(workers=1) as pool:
+        share = timed.Timed(pool)
+        assert list(share.map(abs, [-3])) == [3]
+    assert share.queued == 7

@@ -120,11 +120,11 @@ def test_orientation_is_applied_once(form, orientation):
 def test_profile_and_resolution_are_kept_or_their_loss_is_told(source, target):
     written, notes = convert(by_pillow(noise(8, 8, 3), source, icc_profile=PROFILE, dpi=(300, 150)), target)
     info = {} if target == "npy" else Image.open(written).info
-    assert (
-        (info.get("icc_profile") == PROFILE)
-        == ("colour profile" not in notes)
-        == (target not in ("bmp", "npy"))
-    )
+    if target == "bmp":  # Pillow does not follow the header's pointer
+        start, size = struct.unpack_from("<II", written.getvalue(), 126)
+        info["icc_profile"] = written.getvalue()[14 + start :][:size]
+        assert Image.open(written).load()
+    assert (info.get("icc_profile") == PROFILE) == ("colour profile" not in notes) == (target != "npy")
     kept = info.get("dpi") == pytest.approx((300, 150), abs=0.02)
     assert kept == ("resolution" not in notes) == (target not in ("webp", "npy"))
 

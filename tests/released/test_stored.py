@@ -53,9 +53,9 @@ def test_a_sweep_resumes_from_its_cells(cli):
     assert table()[0].items() >= stored.items()
 
 
-def test_an_older_versions_output_is_kept_even_if_its_job_is_another(cli):
+def test_an_older_versions_output_of_another_job_is_kept_but_not_called_finished(cli):
     before = Path("estimated/a.png").read_bytes()
     outcome = cli("restore", "in", "-o", "estimated", "--strength", 2, "--workers", 1, "--json")
-    assert (outcome.status, outcome.json["skipped"], outcome.json["failed"]) == (0, 3, 0)
-    assert outcome.err.count("was made by deblur 0.1.0") == 3
+    assert (outcome.status, outcome.json["skipped"], outcome.json["failed"]) == (1, 0, 3)
+    assert outcome.err.count("with other options") == 3
     assert Path("estimated/a.png").read_bytes() == before

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import time
 import weakref
+import webbrowser
 from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -20,6 +21,7 @@ from browsing import running
 import deblur
 from deblur._io import images
 from deblur._web import routes
+from deblur._web.server import browsing
 from deblur._web.wording import plain
 
 
@@ -150,3 +152,22 @@ def test_no_remark_of_the_estimators_names_a_flag_on_the_page():
     remarks = [text for text in texts if "\n" not in text]
     assert len(remarks) >= 5
     assert [text for text in map(plain, remarks) if "--" in text] == []
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a shell script and file modes")
+def test_the_browser_finds_the_page_without_the_token_in_its_arguments(serve, browser, tmp_path, monkeypatch):
+    (script := tmp_path / "browser").write_text('#!/bin/sh\necho "$@" >"$0.part" && mv "$0.part" "$0.seen"\n')
+    script.chmod(0o700)
+    monkeypatch.setattr(webbrowser, "open", webbrowser.GenericBrowser(str(script)).open)
+    address, seen = serve(), tmp_path / "browser.seen"
+    with browsing(address):
+        for _ in range(300):
+            time.sleep(0 if seen.exists() else 0.1)
+        signpost = Path(urlsplit(argument := seen.read_text().strip()).path)
+        assert address.split("/")[-2] not in argument
+        assert not (signpost.stat().st_mode | signpost.parent.stat().st_mode) & 0o077
+        with browser.new_page() as tab:
+            tab.goto(argument)
+            tab.wait_for_selector("body[data-phase=empty]")
+            assert tab.url == address
+    assert not signpost.parent.exists()

@@ -46,7 +46,10 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
 
 
 def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
-    """Write pages of one shape and type as one array, laid out as the array that they came from."""
+    """Write pages of one shape and type as one array, laid out as the array that they came from.
+
+    The format has no field for the software's name. It follows as a second array, which is not loaded.
+    """
     layout = pages[0].metadata.native.get("npy", {})
     array = pages[0].samples()[None] if len(pages) == 1 else np.stack([page.samples() for page in pages])
     if array.shape[3] == 1 and not layout.get("channel_axis"):
@@ -56,3 +59,4 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     np.save(
         file, np.ascontiguousarray(array, dtype=bool if layout.get("bool") and pages[0].bits == 1 else None)
     )
+    np.save(file, np.bytes_(software.encode()))

@@ -17,11 +17,14 @@ from deblur._io.exif import PREFIX
 from deblur._io.formats import vp8
 from deblur._io.orientation import apply_exif
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
+from deblur._io.stamp import STAMP
 
 JPEG_QUALITY = 95
 _USUAL_STEP = 5.5  # just under the mean of that quality's table; a finer input keeps its own
 JPEG_SEGMENT = 65_500
 _INCHES_PER_METRE = 39.3701
+_WEBP_ALPHA = 0x10  # the same bit says so in the headers of VP8L and of VP8X
+_BMP_V5, _PERCEPTUAL = 124, 4  # the size of the header that can point to a profile, and a rendering intent
 _KEPT_SEGMENTS = (b"JFIF", b"Exif", b"http://ns.adobe.com/xap/", b"ICC_PROFILE", b"Adobe")
 _SEGMENTS = {
     b"MPF": "other pictures or video (such as an HDR gain map)",
@@ -119,8 +122,8 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
             raise
         # Pillow makes up 72 dpi for an EXIF record that gives none.
         stated = image.info.get("jfif_unit") in (1, 2) or ExifTags.Base.XResolution in image.getexif()
-    comment = image.info.get("comment", b"")
-    native = {} if comment.startswith(b"deblur ") or not comment else {"jpeg": comment}
+    comments = [body for marker, body in image.applist if marker == "COM" and not STAMP.fullmatch(body)]
+    native = {"jpeg": b"\n".join(comments)[:JPEG_SEGMENT]} if any(comments) else {}
     resolution = _resolution(image.info.get("dpi")) if stated else None
     known = {"resolution": resolution, "jpeg_table": jpeg_table(image), "native": native}
     pages = _read(image, notes, lost=_lost_segments(file, image), **known)
@@ -146,7 +149,7 @@ def read_webp(file: BinaryIO, notes: list[str]) -> list[Page]:
 def read_bmp(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Read a BMP, with the colour profile that a version 5 header may point to."""
     header, known = file.read(138), {}
-    if header[14:18] == (124).to_bytes(4, "little") and header[70:74] == b"DEBM":
+    if header[14:18] == _BMP_V5.to_bytes(4, "little") and header[70:74] == b"DEBM":
         offset, size = struct.unpack_from("<II", header, 126)
         file.seek(14 + offset)
         known["icc"] = file.read(min(size, 64 << 20)) or None
@@ -178,21 +181,40 @@ def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     to_image(page).save(file, "JPEG", subsampling=0, extra=stamp, comment=comment, **options)
 
 
+def _riff_chunk(name: bytes, body: bytes) -> bytes:
+    return name + len(body).to_bytes(4, "little") + body + bytes(len(body) % 2)
+
+
 def write_webp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
-    """Write a lossless WebP."""
+    """Write a lossless WebP in the extended layout, which allows RIFF's own chunk for the software."""
     (page,) = pages
-    to_image(page).save(file, "WEBP", lossless=True, exact=True, quality=25, **_records(page.metadata))
+    buffer, image = io.BytesIO(), to_image(page)
+    image.save(buffer, "WEBP", lossless=True, exact=True, quality=25, **_records(page.metadata))
+    chunks = buffer.getvalue()[12:]
+    if chunks.startswith(b"VP8L"):
+        sides = b"".join((side - 1).to_bytes(3, "little") for side in image.size)
+        chunks = _riff_chunk(b"VP8X", bytes([chunks[12] & _WEBP_ALPHA, 0, 0, 0]) + sides) + chunks
+    info = _riff_chunk(b"LIST", b"INFO" + _riff_chunk(b"ISFT", software.encode() + b"\0"))
+    file.write(_riff_chunk(b"RIFF", b"WEBP" + chunks + info))
 
 
 def write_bmp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
-    """Write a BMP."""
+    """Write a BMP. Its profile, if it has one, and the software's name follow the samples."""
     (page,) = pages
-    dpi = page.metadata.resolution or (0, 0)
+    dpi, icc = page.metadata.resolution or (0, 0), page.metadata.icc or b""
     if page.alpha is None:
-        to_image(page).save(file, "BMP", dpi=dpi)
-        return
-    # Pillow's header would not declare the fourth channel as alpha.
-    samples = np.dstack([np.broadcast_to(page.pixels, (*page.alpha.shape, 3)), page.alpha])
-    encoded = bytearray(imagecodecs.bmp_encode(np.ascontiguousarray(samples)))
-    struct.pack_into("<II", encoded, 38, *(round(value * _INCHES_PER_METRE) for value in dpi))
+        to_image(page).save(buffer := io.BytesIO(), "BMP", dpi=dpi)
+        encoded = bytearray(buffer.getbuffer())
+    else:  # Pillow's header would not declare the fourth channel as alpha
+        samples = np.dstack([np.broadcast_to(page.pixels, (*page.alpha.shape, 3)), page.alpha])
+        encoded = bytearray(imagecodecs.bmp_encode(np.ascontiguousarray(samples)))
+        struct.pack_into("<II", encoded, 38, *(round(value * _INCHES_PER_METRE) for value in dpi))
+    if icc:
+        start, size = struct.unpack_from("<II", encoded, 10)
+        encoded[14 + size : 14 + size] = bytes(_BMP_V5 - size)
+        struct.pack_into("<II", encoded, 10, start + _BMP_V5 - size, _BMP_V5)
+        encoded[70:74] = b"DEBM"
+        struct.pack_into("<III", encoded, 122, _PERCEPTUAL, len(encoded) - 14, len(icc))
+    encoded += icc + software.encode()
+    struct.pack_into("<I", encoded, 2, len(encoded))
     file.write(encoded)
