@@ -101,7 +101,7 @@ def restore(
         Return floats for an array or a tensor of integers, so that no peak is cut off.
     alpha : bool, optional
         Whether an array's last channel is alpha, which is kept as it is. By default it is if
-        there are exactly four channels, with a warning unless that channel is constant.
+        there are exactly four channels, and the last is constant or more often opaque than translucent.
     workers : int, optional
         How many threads to use; by default one a core.
     scheduler : str, optional

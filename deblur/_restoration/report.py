@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress, standing_at
@@ -17,15 +16,12 @@ from deblur._estimation.planning.plan import LINEAR, PRINT
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
-from deblur._psf.reading import LONGEST_SIDE
+from deblur._psf.sampling import in_pixels_of
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.subjects import Subject
 
 TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
-GUESSED_ALPHA = warning(
-    "the fourth channel was taken for alpha and left as it is; if it is data, pass --no-alpha",
-    "the fourth channel was taken for alpha and left as it is; pass alpha=True if it is, or alpha=False",
-)
+GUESSED_ALPHA = warning("the fourth channel was taken for alpha and left as it is")
 
 MISLEADING = 1e-3
 """If a greater share of the pixels turns out to be no data, they may have misled the estimate."""
@@ -197,30 +193,5 @@ def check_psfs(subjects: Iterable[Subject], options: RestoreOptions) -> None:
 
 def fitted_to(observation: Observation, psf: Psf, scale: float | None) -> tuple[Psf, tuple[Note, ...]]:
     """Return a user's PSF in the pixels of a picture, with a note if that resized it, or refuse it."""
-    notes: tuple[Note, ...] = ()
-    own, wanted = psf.optics, observation.optics
-    if scale is None and own.unit == wanted.unit:
-        for name, side, target in (
-            ("pixels are", own.pixel, wanted.pixel),
-            ("planes lie", own.step, wanted.step),
-        ):
-            is_lateral = name == "pixels are"
-            if side and target and abs(side / target - 1) >= 0.01 and (is_lateral or psf.kernel.ndim == 3):
-                size = f"{side:.3g} {own.unit}{' apart' * (not is_lateral)}"
-                size += f", and the picture's {target:.3g} {own.unit}"
-                text = f"the PSF's {name} {size}, so it was resampled; {{}} prevents that"
-                notes += (Note(text.format("--psf-scale 1"), python_text=text.format("psf_scale=1")),)
-                if is_lateral:
-                    scale = side / target
-                elif side / target * len(psf.kernel) > LONGEST_SIDE:
-                    raise InputError(f"the PSF's {name} {size}; check the files' voxel sizes")
-                else:
-                    psf = psf.restacked(side / target)
-    if scale is not None:
-        if scale * (2 * psf.reach + 1) > LONGEST_SIDE:
-            raise InputError(
-                f"resized by {scale:.3g}, the PSF would pass the limit of {LONGEST_SIDE} pixels; "
-                "check the files' pixel sizes, or give another scale"
-            )
-        psf = psf.resampled(scale)
+    psf, notes = in_pixels_of(psf, observation.optics, scale)
     return psf.for_picture(observation.shape, observation.channels), notes

@@ -13,8 +13,9 @@ SHORTEST = 48
 """A picture with a shorter side says too little."""
 DISAGREEMENT = 0.6
 """No part's rows differ from those of the whole by more than this share of the bands."""
-WHITENESS = 0.75
-"""Bands differ from row to row, and a blurred scene does not. The finest frequencies keep this share."""
+WHITENESS = {(2, 1): 0.75, (2, 4): 0.4}
+"""Bands are as strong at every frequency, and the lines of a blurred scene are not. So the finest frequencies
+keep these shares of the differences of these orders and lags."""
 FAINTEST, STRONGEST = 0.0017, 0.06
 """As shares of the contrast. Rounding to 8 bits leaves less, and more is a pattern in the scene."""
 
@@ -36,9 +37,11 @@ def row_offsets(observation: Observation, predictor: Predictor, axis: int) -> ND
 def _strength(plane: NDArray, usable: NDArray[np.bool_]) -> float:
     """Return the standard deviation of the offsets, or 0 if there are none."""
     strengths = []
-    for order in (6, 2):
-        fine = np.diff(plane, order, axis=0) / np.sqrt(special.comb(2 * order, order))
-        fine *= ndimage.minimum_filter1d(usable, order + 1, axis=0)[order // 2 : -order // 2]
+    for order, lag in ((6, 1), *WHITENESS):
+        fine, half = plane / np.sqrt(special.comb(2 * order, order)), order * lag // 2
+        for _ in range(order):
+            fine = fine[lag:] - fine[:-lag]
+        fine *= ndimage.minimum_filter1d(usable, 2 * half + 1, axis=0)[half:-half]
         parts = np.stack([np.median(part, axis=1) for part in np.array_split(fine, PARTS, axis=1)])
         parts = parts[np.count_nonzero(parts, axis=1) > 0.3 * len(fine)]
         if len(parts) < PARTS / 2:
@@ -50,7 +53,8 @@ def _strength(plane: NDArray, usable: NDArray[np.bool_]) -> float:
         if order == 6 and (not FAINTEST < strength < STRONGEST or apart.max() > DISAGREEMENT * strength):
             return 0.0
         strengths.append(strength)
-    return float(strengths[0]) if strengths[0] > WHITENESS * strengths[1] else 0.0
+    is_white = (strengths[0] > np.multiply(strengths[1:], list(WHITENESS.values()))).all()
+    return float(strengths[0]) if is_white else 0.0
 
 
 def _offsets(plane: NDArray, usable: NDArray[np.bool_], strength: float) -> NDArray:

@@ -17,8 +17,9 @@ from deblur._estimation.screening.banding import row_offsets
 from deblur._estimation.screening.frames import within_the_frame
 from deblur._estimation.screening.grain import Grain, coarse_grain
 from deblur._estimation.screening.lattice import Lattice, lattice_of
-from deblur._estimation.screening.leftovers import Leftovers
+from deblur._estimation.screening.leftovers import Leftovers, stamps_and_specks
 from deblur._estimation.screening.markers import markers
+from deblur._estimation.screening.marks import Marks
 from deblur._estimation.screening.overlays import overlays
 from deblur._estimation.screening.predictor import Predictor, fitted_predictor
 from deblur._estimation.screening.specks import (
@@ -47,6 +48,27 @@ _NEAREST = np.pad([[0, -0.25, 0], [-0.25, 1, -0.25], [0, -0.25, 0]], 1)
 FRAME = Note("the bars or the frame round the picture were left as they are")
 OVERLAY = Note("a stamp, a caption or a painted area is sharper than the picture, and was left as it is")
 GRAIN = Note("the noise is coarser than a pixel, as after enlarging or demosaicing, which was allowed for")
+SHARP_MARKS = Note("some small marks are sharper than the blur allows, and were left as they are")
+
+
+@dataclass(frozen=True, eq=False)
+class Suspects:
+    """What may yet turn out to be the blurred scene, or not to be, once the PSF is known.
+
+    Attributes
+    ----------
+    blots
+        The flat index of each pixel of a speck that is no impulse.
+    painted
+        True where a pixel seems to belong to an overlay, or None.
+    leftovers
+        The pixels that are no data if the PSF is wide enough.
+    """
+
+    marks: Marks
+    blots: NDArray[np.intp]
+    painted: NDArray[np.bool_] | None
+    leftovers: Leftovers | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +90,8 @@ class Findings:
         The pixels that the picture was enlarged from, if it was.
     full_scale
         The value of white, if markers had falsified the file's.
-    leftovers
-        The pixels that are no data if the PSF turns out to be wide enough.
+    suspects
+        What waits for the PSF.
     remarks
         The notes on all but the specks.
     """
@@ -82,7 +104,7 @@ class Findings:
     grain: Grain | None = None
     lattice: Lattice | None = None
     full_scale: float | None = None
-    leftovers: Leftovers | None = None
+    suspects: Suspects | None = None
     remarks: tuple[Note, ...] = ()
 
     @property
@@ -109,20 +131,37 @@ class Findings:
             kernel = max(psf.kernels.reshape(-1, *psf.kernels.shape[2:]), key=np.max)
         found = self._without_points(kernel)
         found = replace(
-            found, sharpness=np.maximum(found.sharpness, FLECK), leftovers=None
-        )  # none is in doubt now
-        if psf.kernels is not psf.kernel or not self.leftovers:
+            found, sharpness=np.maximum(found.sharpness, FLECK), suspects=None
+        )  # none is in doubt
+        if not (suspects := self.suspects):
             return found
-        if not (masks := self.leftovers.under(kernel, self.residual_filter, progress)):
-            return found
-        stamps, marks = masks
-        if stamps.any():
-            kept = stamps if found.kept is None else found.kept | stamps
-            found = replace(found, kept=kept, remarks=tuple(dict.fromkeys((*found.remarks, OVERLAY))))
-        marks[*found.specks] = False
-        specks = np.stack(places_of(marks if found.kept is None else marks & ~found.kept))
-        sharpness = np.r_[found.sharpness, np.ones(specks.shape[1])]
-        return replace(found, specks=np.hstack([found.specks, specks]), sharpness=sharpness)
+        marks, blots = suspects.marks, np.zeros(suspects.marks.observation.shape, bool)
+        blots.flat[suspects.blots] = True
+        is_blot, painted = blots[*found.specks], np.zeros_like(blots)
+        blots[...], blots[*found.specks[:, is_blot]] = False, True
+        blots = marks.unexplained(blots, kernel, progress)
+        kept = np.zeros_like(blots) if self.kept is None else self.kept
+        if suspects.painted is not None:
+            kept, painted = kept & ~suspects.painted, marks.unexplained(suspects.painted, kernel, progress)
+        if suspects.leftovers and psf.kernels is psf.kernel:
+            left = suspects.leftovers.under(kernel, self.residual_filter)
+            stamps, specks = stamps_and_specks(marks.unexplained(left, kernel, progress))
+            painted, blots = painted | stamps, blots | specks
+        kept, impulses = kept | painted, found.specks[:, ~is_blot]
+        healed = marks.defects(blots := blots & ~kept, progress)
+        sharp = blots & ~healed
+        sharp[*impulses] = healed[*impulses] = False
+        specks = np.hstack([impulses, places_of(healed)])
+        remarks = [each for each in self.remarks if each != OVERLAY]
+        remarks += [note for note, mask in ((OVERLAY, painted), (SHARP_MARKS, sharp)) if mask.any()]
+        kept |= sharp
+        return replace(
+            found,
+            kept=kept if kept.any() else None,
+            specks=specks,
+            sharpness=np.ones(specks.shape[1]),
+            remarks=tuple(remarks),
+        )
 
     def without_grain(self) -> "Findings":
         """Return the findings for work at the first size of an enlarged picture, whose noise is white."""
@@ -222,12 +261,16 @@ def screen(observation: Observation, camera: Camera | None = None) -> Findings:
         return replace(found, remarks=tuple(remarks))
     surveyed = survey(observation, predictor)
     painted, flecks = overlays(observation, predictor, surveyed)
+    marks = Marks(observation, predictor.residual_filter)
+    painted = painted & observation.seen() if painted is not None else None
     if painted is not None and (observation.seen() & ~painted).any():
         keep(painted, OVERLAY)
+    else:
+        painted = None
     flecks = np.setdiff1d(np.ravel_multi_index(tuple(flecks), observation.shape), surveyed.specks)
     specks = np.stack(np.divmod(np.r_[surveyed.specks, flecks], observation.shape[1]))
     sharpness = np.r_[surveyed.speck_sharpness, np.full(len(flecks), FLECK)]
-    real = observation.seen()[*specks]
+    real, blots = observation.seen()[*specks], np.r_[surveyed.specks[~surveyed.lone], flecks]
     offsets = tuple(row_offsets(observation, predictor, axis) for axis in (0, 1))
     if banded := [name for name, each in zip(("rows", "columns"), offsets, strict=True) if each is not None]:
         remarks.append(Note(f"the banding of the {' and the '.join(banded)} was removed"))
@@ -237,7 +280,7 @@ def screen(observation: Observation, camera: Camera | None = None) -> Findings:
         sharpness=np.r_[found.sharpness, sharpness[real]],
         residual_filter=predictor.residual_filter,
         offsets=offsets,
-        leftovers=_leftovers(observation, predictor, surveyed),
+        suspects=Suspects(marks, blots, painted, _leftovers(observation, predictor, surveyed)),
     )
     grain = coarse_grain(observation, predictor.contrast)
     return replace(

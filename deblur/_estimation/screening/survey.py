@@ -41,8 +41,9 @@ class Survey:
 
     Attributes
     ----------
-    specks, speck_sharpness
-        The flat index of each pixel of a speck, in rising order, and that speck's `peak_sharpness`.
+    specks, speck_sharpness, lone
+        The flat index of each pixel of a speck, in rising order, that speck's `peak_sharpness`, and whether
+        it is an impulse and no blot.
     sharpness
         For each cell, about the greatest `Predictor.sharpness` in it, without the specks.
     spans
@@ -54,6 +55,7 @@ class Survey:
 
     specks: NDArray[np.intp]
     speck_sharpness: NDArray[np.float32]
+    lone: NDArray[np.bool_]
     sharpness: NDArray[np.float32]
     spans: NDArray[np.float32]
     loud: NDArray[np.intp]
@@ -128,7 +130,8 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
     residuals, noise = near.sum(axis=2), np.float32(LOUD * predictor.channel_noise)
     loudness = residuals[np.abs(residuals).argmax(axis=0), np.arange(len(loud))]
     loudness -= loudness.clip(-noise, noise)
-    return Survey(specks, found[own].ravel()[specks], sharpness, spans, loud, loudness)
+    heights, is_lone = found[own].ravel()[specks], lone[own].ravel()[specks]
+    return Survey(specks, heights, is_lone, sharpness, spans, loud, loudness)
 
 
 def _peaks(grey: NDArray, misses: NDArray, noise: float) -> NDArray[np.bool_]:
