@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deblur._base.boxes import Box
-from deblur._estimation.planning.choice import is_photometric
-from deblur._io.picture import Page, quantise
+from deblur._engine.observation import Observation
+from deblur._estimation.planning.choice import AnyPlan, is_photometric
+from deblur._io.picture import Page, quantise, widened
 from deblur._restoration.report import PageReport
 from deblur._restoration.subjects import Subject
 
@@ -26,16 +27,18 @@ def assemble(
     report: PageReport,
     pieces: Iterable[tuple[Box, NDArray]],
     watcher: Watcher | None = None,
-) -> tuple[list[Page], int]:
+    *,
+    widens: bool = False,
+) -> list[Page]:
     """Return copies of `pages`, which show a rectangle of a subject, with its restored pieces written in.
 
-    What is no datum stays. The count is that of the measured values which the format's limit cut off.
+    What is no datum stays. If it `widens`, a measurement takes a type that holds its peaks.
     """
     assert report.plan and report.applied
-    planes, form, clipped = np.stack([page.pixels for page in pages]), pages[0], 0
-    pixels = planes if subject.group.is_volume else planes[0]
+    planes = np.stack([page.pixels for page in pages])
     shown = subject.through(rectangle).relative_to(subject.area)
     keeps_flux = is_photometric(report.plan) or report.plan.camera is not None
+    widens = widens and _is_a_measurement(pages[0], subject.observation, report.plan)
     for whole, piece in pieces:
         if (box := whole.overlap(shown)) is None:
             continue
@@ -45,18 +48,33 @@ def assemble(
             start = before.pixels if kept is None else np.where(kept, 0, before.pixels)
             piece = start + subject.opacity[box.slices] * (piece - start)
         changed = np.True_ if kept is None else ~kept
-        if form.limits:
-            clipped += int(np.count_nonzero((piece > form.limits[1] + 0.5) & changed))
-            piece = _rounded_by_blocks(piece) if keeps_flux else piece
-        np.copyto(np.moveaxis(pixels[place.slices], -1, 0), quantise(piece, form), where=changed)
+        if widens:
+            peak = np.ceil(np.max(piece, where=changed, initial=0))
+            pages = [widened(page, peak) for page in pages]
+            planes = planes.astype(pages[0].pixels.dtype, copy=False)
+        piece = _rounded_by_blocks(piece) if keeps_flux and pages[0].limits else piece
+        pixels = planes if subject.group.is_volume else planes[0]
+        np.copyto(np.moveaxis(pixels[place.slices], -1, 0), quantise(piece, pages[0]), where=changed)
         if watcher:
             corner = tuple(a + b for a, b in zip(rectangle.start, place.start[-2:], strict=True))
             for plane in range(place.start[0], place.stop[0]) if subject.group.is_volume else (0,):
                 finished = planes[plane][place.slices[-2:]]
                 watcher(subject.group.pages[plane], Box(corner, place.shape[-2:]), finished)
-    restored = [replace(page, pixels=plane) for page, plane in zip(pages, planes, strict=True)]
-    # A photograph's highlights are expected to clip.
-    return restored, clipped * bool(keeps_flux or subject.observation.linear)
+    return [replace(page, pixels=plane) for page, plane in zip(pages, planes, strict=True)]
+
+
+def of_one_type(pages: Sequence[Page]) -> list[Page]:
+    """Widen all pages as far as the one with the highest peak was, so that a stack keeps one type."""
+    peak = max((float(page.data().max()) for page in pages if page.metadata.widened), default=0)
+    return [widened(page, np.ceil(peak)) for page in pages]
+
+
+def _is_a_measurement(page: Page, observation: Observation, plan: AnyPlan) -> bool:
+    """A picture that is made for the eye is none, and its highlights are expected to clip."""
+    if observation.jpeg_table is not None:
+        return False
+    is_for_display = page.colour == "rgb" and page.bits <= 8 and not page.metadata.measured
+    return is_photometric(plan) or (not is_for_display and bool(plan.camera or observation.linear))
 
 
 def _rounded_by_blocks(values: NDArray) -> NDArray:

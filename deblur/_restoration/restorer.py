@@ -7,33 +7,29 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from deblur._base.boxes import Box
 from deblur._base.errors import InputError
-from deblur._base.notes import warning
+from deblur._base.notes import Note
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress, unwatched
-from deblur._estimation.patches import sample
 from deblur._estimation.planning.draft import draft_plan
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict
 from deblur._io.picture import Page, as_float
 from deblur._psf.psf import PsfRequest
 from deblur._restoration import tiles
-from deblur._restoration.assembly import Watcher, assemble
+from deblur._restoration.assembly import Watcher, assemble, of_one_type
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import cropped, region_of
 from deblur._restoration.report import (
-    GUESSED_ALPHA,
     PageReport,
     check_psfs,
     fitted_to,
     question_of,
     study,
-    study_frame,
     verdict_on,
 )
+from deblur._restoration.series import lead_among, study_frame
 from deblur._restoration.subjects import subjects_of
 from deblur._restoration.tile_tasks import Meter, TileTask, check_memory, run_tiles, tiles_of
 from deblur._tasks import Pool
@@ -68,7 +64,7 @@ class Restorer:
     ) -> None:
         self.pages, self.options, self._pool, self._alone = pages, options, pool, alone
         self._subjects = subjects_of(pages, options)
-        self._clipped: dict[int, int] = {}
+        self._type_notes: tuple[Note, ...] = ()
         self._findings: dict[int, Findings] = {}
         self._verdicts: dict[tuple[int, PsfRequest, float | None], Verdict] = {}
         self._reports: dict[int, PageReport] = {}
@@ -89,7 +85,7 @@ class Restorer:
             elif any(getattr(before, name) != getattr(after, name) for name in _SEEING):
                 self._findings, self._verdicts, self._leads = {}, {}, {}
                 self._outdated = {n: replace(each, applied=None) for n, each in self._outdated.items()}
-        self.options, self._clipped = after, {}
+        self.options, self._type_notes = after, ()
 
     def fork(self, pool: Pool, **changes: Any) -> "Restorer":
         """Return a restorer that may work beside this one. Each learns what the other finds for both."""
@@ -103,7 +99,7 @@ class Restorer:
         check_psfs(self._subjects, self.options)
 
     def lead_of(self, page: int) -> int:
-        """Return the page whose blur and settings a page takes: the liveliest of its series, or itself."""
+        """Return the page whose blur and settings a page takes: the lead of its series, or itself."""
         return self._subjects[self._lead_of(self._subject_of(page))].group.pages[0]
 
     def is_all_one(self) -> bool:
@@ -131,13 +127,7 @@ class Restorer:
         """Return the blur, the noise and the plan of a page."""
         self._study([number := self._subject_of(page)], progress)
         report = self._reports[number].for_quality(self.options.quality)
-        if not (count := self._clipped.get(number)):
-            return report
-        text = f"{count} value{'s' * (count > 1)} rose past the format's limit and lost flux"
-        text += "; {} avoids that"
-        return replace(
-            report, notes=(*report.notes, warning(text.format("--float"), text.format("as_float=True")))
-        )
+        return replace(report, notes=report.notes + self._type_notes)
 
     def draft(self, box: Box, page: int = 0) -> Page | None:
         """Restore one part of a page roughly and at once, by what is known already.
@@ -165,28 +155,34 @@ class Restorer:
                     window, psf, options.noise, options.content, earlier.plan if earlier else None
                 )
                 report = PageReport(psf, None, plan, applied=applied)
-        return self._run({number: region}, {number: report}, unwatched)[0][page]
+        return self._run({number: region}, {number: report}, unwatched)[page]
 
     def preview(
         self, box: Box, page: int = 0, progress: Progress = unwatched, watcher: Watcher | None = None
     ) -> Page:
         """Restore one part of a page under the plan of the whole."""
         regions = {self._subject_of(page): region_of(self.pages[page], box)}
-        return self._restore(regions, progress, watcher)[0][page]
+        return self._restore(regions, progress, watcher)[page]
 
     def restore(self, progress: Progress = unwatched, watcher: Watcher | None = None) -> list[Page]:
         """Restore every page, or the crop of each, and call `progress` with the fraction that is done."""
         firsts = (self.pages[subject.group.pages[0]] for subject in self._subjects)
         regions = {number: region_of(page, self.options.crop) for number, page in enumerate(firsts)}
-        restored, self._clipped = self._restore(regions, progress, watcher)
-        return [restored[number] for number in range(len(self.pages))]
+        restored = self._restore(regions, progress, watcher, widens=True)
+        pages = of_one_type([restored[number] for number in range(len(self.pages))])
+        types = {page.pixels.dtype.name for page in pages if page.metadata.widened}
+        self._type_notes = tuple(
+            Note(f"peaks rose past the limit of the input's integers, so the result is {name}")
+            for name in sorted(types)
+        )
+        return pages
 
     def _lead_of(self, number: int) -> int:
         if not (series := self._subjects[number].group.series):
             return number
         if series not in self._leads:
             frames = [n for n, each in enumerate(self._subjects) if each.group.series == series]
-            self._leads[series] = max(frames, key=lambda n: _liveliness(self._subjects[n].observation))
+            self._leads[series] = frames[lead_among([self._subjects[n].observation for n in frames])]
         return self._leads[series]
 
     def _subject_of(self, page: int) -> int:
@@ -232,9 +228,6 @@ class Restorer:
                 meter.advance(places[number], 1)
 
     def _keep(self, number: int, report: PageReport) -> None:
-        page = self.pages[self._subjects[number].group.pages[0]]
-        if page.metadata.guessed_alpha and page.alpha is not None and np.ptp(page.alpha):
-            report = replace(report, notes=tuple(dict.fromkeys((GUESSED_ALPHA, *report.notes))))
         self._reports[number] = report
         if report.findings:
             self._findings[number] = report.findings
@@ -242,8 +235,8 @@ class Restorer:
             self._verdicts[number, *question_of(self.options)] = report.verdict
 
     def _restore(
-        self, regions: Mapping[int, Box], progress: Progress, watcher: Watcher | None
-    ) -> tuple[dict[int, Page], dict[int, int]]:
+        self, regions: Mapping[int, Box], progress: Progress, watcher: Watcher | None, *, widens: bool = False
+    ) -> dict[int, Page]:
         parts = [(self._subjects[n], self._subjects[n].through(region)) for n, region in regions.items()]
         check_memory(parts, self._pool)
         unstudied = (self._subjects[number] for number in regions if number not in self._reports)
@@ -251,7 +244,9 @@ class Restorer:
         cost *= sum(min(subject.area.size, _STUDIED_PIXELS) for subject in unstudied)
         share = cost / (cost + sum(box.size for _, box in parts))
         self._study(list(regions), lambda done: progress(share * done))
-        return self._run(regions, self._reports, lambda done: progress(share + (1 - share) * done), watcher)
+        return self._run(
+            regions, self._reports, lambda done: progress(share + (1 - share) * done), watcher, widens=widens
+        )
 
     def _run(
         self,
@@ -259,8 +254,10 @@ class Restorer:
         reports: Mapping[int, PageReport],
         progress: Progress,
         watcher: Watcher | None = None,
-    ) -> tuple[dict[int, Page], dict[int, int]]:
-        """Restore a rectangle of some subjects. Return their pages, and how many values each had cut off."""
+        *,
+        widens: bool = False,
+    ) -> dict[int, Page]:
+        """Restore a rectangle of some subjects, and return their pages."""
         cuts = {
             number: cut
             for number, region in regions.items()
@@ -279,7 +276,7 @@ class Restorer:
                 )
                 for tile in cut
             ]
-        parts, clipped = run_tiles(tasks, self._pool, progress), {}
+        parts = run_tiles(tasks, self._pool, progress)
         restored: dict[int, Page] = {}
         for number, region in regions.items():
             subject = self._subjects[number]
@@ -287,12 +284,6 @@ class Restorer:
             pages = list(map(as_float, pages)) if self.options.as_float else pages
             if number in cuts:
                 pieces = tiles.join(cuts[number], parts)
-                pages, clipped[number] = assemble(pages, region, subject, reports[number], pieces, watcher)
+                pages = assemble(pages, region, subject, reports[number], pieces, watcher, widens=widens)
             restored |= dict(zip(subject.group.pages, pages, strict=True))
-        return restored, clipped
-
-
-def _liveliness(observation: Observation) -> float:
-    """Return a measure that is greatest for the frame with the most light in focus."""
-    values = sample(observation)
-    return float(np.ptp(np.quantile(values, [0.02, 0.998])))
+        return restored

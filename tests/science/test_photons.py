@@ -78,11 +78,24 @@ def test_a_saturated_star_leaves_no_dark_ring():
     assert deblur.restore(recorded, KERNEL, as_float=True).min() > OFFSET + 300 - 3 * 300**0.5
 
 
-def test_peaks_that_integers_cannot_hold_are_reported():
-    recorded, truth = exposed(SCENES["points"], KERNEL, 20000)
-    with pytest.warns(UserWarning, match="lost flux; as_float=True"):
-        assert deblur.restore(recorded, KERNEL).max() == 65535
-    assert deblur.restore(recorded, KERNEL, as_float=True).max() == pytest.approx(truth.max(), rel=0.1)
+@pytest.mark.parametrize(
+    ("dtype", "peak", "wider"), [("u1", 120, "u2"), ("u2", 20000, "f4"), ("i2", 9000, "f4")]
+)
+def test_peaks_that_integers_cannot_hold_take_a_type_that_can(dtype, peak, wider):
+    frames = [exposed(SCENES["points"], KERNEL, each, sky=3)[0].astype(dtype) for each in (peak / 50, peak)]
+    result = deblur.restore(np.stack(frames), KERNEL, axes="T")
+    assert result.dtype == wider and result.max() > np.iinfo(dtype).max
+    assert result == pytest.approx(deblur.restore(np.stack(frames), KERNEL, axes="T", as_float=True), abs=1)
+
+
+def test_a_file_keeps_its_type_unless_that_would_cut_off_a_peak(deblur_cli):
+    for peak, dtype in ((500, np.uint16), (20000, np.float32)):
+        recorded, truth = exposed(SCENES["points"], KERNEL, peak)
+        tifffile.imwrite(f"{peak}.tif", recorded)
+        done = deblur_cli("restore", f"{peak}.tif", "--psf", "gaussian:1.8")
+        result = tifffile.imread(f"{peak}_sharp.tif")
+        assert result.dtype == dtype and ("float32" in done.err) == (dtype == np.float32)
+        assert np.mean(result - 100.0) == pytest.approx(np.mean(truth - 100), rel=0.01)
 
 
 @pytest.mark.parametrize("content", SCENES)
