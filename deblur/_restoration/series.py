@@ -29,7 +29,7 @@ def lead_among(frames: Sequence[Observation]) -> int:
     """
     clarities = np.round([_clarity(frame) for frame in frames], 4)
     ranked = np.argsort(-clarities, kind="stable")
-    return int(ranked[max(np.count_nonzero(clarities > ONLY_NOISE) - 1, 0) // 2])
+    return int(ranked[max(int(np.sum(clarities > ONLY_NOISE)) - 1, 0) // 2])
 
 
 def _clarity(frame: Observation) -> float:
