@@ -69,6 +69,17 @@ class Observation:
         table = self.jpeg_table
         return 0.0 if table is None else float(np.reshape(table, (8, 8))[:3, :3].mean())
 
+    def recordable(self) -> tuple[float, float]:
+        """Return the least and the greatest value that could be recorded, or infinity where none is known.
+
+        Floats that were converted from a picture's integers still end at its black and its white.
+        """
+        if self.limits or self.pixels.dtype.kind != "f" or self.full_scale not in (1, 255):
+            return self.limits or (-np.inf, np.inf)
+        seen = True if self.valid is None else self.valid
+        least, most = self.pixels.min(initial=np.inf, where=seen), self.pixels.max(initial=-np.inf, where=seen)
+        return 0 if least == 0 else -np.inf, self.full_scale if most == self.full_scale else np.inf
+
     def seen(self) -> NDArray[np.bool_]:
         """Return `valid` as an array, even if all pixels are data."""
         return np.ones(self.shape, bool) if self.valid is None else self.valid

@@ -47,28 +47,24 @@ def may_be_srgb(observation: Observation, dark: float, light: float) -> bool:
 def is_night(observation: Observation) -> bool:
     """Say whether a photograph shows lights that reach white, on a dark ground.
 
-    It must be in 8-bit colour. Cells and stars are lights on a dark ground too, but their data are linear.
+    Cells and stars are lights on a dark ground too, but their data are linear.
     """
-    if observation.limits != (0, 255) or observation.channels != 3 or observation.linear:
+    if observation.linear:
         return False
-    values = sample(observation) / 255
-    return bool(
-        np.median(brightness(values)) < DUSK and np.mean(values.max(axis=0) >= NEAR_WHITE) > LIT_SHARE
-    )
+    values = sample(observation) / observation.full_scale
+    is_lit = np.mean(values.max(axis=0) >= NEAR_WHITE) > LIT_SHARE
+    return bool(is_lit and np.median(brightness(values)) < DUSK and np.isfinite(observation.recordable()[1]))
 
 
 def without_lights(observation: Observation) -> Observation:
     """Return a night picture with its lights and their rims marked as no data."""
-    assert observation.limits is not None
-    lights = ndimage.maximum_filter(observation.pixels.max(axis=0) >= NEAR_WHITE * observation.limits[1], RIM)
+    lights = ndimage.maximum_filter(observation.pixels.max(axis=0) >= NEAR_WHITE * observation.full_scale, RIM)
     return replace(observation, valid=observation.seen() & ~lights)
 
 
 def clipping(observation: Observation) -> tuple[float, float]:
     """Return the values at which the picture was cut off, or infinity on a side where it was not."""
-    if observation.limits is None:
-        return -np.inf, np.inf
-    low, high = observation.limits
+    low, high = observation.recordable()
     high *= 1 if observation.jpeg_table is None else LOSSY_WHITE
     values = sample(observation)
     crushed, blown = np.mean(values <= low) > CRUSHED_SHARE, np.mean(values >= high) > BLOWN_SHARE
@@ -83,6 +79,6 @@ def units_of(observation: Observation, dark: float, light: float, sigma: float) 
     low, high = observation.limits or (-np.inf, np.inf)
     # A limit that the picture does not reach plays no part, so that its type does not change the
     # result. But light is never negative.
-    darkest = 0 if sample(observation).min() >= 0 else low if np.isfinite(clipped[0]) else -np.inf
-    scene = (darkest, high if np.isfinite(clipped[1]) else np.inf)
+    darkest = 0 if sample(observation).min() >= 0 else clipped[0]
+    scene = (darkest, observation.recordable()[1] if np.isfinite(clipped[1]) else np.inf)
     return Units(dark + trim, light - trim, (low, high), clipped, scene, observation.full_scale)

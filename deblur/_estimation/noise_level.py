@@ -70,12 +70,10 @@ def white_noise(observation: Observation, psf: NDArray) -> float:
     It is measured in the brightness, scaled so that independent noise in each channel keeps its
     size: cameras and JPEG make the channels' noise alike, and then it is that much harder to remove.
     """
-    blocks, limits = _blocks(observation), observation.limits
+    blocks, (low, high) = _blocks(observation), observation.recordable()
     if blocks.size == 0 or blocks[0, 0].size < 16:
         return 0.0
-    clipped = np.zeros(len(blocks))
-    if limits is not None:
-        clipped = ((blocks <= limits[0]) | (blocks >= limits[1])).mean(axis=(1, 2, 3))
+    clipped = ((blocks <= low) | (blocks >= high)).mean(axis=(1, 2, 3))
     blocks = blocks.sum(axis=1) / np.sqrt(blocks.shape[1])
     scale = float(np.ptp(blocks)) or 1.0  # squares of a file's own values may overflow
     blocks = blocks / scale

@@ -85,7 +85,7 @@ class Pyramid:
         scale = region.full_scale
         light_strips = (scale * srgb_to_light(strip / scale) if linear else strip for strip in strips)
         grey = np.concatenate([shrunk(brightness(strip), shrink) for strip in light_strips])
-        white = NEAR_WHITE * region.limits[1] if region.limits else np.inf
+        white = NEAR_WHITE * region.recordable()[1]
         white = BRIGHT * scale if dim else white
         self._lights = np.concatenate([shrunk(strip.max(axis=0) >= white, shrink) for strip in strips]) > 0
         self._valid = None if region.valid is None else shrunk(region.valid, shrink) == 1

@@ -1,5 +1,6 @@
 """`deblur.restore` and `deblur.estimate_psf`."""
 
+import logging
 import numbers
 import warnings
 from collections.abc import Iterable
@@ -17,6 +18,8 @@ from deblur._restoration.restorer import Restorer
 from deblur._tasks import open_pool
 
 Image = TypeVar("Image")
+_LOG = logging.getLogger("deblur")
+_LOG.addHandler(logging.NullHandler())
 
 
 def restore(
@@ -126,6 +129,11 @@ def restore(
         its estimate is weak, or the picture comes back unchanged because no blur was found in it, or
         integers cannot hold the peaks of linear data.
 
+    Notes
+    -----
+    Every note and warning that the command would print is also sent to the logger ``"deblur"``.
+    ``logging.basicConfig(level=logging.INFO)`` shows them.
+
     Examples
     --------
     >>> import deblur, numpy as np, scipy.ndimage
@@ -153,11 +161,11 @@ def restore(
         region=region_from(region, image, channel_axis),
     )
     if isinstance(options.psf, Psf):
-        _warn(options.psf.notes)
+        _tell(options.psf.notes)
     with open_pool(workers=workers, scheduler=scheduler) as pool:
         restorer = Restorer(pages, options, pool)
         restored = restorer.restore()
-        _warn(note for number in range(len(pages)) for note in restorer.report(number).notes)
+        _tell(note for number in range(len(pages)) for note in restorer.report(number).notes)
     return rebuild(restored)
 
 
@@ -215,8 +223,10 @@ def _read(psf: Any) -> Psf | PsfRequest:
     return read_psf(plain(psf))
 
 
-def _warn(notes: Iterable[Note]) -> None:
-    """Raise each warning once, at the line that called the public function."""
+def _tell(notes: Iterable[Note]) -> None:
+    """Log each note once, and raise each warning at the line that called the public function."""
     for note in dict.fromkeys(notes):
-        if note.level is Level.WARNING:
+        is_warning = note.level is Level.WARNING
+        _LOG.log(logging.WARNING if is_warning else logging.INFO, note.in_python, stacklevel=3)
+        if is_warning:
             warnings.warn(note.in_python, stacklevel=3)

@@ -52,11 +52,11 @@ class Grain:
         lack = np.sqrt(self.amplitudes[0] ** 2 - np.interp(radius, BANDS, self.amplitudes) ** 2)
         white = np.random.default_rng(0).standard_normal((PERIOD, PERIOD), np.float32)
         noise = fft.irfft2(fft.rfft2(white) * lack.astype(np.float32), white.shape)
-        pixels, (low, high) = observation.pixels.copy(), observation.limits or (-np.inf, np.inf)
+        pixels, (low, high) = observation.pixels.copy(), observation.recordable()
         for corner in np.ndindex(*(-(-side // PERIOD) for side in observation.shape)):
             part = pixels[:, *(slice(PERIOD * place, PERIOD * (place + 1)) for place in corner)]
             noisy = part + noise[: part.shape[1], : part.shape[2]] * ((part > low) & (part < high))
-            part[...] = np.clip(np.rint(noisy), low, high) if observation.limits else noisy
+            part[...] = np.clip(np.rint(noisy) if observation.limits else noisy, low, high)
         return pixels
 
 
@@ -67,7 +67,7 @@ def coarse_grain(observation: Observation, contrast: float) -> Grain | None:
     """
     if observation.jpeg_table is not None:
         return None
-    low, high = observation.limits or (-np.inf, np.inf)
+    low, high = observation.recordable()
     windows = map(observation.window, spread(observation.shape, SIDE, BLOCKS, overlap=True))
     whole = [window.pixels for window in windows if window.seen().all()]
     whole = [each for each in whole if np.mean((each <= low) | (each >= high)) < 0.05 and np.ptp(each) > 0]
