@@ -16,21 +16,17 @@ DRAFT_GREY_NOISE, DRAFT_COLOUR_NOISE = 0.8, 4.0
 
 @dataclass(frozen=True)
 class Effort:
-    """So many `iterations` of the Potts stage, and then so many `stages` of the network.
-
-    A doubtful path is refitted after the stages in `refits`, which count from 1.
-    """
+    """So many `iterations` of the Potts stage, and then so many `stages` of the network."""
 
     iterations: int
     stages: int
-    refits: tuple[int, ...] = ()
 
 
 EFFORTS = {
     ("fast", 1): Effort(6, 2),
     ("fast", 3): Effort(6, 2),
-    ("normal", 1): Effort(18, 4, (1, 3)),
-    ("normal", 3): Effort(24, 4, (1, 3)),
+    ("normal", 1): Effort(18, 4),
+    ("normal", 3): Effort(24, 4),
 }
 """For each quality and number of channels, under a narrow kernel."""
 STAGE_COST = 6
@@ -40,11 +36,11 @@ NARROW, MOST_TIMES, MOST_ITERATIONS = 3.5, 2, 36
 to the most that the network was trained on."""
 
 
-def effort_for(quality: str, channels: int, kernel: NDArray, *, refit: bool = False) -> Effort:
+def effort_for(quality: str, channels: int, kernel: NDArray) -> Effort:
     """Return the effort. Under a wide kernel, rings from the unseen margin take longer to fade."""
     places = np.indices(kernel.shape).reshape(kernel.ndim, -1)
     weights, usual = np.abs(kernel).ravel(), EFFORTS[quality, channels]
     radius = np.trace(np.atleast_2d(np.cov(places, aweights=weights, bias=True))) ** 0.5
     times = min(max(radius / NARROW, 1), MOST_TIMES)
     iterations = min(round(usual.iterations * times), MOST_ITERATIONS)
-    return Effort(iterations, usual.stages, usual.refits if refit else ())
+    return Effort(iterations, usual.stages)

@@ -17,7 +17,7 @@ from deblur._engine.effort import (
 )
 from deblur._engine.lanes import Lanes
 from deblur._engine.learned.problem import network_input, rolled
-from deblur._engine.learned.refine import refined
+from deblur._engine.learned.refine import refined, refined_path
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
@@ -52,8 +52,6 @@ class Model:
         `DRAFT` for a brief Potts stage alone.
     doubt
         How far the network distrusts the kernel, from 0 to 1.
-    refits
-        Whether the network may refit the kernel, which is then one camera's path for all channels.
     subject
         Whether the network takes its weights for a "photo" or those for "print".
     """
@@ -67,7 +65,6 @@ class Model:
     gain: float = 0.0
     quality: str = "classic"
     doubt: float = 0.0
-    refits: bool = False
     subject: str = "photo"
 
     @property
@@ -89,8 +86,7 @@ class Model:
 
         The priors act as if the noise were `strength` times smaller. `threads` does not change a bit.
         """
-        canvas = self.units.canvas(observation, kernel)
-        canvas = canvas.with_edge_variance(self.psf_error / self.units.noise(sigma) ** 2)
+        canvas = self._canvas(observation, kernel, sigma)
         noise = GaussianNoise(self.units.noise(sigma / strength))
         kernel = kernel.mean(axis=0) if kernel.ndim > len(canvas.shape) else kernel  # sets the priors
         if self.method == "pgssn":
@@ -108,6 +104,21 @@ class Model:
             return canvas, run_stages(
                 canvas, PoissonNoise(noise.sigma, gain) if gain else noise, stages, lanes, progress
             )
+
+    def refit(
+        self, observation: Observation, path: NDArray, sigma: float, threads: int, progress: Progress
+    ) -> NDArray:
+        """Return a camera's path, refitted to the scene that the network for photographs finds under it."""
+        canvas, sigma = self._canvas(observation, path, sigma), self.units.noise(sigma)
+        iterations = effort_for("normal", len(canvas.data), path).iterations
+        start = self.started(canvas, path, sigma, iterations, threads, progress)
+        problem = network_input(canvas, start, path, sigma, self.doubt, iterations)
+        with Lanes(threads) as lanes:
+            return refined_path(problem, path, lanes, progress)
+
+    def _canvas(self, observation: Observation, kernel: NDArray, sigma: float) -> Canvas:
+        canvas = self.units.canvas(observation, kernel)
+        return canvas.with_edge_variance(self.psf_error / self.units.noise(sigma) ** 2)
 
     def started(
         self,
@@ -144,7 +155,7 @@ class Model:
         if self.subject == "print" and len(canvas.data) > 1:  # whose weights know only the brightness
             grey = self._learned(canvas.grey(), kernel, sigma / len(canvas.data) ** 0.5, threads, progress)
             return np.clip(tinted(grey, canvas.data, max(kernel.shape), sigma), *self._bounds())
-        effort = effort_for(self.quality, len(canvas.data), kernel, refit=self.refits)
+        effort = effort_for(self.quality, len(canvas.data), kernel)
         share = effort.iterations / (effort.iterations + STAGE_COST * effort.stages)
         x = self.started(
             canvas, kernel, sigma, effort.iterations, threads, lambda done: progress(share * done)
@@ -152,12 +163,7 @@ class Model:
         problem = network_input(canvas, x, kernel, sigma, self.doubt, effort.iterations)
         with Lanes(threads) as lanes:
             x = refined(
-                self.subject,
-                problem,
-                kernel,
-                effort,
-                lanes,
-                lambda done: progress(share + (1 - share) * done),
+                self.subject, problem, effort.stages, lanes, lambda done: progress(share + (1 - share) * done)
             )
         x = rolled(canvas, x, -1)
         return np.clip(x, *self._bounds(), out=x)

@@ -58,7 +58,9 @@ def is_night(observation: Observation) -> bool:
 
 def without_lights(observation: Observation) -> Observation:
     """Return a night picture with its lights and their rims marked as no data."""
-    lights = ndimage.maximum_filter(observation.pixels.max(axis=0) >= NEAR_WHITE * observation.full_scale, RIM)
+    lights = ndimage.maximum_filter(
+        observation.pixels.max(axis=0) >= NEAR_WHITE * observation.full_scale, RIM
+    )
     return replace(observation, valid=observation.seen() & ~lights)
 
 

@@ -109,12 +109,11 @@ class Verdict:
 def estimate_blur(
     observation: Observation,
     request: PsfRequest,
-    noise: float | None = None,
     *,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Verdict:
-    """Estimate the blur of a picture. `noise` is a fraction of full scale, and `threads` changes no bit."""
+    """Estimate the blur of a picture. `threads` changes no bit."""
     if request.size and 2 * request.size > min(observation.shape):
         raise InputError(
             f"a shake of {request.size} pixels cannot be measured in a picture of "
@@ -123,21 +122,19 @@ def estimate_blur(
     if request.kind == "points":
         psf, count = psf_of_points(observation)
         found = measure(observation, psf.kernel, Calibration())
-        noise = (found.camera.noise / observation.full_scale if found else 0.0) if noise is None else noise
+        noise = found.camera.noise / observation.full_scale if found else 0.0
         note = Note(f"the PSF was measured on {count} star{'s' * (count > 1)} or bead{'s' * (count > 1)}")
         return Verdict((Contender(psf, "points"),), noise, 1.0, (note,))
     spectrum = spectrum_of(observation)
 
     def noise_under(psf: Psf) -> float:
-        if noise is not None:
-            return noise * observation.full_scale
         return blur_noise(observation, psf, spectrum)
 
     def verdict(ranked: list[Contender], probability: float, *notes: Note) -> Verdict:
         return Verdict(tuple(ranked), noise_under(ranked[0].psf) / observation.full_scale, probability, notes)
 
     def patches() -> list[PatchCosts]:
-        level = noise * observation.full_scale if noise else white_noise(observation, SOFT.kernel)
+        level = white_noise(observation, SOFT.kernel)
         floor = LEAST_FIELD_NOISE * np.ptp(value_range(observation))
         return patch_costs(observation, max(level / observation.channels**0.5, floor))
 

@@ -7,12 +7,13 @@ from functools import partial
 
 from deblur._base.notes import Note, warning
 from deblur._engine.observation import Observation
-from deblur._engine.stages import Progress, standing_at
+from deblur._engine.stages import Progress, standing_at, unwatched
 from deblur._estimation.judge import objection
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.planning.choice import AnyPlan, is_photometric, make_plans
 from deblur._estimation.planning.enlarged import is_undone_at_first_size
 from deblur._estimation.planning.plan import LINEAR, PRINT
+from deblur._estimation.planning.refit import refit_path
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
@@ -127,12 +128,14 @@ def study(
 
 
 def question_of(options: RestoreOptions) -> tuple[PsfRequest, float | None]:
-    """Return the request and the noise that the estimator is given under these options."""
+    """Return the request that the estimator gets under these options, and the noise that it reports.
+
+    A rank asks for a line of the list that `deblur estimate` prints, and so for that same list.
+    """
+    if isinstance(options.psf, PsfRequest) and options.psf.rank:
+        return PsfRequest(), None
     request = options.psf if isinstance(options.psf, PsfRequest) else PsfRequest()
-    request, noise = (
-        (PsfRequest(), None) if request.rank else (request, options.noise and float(options.noise))
-    )
-    return replace(request, trained=options.trained), noise
+    return replace(request, trained=options.trained), options.noise and float(options.noise)
 
 
 def verdict_on(
@@ -143,8 +146,24 @@ def verdict_on(
     threads: int,
     progress: Progress | None,
 ) -> Verdict:
-    """Estimate the blur without the findings, and again if that blur shows many more specks than they had."""
-    estimate = partial(estimate_blur, request=request, noise=noise, threads=threads)
+    """Estimate the blur. The verdict's first kernel is final, and a given `noise` changes no kernel."""
+    verdict = _searched(observation, findings, request, threads, progress)
+    return verdict if noise is None else replace(verdict, noise=noise)
+
+
+def _searched(
+    observation: Observation, findings: Findings, request: PsfRequest, threads: int, progress: Progress | None
+) -> Verdict:
+    """Search without the findings, and again if that blur shows many more specks than they had."""
+    estimate = partial(estimate_blur, request=request, threads=threads)
+    alive = standing_at(1, progress) or unwatched
+
+    def with_final_path(data: Observation, verdict: Verdict) -> Verdict:
+        if verdict.psf.family != "shake" or not request.trained:
+            return verdict
+        path = refit_path(data, verdict.psf, asked=False, threads=threads, progress=alive)
+        return replace(verdict, ranked=(replace(verdict.ranked[0], psf=path), *verdict.ranked[1:]))
+
     if request.kind == "points":  # stars must not first be healed as specks
         kept = findings.kept if len(observation.shape) > 2 else None
         return estimate(Findings(kept).removed_from(observation), progress=progress)
@@ -152,18 +171,17 @@ def verdict_on(
         data, zoom = findings.without_grain().for_estimating(observation), findings.lattice.zoom
         smaller = replace(request, size=request.size and math.ceil(request.size / zoom))
         if 2 * (request.size or 0) < min(data.shape) - 2 * zoom:
-            verdict = estimate(findings.lattice.first_size(data), request=smaller, progress=progress)
+            verdict = estimate(data := findings.lattice.first_size(data), request=smaller, progress=progress)
             if is_undone_at_first_size(verdict.psf):
-                return verdict.enlarged(zoom)
-            progress = standing_at(1, progress)
-    verdict = estimate(findings.for_estimating(observation), progress=progress)
-    if not findings.count or verdict.psf.family == "none" or verdict.psf.cells:
-        return verdict
-    shared = next(each.psf for each in verdict.ranked if each.psf.kernels is each.psf.kernel)
-    applied = findings.under(shared)
-    if shared.family == "none" or applied.count - findings.count < MISLEADING * observation.box.size:
-        return verdict
-    return estimate(applied.for_estimating(observation), progress=standing_at(1, progress))
+                return with_final_path(data, verdict).enlarged(zoom)
+            progress = alive
+    verdict = estimate(data := findings.for_estimating(observation), progress=progress)
+    if findings.count and verdict.psf.family != "none" and not verdict.psf.cells:
+        shared = next(each.psf for each in verdict.ranked if each.psf.kernels is each.psf.kernel)
+        applied = findings.under(shared)
+        if shared.family != "none" and applied.count - findings.count >= MISLEADING * observation.box.size:
+            verdict = estimate(data := applied.for_estimating(observation), progress=alive)
+    return with_final_path(data, verdict)
 
 
 def study_frame(

@@ -134,20 +134,6 @@ def test_a_refit_mends_the_path_as_far_as_the_data_show_it():
     assert misfit_after_a_refit(np.full((160, 160), 0.5)) == pytest.approx(1, abs=0.05)
 
 
-def test_tiles_that_each_refit_the_path_leave_no_seam(monkeypatch):
-    scene = ndimage.gaussian_filter(data.camera()[60:300, 150:390] / 255, 0.7)
-    true = PATH * np.linspace(0.6, 1.4, len(PATH))
-    picture = to_bytes(blurred(scene, true / true.sum(), 0.002))
-    whole = deblur.restore(picture, PATH, quality="normal") / 255
-    monkeypatch.setattr(tiles, "WHOLE", 100**2)
-    monkeypatch.setattr(tiles, "SIDE", 120)
-    monkeypatch.setattr(tiles, "MARGINS_A_SIDE", 1)
-    one, two = (deblur.restore(picture, PATH, quality="normal", workers=n) / 255 for n in (1, 2))
-    np.testing.assert_array_equal(one, two)
-    assert not np.array_equal(one, whole)
-    assert psnr(one[108:132], scene[108:132]) > psnr(whole[108:132], scene[108:132]) - 0.2
-
-
 def test_it_invents_nothing_in_an_empty_part():
     scene = SCENES["grey"].copy()
     scene[:, :80] = 0.5

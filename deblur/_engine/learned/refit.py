@@ -1,7 +1,6 @@
 """Refitting a camera's path, between two stages of the network, to the scene that they have reached.
 
-The estimator fitted the path to a cartoon. The network's scene is nearer the truth, and each tile has a path
-of its own, since a camera also rolls.
+The estimator fitted the path to a cartoon. The network's scene is nearer the truth.
 """
 
 from dataclasses import replace

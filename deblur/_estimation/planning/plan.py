@@ -38,8 +38,6 @@ ERROR_IN_A_CELL = 0.25
 """A blur that varies does so within each of its cells too, so its error is at least this."""
 WHITE_SHARE, LEAST_PATH_DOUBT = (0.7, 0.92), 0.3
 """The doubt falls from 1 to its least as white noise grows between these shares of the whole error."""
-DOUBT_TO_REFIT = 0.75
-"""A path in less doubt may be exact, and refitting that costs 0.05 dB."""
 PLAIN_PSF_ERROR = 0.05
 """An exact PSF shows no error at all, so this much earns all the doubt."""
 JPEG_EDGE_ERROR = 6
@@ -229,8 +227,7 @@ def make_plan(
     if method != "admm" or camera or observation.channels not in (1, 3):
         return plan
     doubt = max(_doubt(part, local, measured, misfit * (light - dark)), model.psf_error / PLAIN_PSF_ERROR)
-    refits = doubt >= DOUBT_TO_REFIT and psf.is_path and psf.kernels is psf.kernel and bool(kernel.min() >= 0)
-    model = replace(model, doubt=round(min(doubt, 1.0), 2), refits=refits)
+    model = replace(model, doubt=round(min(doubt, 1.0), 2))
     plan = replace(plan, model=model, learned_sigma=least)
     # The network has seen no lights far above white, and linear data are measurements.
     if model.content == "photo" and not (night or observation.linear):
