@@ -101,7 +101,7 @@ def restore(
         The letters T, C and Z for the axes of a stack, as in ``"TZ"`` or ``"TZYX"``. The frames of a
         channel then share their settings. A volume with more than one such axis needs it.
     as_float : bool
-        Return floats for an array or a tensor of integers, so that no peak is cut off.
+        Return floats for an array or a tensor of integers, whatever its peaks.
     alpha : bool, optional
         Whether an array's last channel is alpha, which is kept as it is. By default it is if
         there are exactly four channels, and the last is constant or more often opaque than translucent.
@@ -113,7 +113,9 @@ def restore(
     Returns
     -------
     numpy.ndarray, torch.Tensor or PIL.Image.Image
-        Of the kind, dtype, shape and device of `image`. Integers saturate; floats are not clipped.
+        Of the kind, shape and device of `image`, and of its dtype. Only a measurement whose peaks pass
+        the limit of its integers comes back in a type that holds them: 16 bits for 8, and otherwise
+        float32. A photograph's integers saturate, and floats are not clipped.
         A PIL image with a palette comes back without one, and a tensor without a gradient.
 
     Raises
@@ -126,8 +128,7 @@ def restore(
     -----
     UserWarning
         Whenever the command would warn: the PSF looks wrongly laid out or does not fit the picture,
-        its estimate is weak, or the picture comes back unchanged because no blur was found in it, or
-        integers cannot hold the peaks of linear data.
+        its estimate is weak, or the picture comes back unchanged because no blur was found in it.
 
     Notes
     -----

@@ -22,7 +22,6 @@ from deblur._restoration.options import RestoreOptions
 from deblur._restoration.subjects import Subject
 
 TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
-GUESSED_ALPHA = warning("the fourth channel was taken for alpha and left as it is")
 
 MISLEADING = 1e-3
 """If a greater share of the pixels turns out to be no data, they may have misled the estimate."""
@@ -182,24 +181,6 @@ def _searched(
         if shared.family != "none" and applied.count - findings.count >= MISLEADING * observation.box.size:
             verdict = estimate(data := applied.for_estimating(observation), progress=alive)
     return with_final_path(data, verdict)
-
-
-def study_frame(
-    observation: Observation, options: RestoreOptions, lead: PageReport, *, surely_alike: bool
-) -> PageReport:
-    """Give a frame the blur and the settings of the `lead` of its series, unless it seems unlike that."""
-    if lead.plan is None:
-        return replace(lead, findings=None) if surely_alike and lead.verdict else study(observation, options)
-    if observation.valid is not None and not observation.valid.any():
-        return study(observation, options)
-    if not (surely_alike or is_photometric(lead.plan)):
-        return study(observation, options)
-    assert lead.applied
-    applied = screen(observation, lead.plan.camera if is_photometric(lead.plan) else None).under(lead.psf)
-    if (plan := lead.plan.for_frame(applied.removed_from(observation), surely_alike=surely_alike)) is None:
-        return study(observation, options)
-    notes = tuple(note for note in lead.notes if note not in lead.applied.notes) + applied.notes
-    return replace(lead, plan=plan, notes=notes, findings=None, applied=applied)
 
 
 def check_psfs(subjects: Iterable[Subject], options: RestoreOptions) -> None:
