@@ -15,10 +15,10 @@ from deblur._batch.names import Job
 from deblur._io import convert, images
 from deblur._io.picture import Page, Picture
 from deblur._io.stamp import Stamp
+from deblur._restoration.mosaics import restorer_for
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import cropped, region_of
 from deblur._restoration.report import PageReport
-from deblur._restoration.restorer import Restorer
 from deblur._tasks import Pool, PoolError
 
 
@@ -130,7 +130,7 @@ def output_of(
             raise InputError(f"{cause}; write a .tif, .fits or .npy file")
         form = "tiff"
         notes.append(warning(f"{cause}, so the output is a TIFF"))
-    fitted, losses = convert.fit(pages, form)
+    fitted, losses = convert.fit(pages, form, unchanged=unchanged)
     return Output(form, fitted, (*map(Note, picture.notes), *notes, *map(Note, losses)))
 
 
@@ -145,7 +145,7 @@ def restore_source(
 ) -> Restored:
     """Restore an input and encode the result."""
     with named_after(job):
-        restorer = Restorer(source.picture.pages, options, pool, alone=alone)
+        restorer = restorer_for(source.picture.pages, options, pool, alone=alone)
         restorer.check()
         pages = restorer.restore(progress)
         reports = [restorer.report(number) for number in range(len(pages))]
@@ -161,7 +161,7 @@ def would_be_copied(source: Source, job: Job, options: RestoreOptions, pool: Poo
     if not may_be_copied(source.picture, job.format, options):
         return False
     with named_after(job):
-        restorer = Restorer(source.picture.pages, options, pool, alone=False)
+        restorer = restorer_for(source.picture.pages, options, pool, alone=False)
         return not any(restorer.report(number).plan for number in range(len(restorer.pages)))
 
 

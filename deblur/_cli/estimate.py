@@ -18,12 +18,12 @@ from deblur._cli.pictures import in_background
 if TYPE_CHECKING:
     from deblur._io.masks import Mask
     from deblur._io.picture import Page
-    from deblur._restoration.restorer import Restorer
+    from deblur._restoration.mosaics import AnyRestorer
 
 _DETAIL = 320  # pixels a side
 
 
-def _draw(restorer: "Restorer", suffix: str) -> bytes:
+def _draw(restorer: "AnyRestorer", suffix: str) -> bytes:
     """Restore the busiest detail with each candidate, just as `restore --crop` would."""
     from deblur._restoration import figures
     from deblur._restoration.pages import cropped
@@ -108,8 +108,8 @@ def command(
         from deblur._io.masks import read_mask
         from deblur._psf.psf import PsfRequest
         from deblur._restoration.estimates import public_estimate
+        from deblur._restoration.mosaics import restorer_for
         from deblur._restoration.options import RestoreOptions
-        from deblur._restoration.restorer import Restorer
 
         started, outputs = time.perf_counter(), dict[Path, bytes]()
         pictures.check_outputs([figure, save_psf], [picture, mask], force=force)
@@ -117,7 +117,7 @@ def command(
         pictures.prepare_outputs([figure, save_psf])
         options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise)
         with open_pool() as pool:
-            restorer = Restorer([page], options, pool)
+            restorer = restorer_for([page], options, pool)
             with Bar({picture: 1}, title="Estimating") as bar:
                 verdict = in_background(partial(restorer.estimate, progress=partial(bar.advance, picture)))
             seconds = time.perf_counter() - started

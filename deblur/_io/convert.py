@@ -14,7 +14,7 @@ import numpy as np
 from deblur._base.errors import InputError
 from deblur._io import xmp
 from deblur._io.exif import ExifRecord
-from deblur._io.formats import pillow, png, tiff_records
+from deblur._io.formats import fits, pillow, png, tiff_records
 from deblur._io.images import FORMATS
 from deblur._io.picture import Page
 
@@ -215,10 +215,12 @@ def _fit_page(page: Page, key: str, notes: list[str]) -> Page:
     return _fit_metadata(page, key, notes)
 
 
-def fit(pages: Sequence[Page], key: str) -> tuple[list[Page], list[str]]:
-    """Return pages that the format can write, and notes on what they lost."""
+def fit(pages: Sequence[Page], key: str, *, unchanged: bool = False) -> tuple[list[Page], list[str]]:
+    """Return pages that the format can write, and notes on what they lost. They may be `unchanged` ones."""
     check_fits(pages, key)
     notes: list[str] = []
+    if "fits" in pages[0].metadata.native:
+        pages = fits.revised(pages, key, notes, unchanged=unchanged)
     fitted = [_fit_page(page, key, notes) for page in pages]
     if key == "tiff":
         fitted = tiff_records.revised(fitted, notes)

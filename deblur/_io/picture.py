@@ -40,6 +40,7 @@ class Metadata:
     series: int = 0  # which of the file's stacks that is
     measured: bool = False  # whether the format is one of scientific measurements
     guessed_alpha: bool = False  # whether a fourth channel is held as alpha until `with_settled_alpha`
+    mosaic: bool = False  # whether each pixel lay under one colour of a 2×2 filter
     widened: bool = False  # whether the samples took a wider type than the file's, to hold their peaks
 
     @property
@@ -245,6 +246,21 @@ def with_missing(page: Page) -> Page:
             f"the picture's values span only {span:.3g}, too little to compute with; scale it up"
         )
     return page
+
+
+def off_no_data(page: Page, no_data: float) -> np.ndarray:
+    """Move the measurements that came to equal the no-data value by one step, or they would be holes."""
+    landed = page.pixels == no_data
+    if page.missing is not None:
+        landed &= ~page.missing[..., None]
+    if not landed.any():
+        return page.pixels
+    pixels, upwards = page.pixels.copy(), no_data < (page.limits[1] if page.limits else page.pixels.max())
+    if page.limits:
+        pixels[landed] = int(no_data) + (1 if upwards else -1)
+    else:
+        pixels[landed] = np.nextafter(*np.array([no_data, np.inf if upwards else -np.inf], pixels.dtype))
+    return pixels
 
 
 def quantise(values: np.ndarray, page: Page) -> np.ndarray:

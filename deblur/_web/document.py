@@ -15,8 +15,8 @@ from deblur._batch import files, names
 from deblur._io import convert, images
 from deblur._io.picture import UNKNOWN_AXIS, Page
 from deblur._psf.psf import PsfRequest
+from deblur._restoration.mosaics import AnyRestorer, restorer_for
 from deblur._restoration.pages import frame_of
-from deblur._restoration.restorer import Restorer
 from deblur._tasks import open_pool
 from deblur._web.display import Stretch, is_measurement, stretch_of
 from deblur._web.easel import Easel
@@ -52,14 +52,14 @@ class Document:
         self.easel = Easel(pages)
         self._studio = Studio(self.easel, changed, (0, frame_of(pages[0])))
         self._stretches: dict[Hashable, Stretch] = {}
-        self._restorers: dict[Hashable, Restorer] = {}
+        self._restorers: dict[Hashable, AnyRestorer] = {}
         self._shortlists: dict[Hashable, tuple[int, Shortlist]] = {}
         self._outputs: dict[tuple[Rendering, str | None], files.Output] = {}
         self.first = Steering(GIVEN if given.psf else "auto")
         if self._format(self.first) not in (formats := self._formats()):
             self.first = replace(self.first, format=formats[0])
         with open_pool() as pool:
-            restorer = Restorer(pages, self.first.options(self._given), pool)
+            restorer = restorer_for(pages, self.first.options(self._given), pool)
         self._steering, self._revision = self.first, 0
         self._rendering = self._rendering_of(self.first, restorer)
 
@@ -186,7 +186,7 @@ class Document:
             **self.easel.record(),
         }
 
-    def _rendering_of(self, steering: Steering, earlier: Restorer) -> Rendering:
+    def _rendering_of(self, steering: Steering, earlier: AnyRestorer) -> Rendering:
         options = steering.options(self._given)
         rendering = Rendering(
             self._studio, earlier, options, partial(self._needed_shortlist, steering.region)
@@ -201,7 +201,7 @@ class Document:
         with self._lock:
             return None if rendering.ended.is_set() else self._listing(region, rendering.restorer)
 
-    def _listing(self, region: Hashable, restorer: Restorer) -> Shortlist | None:
+    def _listing(self, region: Hashable, restorer: AnyRestorer) -> Shortlist | None:
         """Start to list the candidates of the page in view, unless that is under way or they play no part."""
         if not isinstance(psf := restorer.options.psf, PsfRequest) or psf.kind != "auto":
             return None

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from deblur._base.boxes import Box
 from deblur._io.picture import Page
+from deblur._restoration.mosaics import AnyRestorer
 from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import frame_of
 from deblur._restoration.report import PageReport
-from deblur._restoration.restorer import Restorer
 from deblur._restoration.tiles import WHOLE
 from deblur._tasks import open_pool
 from deblur._web.easel import Easel
@@ -66,7 +66,7 @@ class Rendering(Work):
     def __init__(
         self,
         studio: Studio,
-        earlier: Restorer,
+        earlier: AnyRestorer,
         options: RestoreOptions,
         shortlist: Callable[["Rendering"], Shortlist | None],
     ) -> None:
@@ -143,7 +143,7 @@ class Rendering(Work):
         finally:
             follower.stop()
 
-    def _follow(self, restorer: Restorer) -> None:
+    def _follow(self, restorer: AnyRestorer) -> None:
         if self._unpainted()[1]:
             self._unhindered.clear()
             try:
@@ -151,7 +151,7 @@ class Rendering(Work):
             finally:
                 self._unhindered.set()
 
-    def _restore_the_view(self, restorer: Restorer) -> None:
+    def _restore_the_view(self, restorer: AnyRestorer) -> None:
         page, box = self._unpainted()
         if box:
             restored = restorer.preview(box, page, lambda _: self._pool.check(), self._paint)
@@ -188,7 +188,7 @@ class _Follower(Work):
     """Looks at the view again and again."""
 
     def __init__(
-        self, changed: Callable[[], None], look: Callable[[Restorer], None], restorer: Restorer
+        self, changed: Callable[[], None], look: Callable[[AnyRestorer], None], restorer: AnyRestorer
     ) -> None:
         super().__init__(changed)
         self._look, self._restorer = look, restorer.fork(self._pool)

@@ -9,8 +9,8 @@ from deblur._estimation.verdict import Verdict
 from deblur._io.picture import Page
 from deblur._psf.psf import PsfRequest
 from deblur._restoration.figures import busiest
+from deblur._restoration.mosaics import AnyRestorer
 from deblur._restoration.pages import cropped, frame_of
-from deblur._restoration.restorer import Restorer
 from deblur._tasks import open_pool
 from deblur._web.work import Work
 
@@ -20,7 +20,7 @@ _DETAIL = 160  # pixels a side
 class Shortlist(Work):
     """Estimates the blur once. It goes on while the other settings change."""
 
-    def __init__(self, restorer: Restorer, page: int, changed: Callable[[], None]) -> None:
+    def __init__(self, restorer: AnyRestorer, page: int, changed: Callable[[], None]) -> None:
         super().__init__(changed)
         self.verdict: Verdict | None = None
         self.page, self._details, self._lock = page, dict[int, Page](), threading.Lock()

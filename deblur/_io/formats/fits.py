@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,19 +11,26 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._base.optics import ARCSECOND, Optics
-from deblur._io.picture import UNKNOWN_AXIS, Page, check_size, page_from_array
+from deblur._io.formats import fits_cards as cards
+from deblur._io.formats.fits_cards import Role
+from deblur._io.picture import UNKNOWN_AXIS, Page, check_size, off_no_data, page_from_array
+from deblur._io.stamp import STAMP
 
-_OUTDATED = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
-_PLATE_SCALES = ("PIXSCALE", "PIXSCAL1", "PXSCAL1", "SECPIX", "SECPIX1", "PIXELSCL")
+_SCALING = ("BSCALE", "BZERO", "BLANK")
+_OUTDATED = ("DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
+_PRINTABLE = bytes(byte if 32 <= byte < 127 else ord(" " if byte < 32 else "?") for byte in range(256))
+_DISTORTIONS = ("WCSDVARR", "D2IMARR")
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """The bytes of a FITS file, and the number and the shape of each of its HDUs that is restored."""
+    """The bytes of a FITS file, and its images by number: the restored, and the names of the rest."""
 
     data: bytes
-    restored: tuple[tuple[int, tuple[int, ...]], ...]
+    restored: tuple[int, ...]
+    uncertainties: dict[int, str]
+    others: dict[int, str]
+    keeps_uncertainties: bool = True
 
 
 @contextmanager
@@ -39,29 +45,72 @@ def _astropy() -> Iterator[Any]:
         yield fits
 
 
+def _checked_bytes(fits: Any, file: BinaryIO) -> bytes:
+    """Read a file whose headers show it to be whole and within the limits, with their text made legal."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    hdus = fits.open(file, memmap=False, lazy_load_hdus=False, disable_image_compression=True)
+    try:
+        places, last = [hdu.fileinfo() for hdu in hdus], hdus[-1].size
+        prefixes = ["Z" if cards.value(hdu.header, "ZIMAGE") is True else "" for hdu in hdus]
+        stored = [_stored(hdu.header, z) for hdu, z in zip(hdus, prefixes, strict=True) if z or hdu.is_image]
+    finally:
+        hdus.close(closed=False)
+    check_size(each for each in stored if all(each))
+    check_size([(1, 1, size)])
+    file.seek(places[-1]["datLoc"] + places[-1]["datSpan"])
+    rest = file.read(8)
+    if places[-1]["datLoc"] + last > size or (rest and b"XTENSION".startswith(rest)):
+        raise EOFError("it ends early")
+    file.seek(0)
+    data = bytearray(file.read())
+    for place in places:
+        header = slice(place["hdrLoc"], place["datLoc"])
+        data[header] = data[header].translate(_PRINTABLE)
+    return bytes(data)
+
+
+def _stored(header: Any, prefix: str) -> tuple[int, int, int]:
+    """Return an image's width, its height and the bytes that it has for each of those pixels."""
+    sides = [header[f"{prefix}NAXIS{axis + 1}"] for axis in range(header[f"{prefix}NAXIS"])] + [1, 1]
+    return sides[0], sides[1], math.prod(sides[2:]) * abs(header[f"{prefix}BITPIX"]) // 8
+
+
+def _is_picture(hdu: Any) -> bool:
+    return hdu.is_image and len(hdu.shape) > 1 and all(hdu.shape)
+
+
+def _science(roles: dict[int, Role], names: dict[int, str]) -> list[int]:
+    """Choose the images that say that they are science, or else the first that may be, with its namesakes."""
+    if named := [number for number, role in roles.items() if role is Role.SCIENCE]:
+        return named
+    first = next((number for number, role in roles.items() if role is Role.OTHER), min(roles))
+    alike = (number for number in roles if (roles[number], names[number]) == (roles[first], names[first]))
+    return list(alike) if names[first] else [first]
+
+
 def read(file: BinaryIO, notes: list[str]) -> list[Page]:
-    """Read the science images: those named SCI, or else the first and its namesakes."""
-    data, pages = file.read(), []
-    with _astropy() as fits, fits.open(io.BytesIO(data), lazy_load_hdus=False) as hdus:
-        last = hdus.fileinfo(len(hdus) - 1)
-        if last["datLoc"] + last["datSpan"] - 2880 >= len(data):
-            raise EOFError("it ends early")
-        images = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) > 1 and all(hdu.shape)]
-        if not images:
+    """Read the science images."""
+    pages = []
+    with _astropy() as fits, fits.open(io.BytesIO(data := _checked_bytes(fits, file))) as hdus:
+        roles = {number: cards.role_of(hdu.header) for number, hdu in enumerate(hdus) if _is_picture(hdu)}
+        if not roles:
             raise InputError("it has no image with rows and columns; give one that has")
-        name = "SCI" if any(hdu.name == "SCI" for hdu in images) else images[0].name
-        chosen = [hdu for hdu in images if hdu.name == name]
-        check_size(
-            (hdu.shape[-1], hdu.shape[-2], math.prod(hdu.shape[:-2]) * abs(hdu.header["BITPIX"]) // 8)
-            for hdu in chosen
-        )
-        if others := dict.fromkeys(hdu.name or "unnamed" for hdu in images if hdu.name != name):
-            notes.append(f"the other images in the file ({', '.join(others)}) were not restored")
-        contents = Contents(data, tuple((hdus.index(hdu), hdu.shape) for hdu in chosen))
-        for series, hdu in enumerate(chosen):
-            header = hdu.header.copy()
+        if (cards.number(hdus[0].header, "NEXTEND") or 0) >= len(hdus) > 1:
+            notes.append("the file has fewer extensions than its NEXTEND card says, so it may be truncated")
+        chosen = _science(roles, {number: hdus[number].name for number in roles})
+        rest = {n: hdus[n].name or f"extension {n}" for n in roles if n not in chosen}
+        uncertainties = {n: name for n, name in rest.items() if roles[n] is Role.UNCERTAINTY}
+        others = {n: name for n, name in rest.items() if n not in uncertainties}
+        contents = Contents(data, tuple(chosen), uncertainties, others)
+        for series, number in enumerate(chosen):
+            hdu, header = hdus[number], hdus[number].header.copy()
+            blank = _blank(header)
             if header["BITPIX"] > 0 and hdu.data.dtype.kind == "f":
                 notes.append("the file's scaled integers became floats")
+            if not hdus[0].shape and cards.value(header, "INHERIT") is not False:
+                header.extend(hdus[0].header, unique=True)
+            optics, is_mosaic = cards.optics_of(header), cards.is_mosaic(header, hdu.shape)
             for indices in np.ndindex(hdu.shape[:-2]):
                 page = page_from_array(hdu.data[indices][..., None])
                 metadata = replace(
@@ -69,70 +118,117 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
                     native={"fits": contents},
                     place=tuple((UNKNOWN_AXIS, i) for i, n in zip(indices, hdu.shape, strict=False) if n > 1),
                     series=series,
-                    optics=Optics(_plate_scale(header), unit=ARCSECOND),
+                    optics=optics,
                     measured=True,
+                    mosaic=is_mosaic,
                 )
-                blank = page.limits and _number(header, "BLANK") is not None
-                missing = page.pixels[..., 0] == header["BLANK"] + header.get("BZERO", 0) if blank else None
+                missing = page.pixels[..., 0] == blank if page.limits and blank is not None else None
                 pages.append(replace(page, metadata=metadata, missing=missing))
     return pages
 
 
-def _number(header: Any, key: str) -> float | None:
-    try:
-        value = header.get(key)
-    except Exception:  # astropy's VerifyError, for a card that it cannot parse
-        return None
-    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+def _blank(header: Any) -> int | None:
+    """Return the integer that stands for no data, after the shift that makes a type unsigned."""
+    blank = cards.number(header, "BLANK")
+    return None if blank is None else int(blank) + int(cards.number(header, "BZERO") or 0)
 
 
-def _plate_scale(header: Any) -> float | None:
-    """Return the side of a pixel in arcseconds."""
-    if re.match(r"RA--|DEC-|.L(ON|AT)", str(header.get("CTYPE1", ""))):
-        for name, steps in (("CD", 1.0), ("PC", _number(header, "CDELT1") or 0.0)):
-            row = [_number(header, f"{name}1_{j}") for j in (1, 2)]
-            if row[0] is not None or name == "PC":
-                length = math.hypot(1 if row[0] is None else row[0], row[1] or 0)
-                if scale := 3600 * abs(steps) * length:
-                    return scale
-    return next((abs(stated) for key in _PLATE_SCALES if (stated := _number(header, key))), None)
+def revised(pages: Sequence[Page], key: str, notes: list[str], *, unchanged: bool) -> list[Page]:
+    """Decide, and note, what becomes of the file's other images when its pages are written as `key`."""
+    contents: Contents = pages[0].metadata.native["fits"]
+
+    def note(names: dict[int, str], text: str) -> None:
+        if names:
+            notes.append(text.format(", ".join(dict.fromkeys(names.values()))))
+
+    if key != "fits":
+        note(contents.others | contents.uncertainties, "the other images in the file ({}) were left out")
+        return list(pages)
+    note(contents.others, "the other images in the file ({}) were not restored")
+    if not unchanged:
+        note(contents.uncertainties, "the uncertainties ({}) hold for the input alone, and were left out")
+    native = {"fits": replace(contents, keeps_uncertainties=unchanged)}
+    return [replace(page, metadata=replace(page.metadata, native=native)) for page in pages]
 
 
 def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
-    """Write pages of one channel. If they came from FITS, all the rest of that file is kept."""
+    """Write pages of one channel. If they came from FITS, all the rest of that file that holds is kept."""
     contents: Contents | None = pages[0].metadata.native.get("fits")
-    planes = (page.pixels[..., 0] for page in pages)
     with _astropy() as fits:
         if contents is None:
             stack = np.concatenate([np.moveaxis(page.samples(), 2, 0) for page in pages])
             stack = stack.astype(np.float32) if stack.dtype == np.float16 else stack
             hdus = fits.HDUList([fits.PrimaryHDU(stack[0] if len(stack) == 1 else stack)])
         else:
-            hdus = fits.open(io.BytesIO(contents.data), do_not_scale_image_data=True)
-            for number, shape in contents.restored:
-                stack = np.stack([next(planes) for _ in range(math.prod(shape[:-2]))])
-                data, old = stack.reshape(*shape[:-2], *stack.shape[1:]), hdus[number].header
-                header = _revised(old.copy(), pages[0].metadata.offset)
-                hdus[number] = (fits.ImageHDU if number else fits.PrimaryHDU)(data, header)
-                if "BLANK" in old and data.dtype.kind != "f":
-                    hdus[number].header["BLANK"] = old["BLANK"]
+            hdus = fits.open(io.BytesIO(contents.data), do_not_scale_image_data=True, lazy_load_hdus=False)
+            _put_back(fits, hdus, pages, contents)
         header = hdus[0].header
-        for index in reversed(range(len(header))):
-            card = header.cards[index]
-            if card.keyword == "CHECKSUM" or (card.keyword == "HISTORY" and card.value.startswith("deblur ")):
+        for index, key in reversed(list(enumerate(header))):
+            if key == "CHECKSUM" or (key == "HISTORY" and STAMP.fullmatch(header[index].encode())):
                 del header[index]
         header.add_history(software)
         hdus.writeto(file, output_verify="silentfix+ignore")
 
 
-def _revised(header: Any, offset: Sequence[int]) -> Any:
-    """Drop what no longer holds, and move the reference pixel of each coordinate system with the crop."""
-    for key in _OUTDATED:
+def _put_back(fits: Any, hdus: Any, pages: Sequence[Page], contents: Contents) -> None:
+    """Replace the science images, cut the images that lie on them likewise, and drop what is untrue."""
+    stacks = [[page for page in pages if page.metadata.series == n] for n in range(len(contents.restored))]
+    wholes = {hdus[number].shape[-2:] for number in contents.restored}
+    start, shape = pages[0].metadata.offset, pages[0].pixels.shape[:2]
+    is_cropped = any(page.metadata.full_shape for page in pages)
+    for number, stack in zip(contents.restored, stacks, strict=True):
+        old = hdus[number]
+        hdus[number] = _restored(fits, old, stack)
+        if is_cropped:
+            cards.follow_crop(hdus[number].header, start, shape, old.shape[-2:])
+    for number, old in enumerate(list(hdus)) if is_cropped else ():
+        if old.name in _DISTORTIONS:  # there the reference value is a pixel of the image
+            for axis, shift in zip("21", start, strict=True):
+                old.header.setdefault(f"CRVAL{axis}", 0.0)
+                cards.shift_cards(old.header, f"CRVAL{axis}", -shift)
+        elif not number and not old.shape:  # the extensions may inherit its cards
+            cards.follow_crop(old.header, start, shape, min(wholes))
+        elif number not in contents.restored and _is_picture(old) and old.shape[-2:] in wholes:
+            scaling = {key: old.header[key] for key in _SCALING if key in old.header}
+            rows, columns = (slice(first, first + side) for first, side in zip(start, shape, strict=True))
+            hdus[number] = _like(fits, old, old.data[..., rows, columns])
+            hdus[number].header.update(scaling)
+            cards.follow_crop(hdus[number].header, start, shape, old.shape[-2:])
+    if contents.uncertainties and not contents.keeps_uncertainties:
+        for number in sorted(contents.uncertainties, reverse=True):
+            if number:
+                del hdus[number]
+            else:
+                hdus[0] = _like(fits, hdus[0], None)
+        for hdu in hdus:
+            if "ERRDATA" in hdu.header:  # ESO's link to them
+                del hdu.header["ERRDATA"]
+        if "NEXTEND" in hdus[0].header:
+            hdus[0].header["NEXTEND"] = len(hdus) - 1
+
+
+def _restored(fits: Any, old: Any, pages: Sequence[Page]) -> Any:
+    blank = _blank(old.header)
+
+    def plane(page: Page) -> np.ndarray:
+        if page.limits:
+            return page.pixels if blank is None else off_no_data(page, blank)
+        holes = np.False_ if page.missing is None else page.missing[..., None] & (page.pixels == blank)
+        return np.where(holes, np.nan, page.pixels)
+
+    stack = np.stack([plane(page)[..., 0] for page in pages])
+    hdu = _like(fits, old, stack.reshape(*old.shape[:-2], *stack.shape[1:]))
+    if blank is not None and stack.dtype.kind != "f":
+        hdu.header["BLANK"] = blank - int(hdu.header.get("BZERO", 0))
+    return hdu
+
+
+def _like(fits: Any, old: Any, data: np.ndarray | None) -> Any:
+    """Return an HDU of other samples, which are compressed if the old were, and then without loss."""
+    header = old.header.copy()
+    for key in (*_SCALING, *_OUTDATED):
         header.remove(key, ignore_missing=True, remove_all=True)
-    for axis, shift in zip("21", offset, strict=True):
-        for key in [key for key in header if shift and re.fullmatch(f"CRPIX{axis}[A-Z]?|LTV{axis}", key)]:
-            if (value := _number(header, key)) is not None:
-                header[key] = value - shift
-        if shift and (corner := _number(header, f"CNPIX{axis}")) is not None:
-            header[f"CNPIX{axis}"] = corner + shift
-    return header
+    if isinstance(old, fits.CompImageHDU) and data is not None:
+        kind = "RICE_1" if data.dtype.kind != "f" and data.itemsize <= 4 else "GZIP_2"
+        return fits.CompImageHDU(data, header, compression_type=kind, quantize_level=0)
+    return (fits.PrimaryHDU if isinstance(old, fits.PrimaryHDU) else fits.ImageHDU)(data, header)

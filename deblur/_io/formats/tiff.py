@@ -19,7 +19,16 @@ from deblur._io.formats import raw
 from deblur._io.formats.tiff_geometry import with_geometry
 from deblur._io.formats.tiff_records import NO_DATA, Layout, kept_tags, lost_tags
 from deblur._io.orientation import upright
-from deblur._io.picture import PALETTE_NOTE, Colour, Metadata, Page, check_size, expand_palette, quantise
+from deblur._io.picture import (
+    PALETTE_NOTE,
+    Colour,
+    Metadata,
+    Page,
+    check_size,
+    expand_palette,
+    off_no_data,
+    quantise,
+)
 
 _ORIENTATION, _XMP, _DNG_VERSION = 274, 700, 50706
 _COLOURS: dict[int, tuple[Colour, int]] = {
@@ -224,21 +233,6 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
         return with_geometry(tiff, pages)
 
 
-def _off_no_data(page: Page, no_data: float) -> np.ndarray:
-    """Move the measurements that came to equal the no-data value by one step, or they would be holes."""
-    landed = page.pixels == no_data
-    if page.missing is not None:
-        landed &= ~page.missing[..., None]
-    if not landed.any():
-        return page.pixels
-    pixels, upwards = page.pixels.copy(), no_data < (page.limits[1] if page.limits else page.pixels.max())
-    if page.limits:
-        pixels[landed] = int(no_data) + (1 if upwards else -1)
-    else:
-        pixels[landed] = np.nextafter(*np.array([no_data, np.inf if upwards else -np.inf], pixels.dtype))
-    return pixels
-
-
 def _compression(layout: Layout) -> dict[str, Any]:
     """Compress without loss, in a way that whatever read the input can read. Old programs lack deflate."""
     if layout.compression in (COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE):
@@ -253,7 +247,7 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Lay
     if page.alpha is not None and layout.premultiplied:
         pixels = quantise(pixels * (page.alpha / page.opaque)[..., None], page)
     if layout.no_data is not None:
-        pixels = _off_no_data(replace(page, pixels=pixels), layout.no_data)
+        pixels = off_no_data(replace(page, pixels=pixels), layout.no_data)
     alpha_index = (
         layout.alpha_index
         if 0 < layout.alpha_index < pixels.shape[2] and page.colour == "channels"
