@@ -1,8 +1,21 @@
 """What is known of the instrument that took a picture."""
 
+import math
 from dataclasses import dataclass, fields, replace
 
 MICROMETRE, ARCSECOND = "µm", "″"
+MICROMETRES = {
+    "m": 1e6,
+    "dm": 1e5,
+    "in": 25400.0,
+    "cm": 1e4,
+    "mm": 1e3,
+    "µm": 1.0,
+    "nm": 1e-3,
+    "Å": 1e-4,
+    "pm": 1e-6,
+}
+"""The length of each unit, by its symbol in the OME schema."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +61,12 @@ class Optics:
         if self.pixel and not self.pixel_y:  # one stated side stands for both
             lacking.remove("pixel_y")
         return replace(self, **{name: getattr(other, name) for name in lacking if other.unit == self.unit})
+
+
+def positive(text: object, unit: float = 1) -> float | None:
+    """Return the size of a stated number times its unit, or None if that is no positive number."""
+    try:
+        number = abs(float(str(text))) * unit
+    except ValueError:
+        return None
+    return number if 0 < number < math.inf else None

@@ -16,6 +16,8 @@ Colour = Literal["grey", "rgb", "cmyk", "channels"]
 MAX_PIXELS = 500_000_000
 MAX_BYTES = 8 << 30
 UNKNOWN_AXIS = "?"
+MIXED_AXIS = "*"
+"""Stands for pages that may run through channels and times as well as planes, so that Z is not guessed."""
 
 
 @dataclass(frozen=True)

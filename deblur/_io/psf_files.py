@@ -1,6 +1,7 @@
 """Point spread functions on disk: a picture, a NumPy array or archive, or a text table."""
 
 import io
+import math
 import re
 import zipfile
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from deblur._base.errors import InputError
 from deblur._base.optics import Optics
 from deblur._io import images
 from deblur._io.formats import npy
-from deblur._io.picture import UNKNOWN_AXIS, Page
+from deblur._io.picture import MIXED_AXIS, UNKNOWN_AXIS, Page
 from deblur._io.tables import split_table, to_numbers
 from deblur._io.text import decode_lines
 
@@ -63,10 +64,13 @@ def _from_stack(pages: Sequence[Page]) -> StoredPsf:
     """Read the planes of a volume, the kernels of several channels, or both."""
     if len({page.pixels.shape for page in pages}) > 1:
         raise InputError("the pages of the PSF differ in size; give one kernel, or the planes of one volume")
+    pages = sorted(pages, key=lambda page: (page.metadata.series, page.metadata.place))
     axes = "".join(axis for axis, _ in pages[0].metadata.place)
-    if axes not in ("C", "ZC", "CZ", "Z", "T", UNKNOWN_AXIS) or pages[-1].metadata.series:
+    if axes not in ("C", "ZC", "CZ", "Z", "T", UNKNOWN_AXIS, MIXED_AXIS) or pages[-1].metadata.series:
         raise InputError("the PSF is a stack of several volumes; give one, or one for each channel")
     shape = [index + 1 for _, index in pages[-1].metadata.place]
+    if math.prod(shape) != len(pages):
+        raise InputError("some planes of the PSF are missing; export it again")
     planes = np.stack([page.pixels for page in pages]).astype(np.float64)
     if "C" not in axes and np.ptp(planes, axis=3).any():
         return StoredPsf(np.moveaxis(planes, 3, 0), True, optics=pages[0].metadata.optics)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from deblur._base.errors import InputError
+from deblur._base.notes import Note, warning
 from deblur._base.optics import Optics
 from deblur._psf.psf import Psf, centred
 
@@ -20,6 +21,7 @@ KEYS = {
     "wavelength": ("wavelength", 200, 2000, " nm"),
     "excitation": ("excitation", 200, 2000, " nm"),
     "pixel": ("pixel", 0.005, 20, " µm"),
+    "pixel_y": ("pixel_y", 0.005, 20, " µm"),
     "step": ("step", 0.005, 20, " µm"),
     "pinhole": ("pinhole", 0.1, 10, " Airy units"),
 }
@@ -49,6 +51,9 @@ class Microscope(Psf):
                 f"the picture does not state its {', '.join(missing)}; write the PSF as in "
                 f"{self.family}:na=1.4,wavelength=520,index=1.515,pixel=0.1,step=0.3"
             )
+        if optics.pixel_y and optics.pixel and math.isclose(optics.pixel_y, optics.pixel, rel_tol=1e-3):
+            optics = replace(optics, pixel_y=None)
+        optics, notes = _with_pinhole(optics) if self.family == "confocal" else (optics, ())
         known = {key: value for key in KEYS if (value := getattr(optics, KEYS[key][0])) is not None}
         for key, value in known.items():
             _, least, most, unit = KEYS[key]
@@ -60,7 +65,21 @@ class Microscope(Psf):
             )
         label = ",".join(f"{key}={value:.6g}" for key, value in known.items() if key != "step" or planes > 1)
         kernel = _kernel(known, planes, confocal=self.family == "confocal")
-        return Psf(kernel, "model", label=f"{self.family}:{label}")
+        return Psf(kernel, "model", label=f"{self.family}:{label}", notes=notes)
+
+
+def _with_pinhole(optics: Optics) -> tuple[Optics, tuple[Note, ...]]:
+    """Measure a stated pinhole by the Airy disc, as the objective magnifies that."""
+    if optics.pinhole or not (optics.pinhole_size and optics.wavelength and optics.aperture):
+        return optics, ()
+    disc = 1.22e-3 * optics.wavelength / optics.aperture * (optics.magnification or math.nan)
+    if KEYS["pinhole"][1] <= (units := optics.pinhole_size / disc) <= KEYS["pinhole"][2]:
+        return replace(optics, pinhole=float(f"{units:.3g}")), ()
+    cause = f"would be {units:.2g} Airy units" if optics.magnification else "comes without a magnification"
+    text = (
+        f"the file's pinhole of {optics.pinhole_size:g} µm {cause}, so 1 Airy unit was taken; give pinhole="
+    )
+    return optics, (warning(text),)
 
 
 def _kernel(known: dict[str, float], planes: int, *, confocal: bool) -> NDArray:
@@ -68,10 +87,14 @@ def _kernel(known: dict[str, float], planes: int, *, confocal: bool) -> NDArray:
     airy = 0.61 * emitted / aperture
     depths = known.get("step", 0) * np.arange(min(planes - 1, MOST_PLANES) + 1)
     cone = 0 if confocal else depths[-1] * math.tan(math.asin(aperture / index))
-    reach = math.ceil(max(min(4 * airy / pixel, 256), min(cone / pixel, MOST_PIXELS), 2))
-    points = max(SUBPIXELS, min(math.ceil(4 * pixel / airy), 15) | 1)
-    places = (np.arange((2 * reach + 1) * points) - (2 * reach + 1) * points // 2) * pixel / points
-    radii = np.hypot(places[:, None], places)
+    sides = (known.get("pixel_y", pixel), pixel)
+    reaches = [math.ceil(max(min(4 * airy / side, 256), min(cone / side, MOST_PIXELS), 2)) for side in sides]
+    points = max(SUBPIXELS, min(math.ceil(4 * max(sides) / airy), 15) | 1)
+    rows, columns = (
+        (np.arange((2 * reach + 1) * points) - (2 * reach + 1) * points // 2) * side / points
+        for reach, side in zip(reaches, sides, strict=True)
+    )
+    radii = np.hypot(rows[:, None], columns)
     light = _intensity(radii, depths, emitted, aperture, index)
     if confocal:
         from scipy.signal import fftconvolve
@@ -80,7 +103,7 @@ def _kernel(known: dict[str, float], planes: int, *, confocal: bool) -> NDArray:
         exciting = known.get("excitation", STOKES_RATIO * known["wavelength"]) / 1000
         light = fftconvolve(light, pinhole[None], "same", axes=(1, 2)).clip(0)
         light *= _intensity(radii, depths, exciting, aperture, index)
-    half = light.reshape(len(depths), 2 * reach + 1, points, 2 * reach + 1, points).sum(axis=(2, 4))
+    half = light.reshape(len(depths), len(rows) // points, points, -1, points).sum(axis=(2, 4))
     return centred(np.concatenate([half[:0:-1], half]) if planes > 1 else half[0])
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._io.picture import UNKNOWN_AXIS, Page
+from deblur._io.picture import MIXED_AXIS, UNKNOWN_AXIS, Page
 from deblur._psf.microscopes import Microscope
 from deblur._psf.psf import Psf, PsfRequest
 from deblur._psf.varying import ChannelPsfs
@@ -19,7 +19,7 @@ class Group:
     Attributes
     ----------
     pages
-        Their numbers in the file.
+        Their numbers in the file, in the order of the planes.
     psf
         What the user gave or asked for, for this group's channel.
     series
@@ -46,19 +46,21 @@ def groups_of(pages: Sequence[Page], psf: Psf | PsfRequest, axes: str | None) ->
         names, sides, places = _layout([pages[number] for number in numbers], axes)
         depth = _z_axis(names, sides, psf)
         members: dict[tuple[int, ...], list[int]] = {}
-        for number, place in zip(numbers, places, strict=True):
+        place_of = dict(zip(numbers, places, strict=True))
+        for number, place in place_of.items():
             key = (
                 tuple(index for axis, index in enumerate(place) if axis != depth) if places[0] else (number,)
             )
             members.setdefault(key, []).append(number)
         for own in members.values():
-            first, place = pages[own[0]], places[numbers.index(own[0])]
+            own.sort(key=place_of.__getitem__)  # a file may store its planes in any order
+            first, place = pages[own[0]], place_of[own[0]]
             if len({(pages[number].pixels.shape, pages[number].pixels.dtype) for number in own}) > 1:
                 raise InputError(
                     "its pages differ in size or type, and make no volume; give a PSF of two axes"
                 )
             channel, channels = (place[names.index("C")], sides[names.index("C")]) if "C" in names else (0, 1)
-            declared = bool(names) and UNKNOWN_AXIS not in names
+            declared = bool(names) and set(names) <= set("TCZ")
             key_of_series = (series, channel, first.pixels.shape, first.pixels.dtype)
             shares = len(members) > channels and (declared or first.bits > 8)
             own_psf = _resolved(_of_channel(psf, channel, channels), first, len(own))
@@ -96,6 +98,11 @@ def _z_axis(names: str, sides: Sequence[int], psf: Psf | PsfRequest) -> int | No
         return None
     if names.count(UNKNOWN_AXIS) == 1:
         return names.index(UNKNOWN_AXIS)
+    if names == MIXED_AXIS:
+        raise InputError(
+            "its OME record does not say which page is which plane, as when that is in a companion file; "
+            "give --axes Z if the pages are one Z-stack, or export the set as one file"
+        )
     if not names:
         raise InputError(
             "the PSF has three axes and the picture two; give a Z-stack, or the PSF's plane that is in focus"

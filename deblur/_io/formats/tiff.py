@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from decimal import Decimal, InvalidOperation
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -17,7 +18,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNI
 from deblur._base.errors import InputError
 from deblur._io.formats import raw
 from deblur._io.formats.tiff_geometry import with_geometry
-from deblur._io.formats.tiff_records import NO_DATA, Layout, kept_tags, lost_tags
+from deblur._io.formats.tiff_records import NO_DATA, PER_INCH, Layout, kept_tags, lost_tags
 from deblur._io.orientation import upright
 from deblur._io.picture import (
     PALETTE_NOTE,
@@ -30,7 +31,7 @@ from deblur._io.picture import (
     quantise,
 )
 
-_ORIENTATION, _XMP, _DNG_VERSION = 274, 700, 50706
+_ORIENTATION, _COLOUR_MAP, _XMP, _DNG_VERSION = 274, 320, 700, 50706
 _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.MINISWHITE: ("grey", 1),
     PHOTOMETRIC.MINISBLACK: ("grey", 1),
@@ -84,10 +85,9 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
     tags = source.tags
     resolution = None
     if 282 in tags and 283 in tags:
-        scale: dict[int, float] = {RESUNIT.CENTIMETER: 2.54, RESUNIT.MILLIMETER: 25.4}
         pairs = [tags[code].value for code in (282, 283)]
         if all(isinstance(pair, tuple) and len(pair) == 2 and min(pair) > 0 for pair in pairs):
-            across, down = (top / bottom * scale.get(source.resolutionunit, 1) for top, bottom in pairs)
+            across, down = (top / bottom * PER_INCH.get(source.resolutionunit, 1) for top, bottom in pairs)
             resolution = (across, down)
     physical = source.resolutionunit != RESUNIT.NONE
     imagej = source.parent.is_imagej
@@ -99,13 +99,13 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         alpha_index=_alpha_index(source),
         compression=int(source.compression),
         planar=source.planarconfig == PLANARCONFIG.SEPARATE,
-        centimetres=source.resolutionunit == RESUNIT.CENTIMETER,
+        unit=source.resolutionunit if source.resolutionunit in PER_INCH else RESUNIT.INCH,
         base=base,
         # ImageJ saves measurements shown in false colour as a palette; the indices are the data.
-        lookup_table=source.colormap if imagej and source.photometric == PHOTOMETRIC.PALETTE else None,
+        lookup_table=source.colormap if imagej else None,
         description=source.description,
         tags=kept_tags(source),
-        no_data=source.nodata if NO_DATA in tags else None,
+        no_data=_no_data(source),
         byte_order=source.parent.byteorder,
     )
     xmp = tags.valueof(_XMP)
@@ -119,6 +119,20 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         native={"tiff": layout},
         lost=lost_tags(source),
     )
+
+
+def _no_data(source: tifffile.TiffPage) -> float | None:
+    """Return GDAL's no-data value as a sample, or None if no sample can have it. tifffile would give 0."""
+    assert source.dtype is not None
+    try:
+        value = Decimal(str(source.tags.valueof(NO_DATA)).strip().replace(",", "."))
+    except InvalidOperation:
+        return None
+    if source.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return float(source.dtype.type(float(value)))
+    limits = np.iinfo(np.uint8 if source.dtype.kind == "b" else source.dtype)
+    return int(value) if value.is_finite() and limits.min <= value <= limits.max and value % 1 == 0 else None
 
 
 def _alpha_index(source: tifffile.TiffPage) -> int:
@@ -225,6 +239,7 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
         pages = []
         for source in sources:
             _check_whole(source)
+            source.nodata = _no_data(source) or 0  # which fills the tiles that a sparse file leaves out
             stored = tiff.series[0].asarray() if copies > 1 else source.asarray()
             planes, _, height, width, count = source.shaped
             for block in stored.reshape(-1, *source.shaped):
@@ -261,8 +276,11 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Lay
         kind = EXTRASAMPLE.ASSOCALPHA if layout.premultiplied else EXTRASAMPLE.UNASSALPHA
         extras.insert(alpha_index - _COLOURS[photometric][1], kind)
     options: dict[str, Any] = {"photometric": PHOTOMETRIC.MINISWHITE if layout.white_is_zero else photometric}
-    if layout.lookup_table is not None and page.limits:
-        options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": layout.lookup_table}
+    tags = list(layout.tags)
+    if (table := layout.lookup_table) is not None and page.limits == (0, table.shape[-1] - 1):
+        options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": table}
+    elif table is not None:  # ImageJ spreads its 256 colours over deeper greys
+        tags.append((_COLOUR_MAP, "H", table.size, table.ravel(), False))
     if samples.shape[2] == 1:
         samples = samples[..., 0]
     else:
@@ -276,10 +294,8 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Lay
         # ImageJ misreads a predictor, compressed bits, and compressed planes of more than 8 bits.
         options |= _compression(first)
     if metadata.resolution:
-        scale, unit = (2.54, RESUNIT.CENTIMETER) if layout.centimetres else (1, RESUNIT.INCH)
-        options["resolution"] = tuple(value / scale for value in metadata.resolution)
-        options["resolutionunit"] = unit if metadata.physical else RESUNIT.NONE
-    tags = list(layout.tags)
+        options["resolution"] = tuple(value / PER_INCH.get(layout.unit, 1) for value in metadata.resolution)
+        options["resolutionunit"] = layout.unit if metadata.physical else RESUNIT.NONE
     if metadata.xmp:
         tags.append((_XMP, "B", len(metadata.xmp), metadata.xmp, False))
     if layout.description:

@@ -9,13 +9,18 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from deblur._io.formats import ome
+from deblur._io.formats import ome, ome_planes
 from deblur._io.picture import Colour, Page
 
 Tag = tuple[Any, ...]
 """A tag as tifffile writes it: the code, the type, the count, the value and whether it is written once."""
 
 NO_DATA = 42113
+PER_INCH: dict[int, float] = {
+    tifffile.RESUNIT.CENTIMETER: 2.54,
+    tifffile.RESUNIT.MILLIMETER: 25.4,
+    tifffile.RESUNIT.MICROMETER: 25400,
+}
 _X_POSITION, _Y_POSITION, _GDAL, _TIE_POINTS, _TRANSFORMATION = 286, 287, 42112, 33922, 34264
 _IMAGEJ = (50838, 50839)
 _GEOTIFF = (33550, _TIE_POINTS, _TRANSFORMATION, 34735, 34736, 34737)
@@ -39,7 +44,7 @@ class Layout:
     alpha_index: int = -1  # where alpha lies among the samples of a pixel
     compression: int = int(tifffile.COMPRESSION.ADOBE_DEFLATE)
     planar: bool = False
-    centimetres: bool = False
+    unit: int = tifffile.RESUNIT.INCH  # of the resolution and the position
     base: Colour = "grey"  # of a page with extra channels
     lookup_table: np.ndarray | None = None
     description: str = ""
@@ -76,7 +81,7 @@ def revised(pages: Sequence[Page], notes: list[str]) -> list[Page]:
         # The pages of a very long stack share one directory, whose description is written once.
         description = "" if layout.directory in seen else layout.description
         seen.add(layout.directory)
-        if ome.is_ome(description):
+        if ome_planes.is_ome(description):
             sources = {each.directory: one for each, one in zip(layouts, pages, strict=True)}
             description = "" if result else ome.revised(description, layout.file_name, sources, notes)
         elif description.startswith("ImageJ"):
@@ -159,9 +164,7 @@ def _tags(page: Page, layout: Layout, notes: list[str]) -> tuple[Tag, ...]:
     for code, offset, axis in ((_X_POSITION, across, 0), (_Y_POSITION, down, 1)):
         if code in tags and tags[code][1] == "2I" and offset and metadata.resolution:
             top, bottom = tags[code][3][:2]
-            place = top / (bottom or 1) + offset / metadata.resolution[axis] * (
-                2.54 if layout.centimetres else 1
-            )
+            place = top / (bottom or 1) + offset / metadata.resolution[axis] * PER_INCH.get(layout.unit, 1)
             scale = max(1, min(10**6, int(2**31 / max(place, 1))))
             tags[code] = (code, "2I", 1, (round(place * scale), scale), False)
         elif offset:
