@@ -38,6 +38,12 @@ def by_exiftool(path):
     return tags | {"Warnings": set(lines.splitlines()[1:])}
 
 
+def with_exiftool(path, tags):
+    """Have ExifTool write these tags into a file."""
+    words = (f"-{name}={value}" for name, value in tags.items())
+    _output("libimage-exiftool-perl", "exiftool", "-n", "-m", "-overwrite_original", *words, path)
+
+
 def by_libtiff(path):
     """Return the samples of each page, after libtiff has decoded them into a plain copy."""
     _output("libtiff-tools", "tiffcp", "-c", "none", path, plain := f"{path}.plain.tif")

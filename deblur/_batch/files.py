@@ -13,6 +13,7 @@ from deblur._base.errors import InputError
 from deblur._base.notes import Note, warning
 from deblur._batch.names import Job
 from deblur._io import convert, images
+from deblur._io.formats import raw
 from deblur._io.picture import Page, Picture
 from deblur._io.stamp import Stamp
 from deblur._restoration.mosaics import restorer_for
@@ -20,6 +21,11 @@ from deblur._restoration.options import RestoreOptions
 from deblur._restoration.pages import cropped, region_of
 from deblur._restoration.report import PageReport
 from deblur._tasks import Pool, PoolError
+
+LINEAR_RAW = Note("the raw file was developed to linear light, which may look dark")
+RENDERED_RAW = Note(
+    "the raw file was given the camera's tones; --gamma linear or --float keeps its light linear"
+)
 
 
 class Original:
@@ -123,6 +129,10 @@ def output_of(
     notes, unchanged = list(notes_by_page(reports)), not any(report.plan for report in reports)
     if unchanged and may_be_copied(picture, form, options):
         return Output(form, None, tuple(notes))
+    if picture.format == "raw":
+        is_linear = options.gamma == "linear" or options.as_float or form in ("npy", "fits")
+        pages = pages if is_linear else list(map(raw.rendered, pages))
+        notes.insert(0, LINEAR_RAW if is_linear else RENDERED_RAW)
     if convert.keeps_values(picture.pages[0], form) and not convert.keeps_values(pages[0], form):
         cause = f"the restored peaks reach {pages[0].data().max():.0f}, past the limit of "
         cause += images.FORMATS[form].title

@@ -25,6 +25,7 @@ _DETAIL = 320  # pixels a side
 
 def _draw(restorer: "AnyRestorer", suffix: str) -> bytes:
     """Restore the busiest detail with each candidate, just as `restore --crop` would."""
+    from deblur._io.formats.raw import rendered
     from deblur._restoration import figures
     from deblur._restoration.pages import cropped
 
@@ -35,8 +36,8 @@ def _draw(restorer: "AnyRestorer", suffix: str) -> bytes:
             restorer.change(psf=each.psf)
             name = f"--psf {each.psf.text}" if each.psf.family != "shake" else f"shake ({each.proposer})"
             title = f"{number}. {name}: {each.score:+.1f} dB" + " (chosen)" * (number == 1)
-            trials.append((title, each.psf.kernel, restorer.preview(detail)))
-    return figures.candidates(cropped(page, detail), trials, suffix)
+            trials.append((title, each.psf.kernel, rendered(restorer.preview(detail))))
+    return figures.candidates(rendered(cropped(page, detail)), trials, suffix)
 
 
 def _read(path: Path, number: int, crop: Box | None, mask: "Mask | None") -> tuple["Page", list[Note]]:

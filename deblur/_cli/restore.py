@@ -119,6 +119,7 @@ def _restore_one(
 ) -> dict[str, Any]:
     from deblur._batch import files
     from deblur._cli.progress import Bar
+    from deblur._io.formats.raw import rendered
     from deblur._restoration import figures, pages
     from deblur._restoration.stacks import groups_of
 
@@ -140,8 +141,18 @@ def _restore_one(
         data, notes = pictures.psf_file(save_psf, report.psf)
         outputs[save_psf], restored = memoryview(data), replace(restored, notes=(*restored.notes, *notes))
     if figure:
-        before = pages.cropped(before, pages.region_of(before, options.crop))
-        draw = partial(figures.before_after, before, after, job.source.name, report.psf.text, figure.suffix)
+        before, after = (
+            rendered(pages.cropped(before, pages.region_of(before, options.crop))),
+            rendered(after),
+        )
+        draw = partial(
+            figures.before_after,
+            before,
+            after,
+            job.source.name,
+            report.psf.text,
+            figure.suffix,
+        )
         outputs[figure] = memoryview(in_background(draw))
     for target, content in outputs.items():  # only now, so that a refusal leaves none of them
         pictures.write_file(target, content, force=force)
@@ -275,7 +286,8 @@ def _restore_many(
     "--gamma",
     type=click.Choice(["auto", "linear", "srgb"], case_sensitive=False),
     default="auto",
-    help="Whether the values are proportional to the light, or follow the sRGB curve.",
+    help="Whether the values are proportional to the light, or follow the sRGB curve. "
+    "linear also keeps a raw file's light linear in the output.",
 )
 @expert_option(
     "--gain",

@@ -4,11 +4,14 @@ A record is a TIFF structure full of offsets, and a maker's note has more in a f
 nothing in it is ever moved: an entry is changed where it lies, or closed up within its directory.
 """
 
+import re
 import struct
 from collections.abc import Iterator
 
 PREFIX = b"Exif\0\0"
-_ORIENTATION, _EXIF_DIRECTORY, _THUMBNAIL, _THUMBNAIL_LENGTH = 274, 34665, 513, 514
+_ORIENTATION, _EXIF_DIRECTORY = 274, 34665
+_THUMBNAILS = ((513, 514), (273, 279))  # the starts and the lengths of a JPEG, and of plain strips
+_JPEG = re.compile(rb"\xff\xd8\xff[\xc0\xc4\xdb\xe0-\xef].*?\xff\xda.*?\xff\xd9", re.DOTALL)
 _WIDTHS, _HEIGHTS = (256, 40962), (257, 40963)
 _PAIRED = ((282, 283), (41486, 41487))  # the resolution across and down, of the file and of the sensor
 _PLACES = (37396, 41492)  # the subject's area and location, in pixels
@@ -32,13 +35,13 @@ class ExifRecord:
         return bytes(self._data)
 
     @property
-    def orientation(self) -> int:
-        """How a viewer turns the stored samples, from 1 (not at all) to 8."""
-        return next(map(self._value, self._entries(_ORIENTATION)), 1)
+    def orientation(self) -> int | None:
+        """How a viewer turns the stored samples, from 1 (not at all) to 8, if the record says."""
+        return next(map(self._value, self._entries(_ORIENTATION)), None)
 
-    def make_upright(self) -> None:
-        """Record that the samples were turned as the orientation asked."""
-        if self.orientation in (5, 6, 7, 8):
+    def make_upright(self, orientation: int) -> None:
+        """Record that the samples were turned as this orientation asked."""
+        if orientation in (5, 6, 7, 8):
             for across, down in _PAIRED:
                 for first, second in zip(self._entries(across), self._entries(down), strict=False):
                     a, b = slice(first + 2, first + _ENTRY), slice(second + 2, second + _ENTRY)
@@ -63,20 +66,33 @@ class ExifRecord:
         return bool(found)
 
     def drop_thumbnail(self) -> bool:
-        """Erase the small copy of the blurred picture, and say whether there was one."""
+        """Erase each small copy of the blurred picture, a maker's too, and say whether there was one."""
         pointer = self._next_pointer(self._directories[0])
         directory = self._read("I", pointer)
         struct.pack_into("I", self._data, pointer, 0)
-        if not 0 < directory <= len(self._data) - 2:
-            return False
-        count = min(self._read("H", directory), (len(self._data) - directory - 2) // _ENTRY)
-        entries = range(directory + 2, directory + 2 + count * _ENTRY, _ENTRY)
-        values = {self._read("H", entry): self._value(entry) for entry in entries}
-        start = values.get(_THUMBNAIL, 0)
-        end = start + values.get(_THUMBNAIL_LENGTH, 0)
-        if self._data[start : start + 2] == b"\xff\xd8":
-            self._data[start:end] = bytes(end - start if end < len(self._data) else 0)
-        return True
+        spans = [found.span() for found in _JPEG.finditer(bytes(self._data))]
+        if is_there := 0 < directory <= len(self._data) - 2:
+            count = min(self._read("H", directory), (len(self._data) - directory - 2) // _ENTRY)
+            entries = {
+                self._read("H", at): at for at in range(directory + 2, directory + 2 + count * _ENTRY, _ENTRY)
+            }
+            for tags in _THUMBNAILS:
+                starts, lengths = (self._values(entries[tag]) if tag in entries else () for tag in tags)
+                spans += [(start, start + length) for start, length in zip(starts, lengths, strict=False)]
+        for start, end in spans:
+            # A wrong offset must not cost the directories.
+            if not any(start <= each < end for each in (0, *self._directories)):
+                self._data[start:end] = bytes(len(self._data[start:end]))
+        return is_there or bool(spans)
+
+    def _values(self, entry: int) -> tuple[int, ...]:
+        count, (letter, size) = (
+            self._read("I", entry + 4),
+            ("H", 2) if self._read("H", entry + 2) == _SHORT else ("I", 4),
+        )
+        start = entry + 8 if count * size <= 4 else self._read("I", entry + 8)
+        is_whole = start + count * size <= len(self._data)
+        return struct.unpack_from(f"{self._order}{count}{letter}", self._data, start) if is_whole else ()
 
     def _read(self, form: str, offset: int) -> int:
         return struct.unpack_from(self._order + form, self._data, offset)[0]

@@ -142,6 +142,7 @@ def decode_picture(file: BinaryIO, alpha: bool | None = None) -> Picture:
     notes: list[str] = []
     with decoding(FORMATS[key].title):
         pages = with_settled_alpha(FORMATS[key].read(file, notes), alpha)
+    key = key if pages[0].metadata.tone is None else "raw"  # most raw files start as a TIFF does
     for number, page in enumerate(pages):
         try:
             pages[number] = with_missing(page)

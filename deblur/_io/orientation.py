@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from deblur._io import xmp
 from deblur._io.exif import ExifRecord
 from deblur._io.picture import Page
 
@@ -32,18 +33,22 @@ def upright(page: Page, orientation: int) -> Page:
     return replace(page.transformed(lambda samples: turn(samples, orientation)), metadata=metadata)
 
 
-def apply_exif(page: Page, notes: list[str], *, turned: bool = False) -> Page:
-    """Turn a page as its EXIF record says, unless the decoder has `turned` it, and correct the record."""
-    if not page.metadata.exif:
-        return page
+def oriented(page: Page, notes: list[str], stated: int | None = None, *, turned: bool = False) -> Page:
+    """Turn a page upright, unless the decoder has `turned` it, and correct its EXIF record.
+
+    What the file itself `stated` counts first, then its EXIF record, and then its XMP record.
+    """
+    record = None
     try:
-        record = ExifRecord(page.metadata.exif)
-        orientation = record.orientation
-        record.make_upright()
+        record = ExifRecord(page.metadata.exif) if page.metadata.exif else None
+        stated = stated or (record.orientation if record else None)
     except (ValueError, struct.error):
         notes.append("the EXIF record is damaged and was left out")
-        return replace(page, metadata=replace(page.metadata, exif=None))
-    page = replace(page, metadata=replace(page.metadata, exif=bytes(record)))
+        record = None
+    orientation = stated or xmp.orientation(page.metadata.xmp)
+    if record:
+        record.make_upright(orientation)
+    page = replace(page, metadata=replace(page.metadata, exif=bytes(record) if record else None))
     if turned:
         return replace(page, metadata=replace(page.metadata, orientation=orientation))
     return upright(page, orientation)

@@ -29,6 +29,8 @@ class Metadata:
     physical: bool = True
     exif: bytes | None = None  # a TIFF structure, without the "Exif" prefix
     xmp: bytes | None = None
+    iptc: bytes | None = None  # the datasets, without Photoshop's wrapping
+    tone: np.ndarray | None = None  # of a raw file: for each linear sample, that of the photograph
     jpeg_table: np.ndarray | None = None  # the 8×8 luma quantisation table of a lossy file
     native: Mapping[str, Any] = field(default_factory=dict)  # by format: what only that format can hold
     lost: tuple[str, ...] = ()  # the names of records in the file that no output keeps

@@ -1,16 +1,11 @@
 """Text files in the encodings and line ends that editors, spreadsheets and shells write."""
 
-import codecs
+import math
 import re
 
 from deblur._base.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NARROW, _WIDE = ["utf_8", "cp1252", "latin_1"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or another ZIP archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -21,17 +16,20 @@ _NOT_TEXT = {
 }
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    even, odd = data[0:4096:2], data[1:4096:2]
-    if odd.count(0) > 0.8 * len(odd) and even.count(0) < 0.2 * len(even):
-        return "utf-16-le"
-    if even.count(0) > 0.8 * len(even) and odd.count(0) < 0.2 * len(odd):
-        return "utf-16-be"
-    return "utf-8"
+def decode(data: bytes, *, wide: bool = True) -> str:
+    """Return the first reading of the bytes that is free of control characters, or raise an `InputError`.
+
+    Only `wide` text may be UTF-16 or UTF-32.
+    A table is no prose, so the library's own ranking by language would misread headings such as "°C".
+    """
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(data, cp_isolation=_NARROW + _WIDE if wide else _NARROW, threshold=math.inf)
+    ranks = {name: rank for rank, name in enumerate(_NARROW)}
+    for each in sorted(found, key=lambda each: ranks.get(each.encoding, len(ranks))):
+        if not re.search("[\0-\x08\x0e-\x1a]", text := str(each).replace("\ufeff", "").rstrip("\x1a\0")):
+            return text
+    raise InputError("it is not a text file; save it as CSV or plain text")
 
 
 def decode_lines(data: bytes) -> list[str]:
@@ -39,14 +37,4 @@ def decode_lines(data: bytes) -> list[str]:
     for start, advice in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"it is {advice}")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"it is broken {encoding.upper()} text; save it again as UTF-8") from error
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if re.search("[\0-\x08\x0e-\x1a]", text):
-        raise InputError("it is not a text file; save it as CSV or plain text")
-    return re.split("\r\r\n|\r\n|\r|\n", text)
+    return re.split("\r\r\n|\r\n|\r|\n", decode(data))

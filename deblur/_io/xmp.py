@@ -1,10 +1,27 @@
 """XMP records, kept true of the restored picture."""
 
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
+from xml.sax.saxutils import escape
+
+Properties = Mapping[str, Sequence[str]]
+"""The values of properties, by names such as "dc:creator"."""
 
 _TIFF, _EXIF = "http://ns.adobe.com/tiff/1.0/", "http://ns.adobe.com/exif/1.0/"
 _GOOGLE = "http://ns.google.com/photos/1.0/"
+_RDF, _CAMERA_RAW = "http://www.w3.org/1999/02/22-rdf-syntax-ns#", "http://ns.adobe.com/camera-raw-"
+_SPACES = {
+    "dc": "http://purl.org/dc/elements/1.1/",
+    "photoshop": "http://ns.adobe.com/photoshop/1.0/",
+    "Iptc4xmpCore": "http://iptc.org/std/Iptc4xmpCore/1.0/xmlns/",
+    "exif": _EXIF,
+}
+_ARRAYS = dict.fromkeys(("dc:title", "dc:description", "dc:rights", "exif:UserComment"), "Alt")
+_ARRAYS |= {"dc:creator": "Seq", "dc:subject": "Bag"}
+_EMPTY = f'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="{_RDF}"/></x:xmpmeta>'.encode()
 
 # Each rule is the start of a namespace, the start of a property's name, and what such properties describe.
 _ELSEWHERE_IN_THE_FILE = (
@@ -18,6 +35,7 @@ _ELSEWHERE_IN_THE_FILE = (
     ("http://ns.google.com/photos/dd/", "", "a depth map"),
     ("http://ns.adobe.com/xmp/note/", "HasExtendedXMP", "an extension of the record"),
     ("http://ns.adobe.com/xap/1.0/", "Thumbnails", "a thumbnail"),
+    ("http://ns.adobe.com/xap/1.0/", "PageInfo", "a thumbnail"),
 )
 _PLACES = (
     ("http://www.metadataworkinggroup.com/schemas/regions/", "Regions", "marked regions"),
@@ -29,32 +47,103 @@ _PLACES = (
 )
 
 
+def _parsed(record: bytes | None) -> minidom.Document | None:
+    try:
+        return minidom.parseString(record.strip(b"\0 \r\n\t")) if record else None
+    except (ExpatError, ValueError, LookupError):
+        return None
+
+
+def _serialised(document: minidom.Document) -> bytes:
+    return "".join(node.toxml() for node in document.childNodes).encode()
+
+
+def _properties(document: minidom.Document) -> Iterator[tuple[str, str, minidom.Element | minidom.Attr]]:
+    """Yield the namespace, the name and the node of each property, which is an element or an attribute."""
+    for element in document.getElementsByTagName("*"):
+        nodes: list[minidom.Element | minidom.Attr] = [element, *element.attributes.values()]
+        yield from ((node.namespaceURI or "", node.localName or "", node) for node in nodes)
+
+
+def _text(node: minidom.Element | minidom.Attr) -> Any:
+    return node if isinstance(node, minidom.Attr) else node.firstChild
+
+
+def _remove(node: minidom.Element | minidom.Attr) -> None:
+    if isinstance(node, minidom.Attr) and node.ownerElement:
+        node.ownerElement.removeAttributeNode(node)
+    elif isinstance(node, minidom.Element) and node.parentNode:
+        node.parentNode.removeChild(node)
+
+
+def orientation(record: bytes | None) -> int:
+    """Return the EXIF orientation that a record states, or 1."""
+    document = _parsed(record) if record and b"Orientation" in record else None
+    for space, name, node in _properties(document) if document else ():
+        if (space, name) == (_TIFF, "Orientation") and (text := _text(node)):
+            return int(text.nodeValue) if re.fullmatch(r"\s*[1-8]\s*", text.nodeValue or "") else 1
+    return 1
+
+
+def without_development(record: bytes) -> bytes | None:
+    """Return a raw file's record without its settings, which an editor would apply a second time."""
+    if (document := _parsed(record)) is None:
+        return None
+    for space, _, node in _properties(document):
+        if space.startswith(_CAMERA_RAW):
+            _remove(node)
+    return _serialised(document)
+
+
+def completed(record: bytes | None, properties: Properties) -> bytes | None:
+    """Return a record that has these properties as well. Those that it has already stay as they are."""
+    document = _parsed(record or _EMPTY)
+    if not (properties and document and (roots := document.getElementsByTagNameNS(_RDF, "RDF"))):
+        return record
+    present, elements = {(space, name) for space, name, _ in _properties(document)}, ""
+    for key, values in properties.items():
+        prefix, _, name = key.partition(":")
+        texts = [escape(re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "", value)) for value in values]
+        if kind := _ARRAYS.get(key):
+            start, texts = (
+                ('<rdf:li xml:lang="x-default">', texts[:1]) if kind == "Alt" else ("<rdf:li>", texts)
+            )
+            texts = [f"<rdf:{kind}>{''.join(f'{start}{text}</rdf:li>' for text in texts)}</rdf:{kind}>"]
+        if (_SPACES[prefix], name) not in present:
+            elements += f'<{key} xmlns:{prefix}="{_SPACES[prefix]}">{texts[0]}</{key}>'
+    if not elements:
+        return record
+    about = next(
+        (each.getAttributeNS(_RDF, "about") for each in roots[0].getElementsByTagNameNS(_RDF, "Description")),
+        "",
+    )
+    added = minidom.parseString(
+        f'<rdf:Description xmlns:rdf="{_RDF}">{elements}</rdf:Description>'
+    ).documentElement
+    assert added is not None
+    added.setAttribute("rdf:about", about)
+    roots[0].appendChild(document.importNode(added, deep=True))
+    return _serialised(document)
+
+
 def revised(record: bytes, width: int, height: int, *, moved: bool, notes: list[str]) -> bytes | None:
     """Return the record for an upright picture of this size, without what is gone.
 
     `moved` says that the picture was turned or cropped, so that places in it have changed.
     """
-    try:
-        document = minidom.parseString(record.strip(b"\0 \r\n\t"))
-    except (ExpatError, ValueError, LookupError):
+    if (document := _parsed(record)) is None:
         notes.append("the XMP record is damaged and was left out")
         return None
     values = {(_TIFF, "Orientation"): 1}
     values |= dict.fromkeys([(_TIFF, "ImageWidth"), (_EXIF, "PixelXDimension")], width)
     values |= dict.fromkeys([(_TIFF, "ImageLength"), (_EXIF, "PixelYDimension")], height)
     rules, gone, changed = _ELSEWHERE_IN_THE_FILE + _PLACES * moved, {}, False
-    for element in document.getElementsByTagName("*"):
-        for node in (element, *element.attributes.values()):
-            space, name = node.namespaceURI or "", node.localName or ""
-            text = element.firstChild if node is element else node
-            if what := next((w for s, n, w in rules if space.startswith(s) and name.startswith(n)), None):
-                gone[what] = True
-                if isinstance(node, minidom.Attr):
-                    element.removeAttributeNode(node)
-                elif element.parentNode:
-                    element.parentNode.removeChild(element)
-            elif (space, name) in values and text and text.nodeValue != str(values[space, name]):
-                text.nodeValue, changed = str(values[space, name]), True
+    for space, name, node in _properties(document):
+        if what := next((w for s, n, w in rules if space.startswith(s) and name.startswith(n)), None):
+            gone[what] = True
+            _remove(node)
+        elif (space, name) in values and (text := _text(node)) and text.nodeValue != str(values[space, name]):
+            text.nodeValue, changed = str(values[space, name]), True
     if gone:
         notes.append(f"the XMP record no longer describes what the output lacks: {'; '.join(gone)}")
-    return "".join(node.toxml() for node in document.childNodes).encode() if gone or changed else record
+    return _serialised(document) if gone or changed else record

@@ -71,7 +71,7 @@ def of_one_type(pages: Sequence[Page]) -> list[Page]:
 
 def _is_a_measurement(page: Page, observation: Observation, plan: AnyPlan) -> bool:
     """A picture that is made for the eye is none, and its highlights are expected to clip."""
-    if observation.jpeg_table is not None:
+    if observation.jpeg_table is not None or page.metadata.tone is not None:
         return False
     is_for_display = page.colour == "rgb" and page.bits <= 8 and not page.metadata.measured
     return is_photometric(plan) or (not is_for_display and bool(plan.camera or observation.linear))

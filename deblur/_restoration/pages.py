@@ -63,7 +63,9 @@ def cropped(page: Page, box: Box) -> Page:
 
 def _is_linear(page: Page, pages: int) -> bool | None:
     is_stack = pages > 1 and page.limits is not None and page.bits > 8 and page.colour != "rgb"
-    return page.metadata.measured or is_stack or page.pixels.ndim > 3 or None
+    return (
+        page.metadata.measured or page.metadata.tone is not None or is_stack or page.pixels.ndim > 3 or None
+    )
 
 
 def _valid(page: Page) -> np.ndarray | None:

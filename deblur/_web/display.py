@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, PngImagePlugin
 from scipy import ndimage
 
 from deblur._base.boxes import Box
 from deblur._io import convert
-from deblur._io.picture import Page
+from deblur._io.formats import png, raw
+from deblur._io.picture import Metadata, Page
 from deblur._restoration.pages import cropped, frame_of
 
 TILE = 512
@@ -45,7 +46,8 @@ class Stretch:
 def is_measurement(page: Page) -> bool:
     """Say whether the samples may use any sliver of their type's range."""
     is_shown_as_it_is = page.pixels.dtype.kind == "u" and page.bits <= (8 if page.colour == "grey" else 16)
-    return page.metadata.measured or page.colour == "channels" or not is_shown_as_it_is
+    is_raw = page.metadata.tone is not None
+    return page.metadata.measured or page.colour == "channels" or not (is_shown_as_it_is or is_raw)
 
 
 def stretch_of(pages: Sequence[Page]) -> Stretch:
@@ -70,7 +72,7 @@ def tile_box(page: Page, level: int, column: int, row: int) -> Box | None:
 def png_of(page: Page, box: Box, stretch: Stretch, level: int = 0) -> bytes:
     """Return a part of a page, made 2 ** `level` times smaller."""
     step = max(1, (1 << level) // _AVERAGED)
-    page = cropped(page, box).transformed(lambda samples: samples[::step, ::step])
+    page = raw.rendered(cropped(page, box).transformed(lambda samples: samples[::step, ::step]))
     if page.pixels.dtype != np.uint8 or stretch != Stretch(0, 255):
         alpha = None if page.alpha is None else _levels(page.alpha, Stretch(0, page.opaque))
         page = replace(page, pixels=_levels(page.pixels, stretch), alpha=alpha, bits=8)
@@ -79,7 +81,7 @@ def png_of(page: Page, box: Box, stretch: Stretch, level: int = 0) -> bytes:
         page = replace(page, pixels=page.pixels.mean(axis=2, keepdims=True).astype(np.uint8))
     samples = page.samples()
     image = Image.fromarray(samples[..., 0] if samples.shape[2] == 1 else samples)
-    return _encoded(image.reduce((1 << level) // step), page.metadata.icc)
+    return _encoded(image.reduce((1 << level) // step), page.metadata)
 
 
 def kernel_png(kernel: NDArray) -> bytes:
@@ -97,7 +99,11 @@ def _levels(samples: NDArray, stretch: Stretch) -> NDArray[np.uint8]:
     return np.rint(255 * CURVES[stretch.curve](np.fmin(np.fmax(values, 0), 1))).astype(np.uint8)
 
 
-def _encoded(image: Image.Image, profile: bytes | None = None) -> bytes:
-    buffer = io.BytesIO()
-    image.save(buffer, "png", compress_level=0, icc_profile=profile)  # it travels no further than memory
+def _encoded(image: Image.Image, metadata: Metadata | None = None) -> bytes:
+    """Return a PNG in the picture's own colours. It stays in memory, so it is not compressed."""
+    buffer, colours, metadata = io.BytesIO(), PngImagePlugin.PngInfo(), metadata or Metadata()
+    for name, body in metadata.native.get("png", ()):
+        if name in png.COLOUR_CHUNKS:
+            colours.add(name, body)
+    image.save(buffer, "png", compress_level=0, icc_profile=metadata.icc, pnginfo=colours)
     return buffer.getvalue()

@@ -11,6 +11,7 @@ _ON_THE_PAGE = {
     r"with --float, write \.tif, \.fits or \.npy": "choose TIFF, FITS or NumPy, or untick “Keep peaks”",
     r"--float avoids that": "“Keep peaks” avoids that",
     r"write a \.tif, \.fits or \.npy file": "choose TIFF, FITS or NumPy",
+    r"--gamma linear or --float keeps": "“Keep peaks” keeps",
     r"; --psf-scale 1 prevents that": "",
     r"give a smaller N in auto:N": "choose another",
     r"give X,Y,W,H inside it": "keep it inside",

@@ -125,8 +125,10 @@ def test_profile_and_resolution_are_kept_or_their_loss_is_told(source, target):
         info["icc_profile"] = written.getvalue()[14 + start :][:size]
         assert Image.open(written).load()
     assert (info.get("icc_profile") == PROFILE) == ("colour profile" not in notes) == (target != "npy")
+    if target == "webp":
+        info["dpi"] = [float(Image.open(written).getexif()[tag]) for tag in (282, 283)]
     kept = info.get("dpi") == pytest.approx((300, 150), abs=0.02)
-    assert kept == ("resolution" not in notes) == (target not in ("webp", "npy"))
+    assert kept == ("resolution" not in notes) == (target != "npy")
 
 
 @pytest.mark.parametrize("form", ["png", "jpeg", "tiff", "bmp"])
@@ -144,7 +146,12 @@ def test_png_gamma_and_text_are_kept():
     data = by_pillow(noise(4, 4), "PNG", pnginfo=info)
     written = Image.open(convert(data)[0]).info
     assert (written["gamma"], written["Author"]) == (1.0, "Zoë")
-    assert "gamma" in convert(data, "tiff")[1]
+    assert "gamma" in convert(data, "npy")[1]
+    other = Image.open(convert(data, "tiff")[0])
+    profile, dark = io.BytesIO(other.info["icc_profile"]), Image.new("L", (1, 1), 46)
+    shown = ImageCms.profileToProfile(dark, profile, io.BytesIO(PROFILE), outputMode="RGB")
+    np.testing.assert_allclose(np.asarray(shown), 118, atol=1)  # 18% of white
+    assert "Zoë".encode() in other.info["xmp"]
 
 
 def test_progressive_jpeg_gives_its_table():

@@ -9,8 +9,13 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
+from other_readers import by_exiftool, with_exiftool
 from pictures import blurred, shapes, to_bytes
 from PIL import Image, ImageCms, ImageOps
+
+from deblur._io.images import read_picture
+from deblur._restoration.pages import frame_of, observations_of
+from deblur._web import display
 
 SCENE = np.dstack([blurred(shapes(64, 96, seed)) for seed in range(3)])
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -29,7 +34,7 @@ def save_phone_picture(name, orientation=1, **options):
     return np.asarray(ImageOps.exif_transpose(image))
 
 
-def save_dng(name, light, orientation=1):
+def save_dng(name, light, orientation=1, more=(), preview=None):
     """Record linear sRGB through an RGGB mosaic, in 12 bits above a black level."""
     pytest.importorskip("rawpy")
     rows, columns = np.indices(light.shape[:2]) % 2
@@ -50,7 +55,11 @@ def save_dng(name, light, orientation=1):
     tags += [(50721, "2i", 9, [n for x in from_xyz for n in (round(10000 * x), 10000)]), (50778, "H", 1, 21)]
     tags += [(50728, "2I", 3, (1, 1) * 3)]
     samples = np.rint(95 + 4000 * mosaic).astype(np.uint16)
-    tifffile.imwrite(name, samples, photometric="cfa", extratags=tags, metadata=None)
+    with tifffile.TiffWriter(name) as tiff:
+        if preview is not None:
+            options = {"subfiletype": 1, "subifds": 1, "compression": "jpeg", "rowsperstrip": len(preview)}
+            tiff.write(preview, extratags=tags[:3] + tags[5:6] + tags[8:], metadata=None, **options)
+        tiff.write(samples, photometric="cfa", extratags=[*tags, *more], metadata=None)
 
 
 @pytest.mark.parametrize("orientation", [1, 2, 6, 7])
@@ -88,10 +97,10 @@ def test_deep_samples_and_wide_primaries_are_kept(copy, name, bits):
     assert b"cICP\x0c" in written
 
 
-def test_a_raw_file_becomes_an_upright_linear_tiff(copy):
+def test_a_raw_file_can_become_an_upright_linear_tiff(copy):
     light = np.kron(np.random.default_rng(0).uniform(0.05, 0.6, (2, 3, 3)), np.ones((32, 32, 1)))
     save_dng("in.dng", light, orientation=6)
-    assert "linear" in copy("in.dng").err
+    assert "linear" in copy("in.dng", "--gamma", "linear").err
     with tifffile.TiffFile("in_sharp.tif") as tiff:
         developed, profile = tiff.asarray(), tiff.pages[0].iccprofile
     assert developed.dtype == np.uint16
@@ -154,3 +163,80 @@ def test_a_raw_file_and_its_jpeg_twin_get_an_output_each(copy, options, names):
 def test_a_format_that_is_only_read_cannot_be_asked_for(copy):
     Image.fromarray(to_bytes(SCENE)).save("a.png")
     assert copy("a.png", "-o", "b.heic").failed_with("end its name in .png")
+
+
+def srgb(light):
+    return 1.055 * light ** (1 / 2.4) - 0.055
+
+
+def wall_and_lamp(lamp):
+    light = np.full((64, 96, 3), 0.1)
+    light[:, 60:] = np.linspace(0.01, 0.4, 36)[:, None]
+    light[8:14, 8:14] = lamp
+    return light
+
+
+@pytest.mark.parametrize("stops", [0, 1])
+def test_a_raw_files_exposure_is_steady_and_is_the_stated_one(copy, stops):
+    for lamp in (0.5, 0.8, 1):
+        save_dng("in.dng", wall_and_lamp(lamp), more=[(50730, "2i", 1, (stops, 1))])
+        copy("in.dng", "--force")
+        assert tifffile.imread("in_sharp.tif")[40, 30] / 65535 == pytest.approx(
+            srgb(0.1 * 2**stops), abs=0.005
+        )
+
+
+def test_a_raw_file_gets_the_tones_of_the_cameras_own_picture(copy):
+    def camera(light):
+        return srgb(1.15 * light**1.3 / (light**1.3 + 0.15))
+
+    for light in (wall_and_lamp(0.9), np.dstack([blurred(shapes(64, 96)) ** 2.2] * 3)):
+        save_dng("in.dng", light, preview=to_bytes(camera(light)))
+        copy("in.dng", "--force")
+        assert np.median(np.abs(tifffile.imread("in_sharp.tif") / 65535 - camera(light))) < 0.01
+        assert np.median(np.abs(srgb(light) - camera(light))) > 0.025
+
+
+def test_a_raw_file_is_restored_in_linear_light_shown_as_a_photograph_and_never_copied(deblur_cli):
+    save_dng("in.dng", wall_and_lamp(1))
+    (page,) = read_picture(Path("in.dng")).pages
+    assert observations_of([page])[0].linear
+    tile = Image.open(io.BytesIO(display.png_of(page, frame_of(page), display.stretch_of([page]))))
+    assert tile.getpixel((30, 40)) == pytest.approx([255 * srgb(0.1)] * 3, abs=2)
+    deblur_cli("restore", "in.dng", "--psf", "none")
+    assert tifffile.imread("in_sharp.tif").shape == (64, 96, 3)
+
+
+@pytest.mark.parametrize("suffix", ["tif", "jpg"])
+def test_a_raw_file_keeps_its_cameras_records(copy, suffix):
+    save_dng("in.dng", SCENE, orientation=6, more=[(33434, "2I", 1, (1, 250))])
+    tags = {"FNumber": 2.8, "LensModel": "50mm", "GPSLatitude": 48.5, "Credit": "Agency", "Rating": 3}
+    with_exiftool("in.dng", tags | {"XMP-crs:Exposure2012": 1})
+    copy("in.dng", "-o", f"out.{suffix}")
+    found = by_exiftool(f"out.{suffix}")
+    assert found.items() >= (tags | {"Model": "Model", "ExposureTime": 0.004}).items()
+    assert found.get("Orientation", 1) == 1 and not found.keys() & {"Exposure2012", "DNGVersion"}
+
+
+@pytest.mark.parametrize("main", [0, 1])
+def test_the_colours_are_those_of_the_main_picture(copy, main):
+    heif, samples = pytest.importorskip("pillow_heif"), to_bytes(SCENE).tobytes()
+    file = heif.from_bytes("RGB", (96, 64), samples)
+    file.add_frombytes("RGB", (96, 64), samples)
+    keys = ("color_primaries", "transfer_characteristics", "matrix_coefficients", "full_range_flag")
+    for image, codes in zip(file, [(9, 16, 9, 1), (12, 13, 6, 1)], strict=True):
+        image.info["nclx_profile"] = dict(zip(keys, codes, strict=True))
+    file.save("in.heic", primary_index=main)
+    copy("in.heic")
+    (page,) = read_picture(Path("in.heic")).pages
+    for data in (
+        Path("in_sharp.png").read_bytes(),
+        display.png_of(page, frame_of(page), display.Stretch(0, 255)),
+    ):
+        assert (b"cICP\x09\x10", b"cICP\x0c\x0d")[main] in data
+    assert ("primaries" in copy("in.heic", "-o", "out.jpg").err) == (main == 0)  # no profile describes HDR
+    if main:
+        red = by_exiftool("out.jpg")["RedMatrixColumn"]
+        assert np.array(red.split(), float) == pytest.approx(
+            [0.515, 0.241, -0.001], abs=0.002
+        )  # Display P3's

@@ -1,13 +1,14 @@
 """Each record is kept and still true, rewritten to be true, or dropped with a note."""
 
 import io
+import itertools
 import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
-from other_readers import by_exiftool
-from PIL import Image, PngImagePlugin
+from other_readers import by_exiftool, by_imagej, by_libtiff, with_exiftool
+from PIL import Image, ImageOps, PngImagePlugin
 
 PICTURE = Image.fromarray(np.random.default_rng(0).integers(0, 256, (40, 60, 3), np.uint8))
 LENS = b"EF24-70mm f/2.8L II USM\0"
@@ -48,17 +49,17 @@ def camera_exif(orientation):
     return b"Exif\0\0" + record
 
 
-@pytest.mark.parametrize("suffix", ["jpg", "png", "webp"])
+@pytest.mark.parametrize("suffix", ["jpg", "png", "webp", "tif"])
 def test_exif_stays_true_and_its_offsets_stay_valid(copy, suffix):
     PICTURE.save("in.jpg", exif=camera_exif(6))
     assert by_exiftool("in.jpg").keys() >= {"ThumbnailImage", "SubjectArea"}
     run = copy("in.jpg", "-o", f"out.{suffix}", "--crop", "0,5,30,50")
     tags = by_exiftool(f"out.{suffix}")
     assert tags["LensModel"] == LENS[:-1].decode()
-    assert (tags["Orientation"], tags["ExifImageWidth"], tags["ExifImageHeight"]) == (1, 30, 50)
+    assert (tags.get("Orientation", 1), tags["ExifImageWidth"], tags["ExifImageHeight"]) == (1, 30, 50)
     assert [Image.open(f"out.{suffix}").getexif()[tag] for tag in (282, 283)] == [150, 300]
     assert not tags.keys() & {"ThumbnailImage", "SubjectArea"}
-    assert b"JFIF" not in Image.open(f"out.{suffix}").info["exif"]
+    assert b"JFIF" not in Path(f"out.{suffix}").read_bytes()[20:]
     assert "thumbnail" in run.err
     assert "subject" in run.err
 
@@ -116,3 +117,75 @@ def test_png_chunks_are_kept_moved_or_named(copy):
         kept = name not in (b"sBIT", b"cLLI")
         assert (name + body in written, name.decode() in run.err) == (kept, not kept)
     assert "PNG text and calibration" in copy("in.png", "-o", "out.tif").err
+
+
+def raw_profile(kind, data):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add_text(
+        f"Raw profile type {kind}", f"\n{kind}\n{len(data):8}\n{data.hex(chr(10), -36)}\n", zip=True
+    )
+    return chunks
+
+
+@pytest.mark.parametrize("kind", ["exif", "APP1"])
+def test_exif_in_a_pngs_text_is_exif(copy, kind):
+    PICTURE.save("in.png", pnginfo=raw_profile(kind, camera_exif(6)))
+    assert "ThumbnailImage" in by_exiftool("in.png")
+    copy("in.png", "-o", "out.png", "--crop", "0,5,30,50")
+    tags = by_exiftool("out.png")
+    assert (tags["LensModel"], tags["Orientation"]) == (
+        LENS[:-1].decode(),
+        1,
+    ) and "ThumbnailImage" not in tags
+    assert np.array_equal(Image.open("out.png"), np.rot90(PICTURE, -1)[5:55, :30])
+
+
+@pytest.mark.parametrize("place", ["strips", "maker's note", "photoshop"])
+def test_no_small_copy_outlives_a_crop(copy, place):
+    PICTURE.resize((8, 8)).save(file := io.BytesIO(), "JPEG")
+    small, exif = file.getvalue(), Image.Exif()
+    if place == "strips":
+        small, entry = PICTURE.resize((8, 8)).tobytes(), struct.Struct("<HHII").pack
+        second = b"\2\0" + entry(273, 4, 1, 44) + entry(279, 4, 1, len(small)) + bytes(4)
+        PICTURE.save("in.png", exif=b"Exif\0\0II*\0\x08\0\0\0\0\0\x0e\0\0\0" + second + small)
+    elif place == "photoshop":
+        resource = b"8BIM\x04\x0c\0\0" + (28 + len(small)).to_bytes(4) + bytes(28) + small
+        PICTURE.save("in.png", pnginfo=raw_profile("8bim", resource))
+    else:
+        exif.get_ifd(34665)[37500] = b"OLYMPUS\0" + small
+        PICTURE.save("in.png", exif=exif)
+    assert copy("in.png", "-o", "out.png", "--crop", "0,0,5,5").status == 0
+    assert small[-60:] not in Path("out.png").read_bytes() and not Image.open("out.png").text.keys() - {
+        "Software"
+    }
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "png", "webp", "tif"])
+def test_an_orientation_in_xmp_alone_is_applied(copy, suffix):
+    record = XMP.replace(
+        b'xmp:Rating="4"', b'xmlns:tiff="http://ns.adobe.com/tiff/1.0/" tiff:Orientation="8"'
+    )
+    texts = PngImagePlugin.PngInfo()
+    texts.add_itxt("XML:com.adobe.xmp", record.decode())
+    PICTURE.save(name := f"in.{suffix}", xmp=record, pnginfo=texts, tiffinfo={700: record})
+    copy(name, "-o", "out.png")
+    assert np.array_equal(Image.open("out.png"), ImageOps.exif_transpose(Image.open(name)))
+    assert (Image.open("out.png").size, by_exiftool("out.png")["Orientation"]) == ((40, 60), 1)
+
+
+def test_captions_credits_and_the_exposure_pass_through_every_format(copy):
+    PICTURE.save("0.jpg", exif=camera_exif(1), comment="Café")
+    captions = {"Caption-Abstract": "Zoë <&> Åsa", "By-line": "José", "Credit": "Agency"}
+    others = {"FNumber": 2.8, "GPSLatitude": 48.5, "Artist": "A. N.", "ImageDescription": "A test"}
+    with_exiftool("0.jpg", {f"IPTC:{name}": value for name, value in captions.items()} | others)
+    names = ["0.jpg", "1.tif", "2.tif", "3.png", "4.jpg", "5.webp"]
+    for source, target in itertools.pairwise(names):
+        assert "record" not in copy(source, "-o", target).err.replace("EXIF record is", "")
+    for name in ("2.tif", "3.png", "4.jpg"):
+        assert by_exiftool(name).items() >= (captions | others | {"LensModel": LENS[:-1].decode()}).items(), (
+            name
+        )
+    in_xmp = {"Description": captions["Caption-Abstract"], "Creator": "José", "UserComment": "Café"}
+    assert by_exiftool("5.webp").items() >= (in_xmp | others | {"Credit": "Agency"}).items()
+    assert np.array_equal(by_imagej("2.tif")[0], np.moveaxis(np.asarray(Image.open("0.jpg")), 2, 0))
+    assert np.array_equal(by_libtiff("2.tif")[0], Image.open("0.jpg"))

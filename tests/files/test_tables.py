@@ -79,6 +79,12 @@ def test_doubtful_tables_are_refused_with_their_line(data, words):
         to_numbers(split_table(data))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-32"])
+def test_headings_with_units_are_read_in_each_encoding(encoding):
+    header = ["Température (°C)", "Débit m³/s", "µm", "€"]
+    assert split_table((";".join(header) + "\r\n1;2;3;4\r\n").encode(encoding)).header == header
+
+
 def test_header_and_line_numbers():
     table = split_table(b'My data\n\ny,"a, b"\n1,2.5\n\n3,4\n')
     assert (table.header, table.lines) == (["y", "a, b"], [4, 6])

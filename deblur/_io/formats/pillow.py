@@ -5,6 +5,7 @@ import re
 import struct
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -13,9 +14,11 @@ import numpy as np
 from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugin
 
 from deblur._base.errors import InputError
+from deblur._io import iptc
 from deblur._io.exif import PREFIX
+from deblur._io.exif_tags import Tags
 from deblur._io.formats import vp8
-from deblur._io.orientation import apply_exif
+from deblur._io.orientation import oriented
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 from deblur._io.stamp import STAMP
 
@@ -25,11 +28,10 @@ JPEG_SEGMENT = 65_500
 _INCHES_PER_METRE = 39.3701
 _WEBP_ALPHA = 0x10  # the same bit says so in the headers of VP8L and of VP8X
 _BMP_V5, _PERCEPTUAL = 124, 4  # the size of the header that can point to a profile, and a rendering intent
-_KEPT_SEGMENTS = (b"JFIF", b"Exif", b"http://ns.adobe.com/xap/", b"ICC_PROFILE", b"Adobe")
+_KEPT_SEGMENTS = (b"JFIF", b"Exif", b"http://ns.adobe.com/xap/", b"ICC_PROFILE", b"Adobe", iptc.PHOTOSHOP)
 _SEGMENTS = {
     b"MPF": "other pictures or video (such as an HDR gain map)",
     b"urn:iso:std:iso:ts:21496": "other pictures or video (such as an HDR gain map)",
-    b"Photoshop": "IPTC and Photoshop records",
     b"http://ns.adobe.com/xmp/extension": "extended XMP record",
     b"JP": "content credentials",
     b"JFXX": "thumbnail",
@@ -76,7 +78,25 @@ def _read(image: Image.Image, notes: list[str], **known: Any) -> list[Page]:
         exif=info.get("exif", b"").removeprefix(PREFIX) or None,
         xmp=info.get("xmp") or None,
     )
-    return [apply_exif(page_from_image(image, replace(metadata, **known)), notes)]
+    known["resolution"] = known.get("resolution") or exif_resolution(metadata.exif)
+    return [oriented(page_from_image(image, replace(metadata, **known)), notes)]
+
+
+def exif_resolution(record: bytes | None) -> tuple[float, float] | None:
+    """Return the pixels an inch that a record states. Pillow would make up 72, and pass over the second."""
+    with suppress(struct.error, ValueError, ZeroDivisionError, KeyError):
+        tags = Tags.of(record or b"")
+        scale = {(): 1, (2,): 1, (3,): 2.54}[tuple(map(int, tags.numbers(ExifTags.Base.ResolutionUnit)))]
+        pairs = map(tags.numbers, (ExifTags.Base.XResolution, ExifTags.Base.YResolution))
+        return _resolution([scale * top / bottom for top, bottom in pairs])
+    return None
+
+
+def exif_of_resolution(resolution: tuple[float, float]) -> bytes:
+    """Return a record that states only so many pixels an inch."""
+    exif, tags = Image.Exif(), ExifTags.Base
+    exif.update({tags.XResolution: resolution[0], tags.YResolution: resolution[1], tags.ResolutionUnit: 2})
+    return exif.tobytes().removeprefix(PREFIX)
 
 
 def _resolution(pair: Any) -> tuple[float, float] | None:
@@ -120,13 +140,18 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
             if "-bit layers" in str(error):
                 raise InputError("it is a JPEG of more than 8 bits; convert it to a 16-bit TIFF") from error
             raise
-        # Pillow makes up 72 dpi for an EXIF record that gives none.
-        stated = image.info.get("jfif_unit") in (1, 2) or ExifTags.Base.XResolution in image.getexif()
     comments = [body for marker, body in image.applist if marker == "COM" and not STAMP.fullmatch(body)]
     native = {"jpeg": b"\n".join(comments)[:JPEG_SEGMENT]} if any(comments) else {}
-    resolution = _resolution(image.info.get("dpi")) if stated else None
+    resolution = _resolution(image.info.get("dpi")) if image.info.get("jfif_unit") in (1, 2) else None
     known = {"resolution": resolution, "jpeg_table": jpeg_table(image), "native": native}
-    pages = _read(image, notes, lost=_lost_segments(file, image), **known)
+    # Photoshop's resources run on from one segment into the next.
+    parts = (body for _, body in image.applist if body.startswith(iptc.PHOTOSHOP))
+    resources, lost = (
+        b"".join(body.removeprefix(iptc.PHOTOSHOP) for body in parts),
+        _lost_segments(file, image),
+    )
+    lost += ("Photoshop records",) if iptc.has_other_resources(resources) else ()
+    pages = _read(image, notes, lost=lost, iptc=iptc.record_in(resources), **known)
     if _closed_early(file, image):
         raise EOFError("its last rows are missing")
     return pages
@@ -171,14 +196,17 @@ def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     if page.metadata.resolution:
         options["dpi"] = page.metadata.resolution
     # Pillow writes `extra` as it is, ahead of the comment, which stays the user's.
-    stamp = b"\xff\xfe" + (len(software) + 2).to_bytes(2) + software.encode()
+    resource = iptc.as_resource(page.metadata.iptc) if page.metadata.iptc else b""
+    parts = (resource[start : start + JPEG_SEGMENT] for start in range(0, len(resource), JPEG_SEGMENT))
+    segments = [*((b"\xff\xed", iptc.PHOTOSHOP + part) for part in parts), (b"\xff\xfe", software.encode())]
+    extra = b"".join(marker + (len(body) + 2).to_bytes(2) + body for marker, body in segments)
     comment = page.metadata.native.get("jpeg")
     table = page.metadata.jpeg_table
     if table is not None and table.mean() < _USUAL_STEP:
         options["qtables"] = [table.astype(int).ravel().tolist()]
     else:
         options["quality"] = JPEG_QUALITY
-    to_image(page).save(file, "JPEG", subsampling=0, extra=stamp, comment=comment, **options)
+    to_image(page).save(file, "JPEG", subsampling=0, extra=extra, comment=comment, **options)
 
 
 def _riff_chunk(name: bytes, body: bytes) -> bytes:

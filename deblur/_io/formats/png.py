@@ -1,19 +1,21 @@
 """PNG. libpng codes the samples, since Pillow cuts 16-bit colour to 8; the chunks are handled here."""
 
 import logging
+import re
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
 
 from deblur._base.errors import InputError
+from deblur._io import iptc
 from deblur._io.exif import PREFIX
-from deblur._io.orientation import apply_exif
+from deblur._io.orientation import oriented
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -22,7 +24,12 @@ LONGEST_SIDE = 1_000_000
 """libpng reads and writes no longer one."""
 _CALIBRATION_CHUNKS = (b"sCAL", b"pCAL", b"oFFs")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
-_XMP = b"XML:com.adobe.xmp\0"
+_XMP, _XMP_SEGMENT, _RAW_PROFILE = "XML:com.adobe.xmp", b"http://ns.adobe.com/xap/1.0/\0", "Raw profile type "
+_OUTDATED_TEXT = re.compile(
+    r"Software|(exif|tiff):(thumbnail:.*|MakerNote|Orientation|Pixel[XY]Dimension|(Exif)?Image(Width|Length))",
+    re.IGNORECASE,
+)
+"""ImageMagick repeats the EXIF record as text."""
 _METRES_PER_INCH = 0.0254
 _LARGEST_RECORD = 64 << 20
 
@@ -63,31 +70,62 @@ def _inflate(data: bytes) -> bytes:
     return zlib.decompressobj().decompress(data, _LARGEST_RECORD)
 
 
+def text_of(name: bytes, body: bytes) -> tuple[str, str] | None:
+    """Return the keyword and the text of a chunk, or None if it is no text or is damaged."""
+    keyword, _, rest = body.partition(b"\0")
+    try:
+        if name == b"iTXt":
+            text = rest[2:].split(b"\0", 2)[2]
+            return keyword.decode("latin-1"), (_inflate(text) if rest[0] else text).decode(errors="replace")
+        text = _inflate(rest[1:]) if name == b"zTXt" else rest
+    except (zlib.error, IndexError):
+        return None
+    return (keyword.decode("latin-1"), text.decode("latin-1")) if name in _TEXT_CHUNKS else None
+
+
+def _raw_profile(text: str) -> tuple[str, bytes] | None:
+    """Return the field of `Metadata` and the record that ImageMagick and Exiv2 write as hexadecimal text."""
+    try:
+        kind, _, *digits = text.split()
+        data = bytes.fromhex("".join(digits))
+    except ValueError:
+        return None
+    if kind.lower() in ("iptc", "8bim"):
+        return "iptc", iptc.record_in(data) or b""
+    if kind.lower() == "xmp" or data.startswith(_XMP_SEGMENT):
+        return "xmp", data.removeprefix(_XMP_SEGMENT)
+    if kind.lower() in ("exif", "app1"):
+        return "exif", data.removeprefix(PREFIX)
+    return ("icc", data) if kind.lower() in ("icc", "icm") else None
+
+
 def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
-    icc = exif = xmp = resolution = None
-    physical, kept, lost = True, [], []
+    fields, as_text, kept, lost = dict[str, Any](), dict[str, Any](), [], []
     for name, body in chunks:
+        keyword, text = text_of(name, body) or ("", "")
         if name == b"iCCP":
-            icc = _inflate(body.partition(b"\0")[2][1:])
-        elif name == b"eXIf":
-            exif = body.removeprefix(PREFIX)
+            fields["icc"] = _inflate(body.partition(b"\0")[2][1:])
+        elif name in (b"eXIf", b"exIf"):
+            fields["exif"] = body.removeprefix(PREFIX)
         elif name == b"pHYs":
-            across, down, physical = struct.unpack(">II?", body)
-            unit = _METRES_PER_INCH if physical else 1
-            resolution = (across * unit, down * unit) if across and down else None
-        elif name == b"iTXt" and body.startswith(_XMP):
-            text = body[len(_XMP) + 2 :].split(b"\0", 2)[2]
-            xmp = _inflate(text) if body[len(_XMP)] else text
+            across, down, fields["physical"] = struct.unpack(">II?", body)
+            unit = _METRES_PER_INCH if fields["physical"] else 1
+            fields["resolution"] = (across * unit, down * unit) if across and down else None
+        elif keyword == _XMP:
+            fields["xmp"] = text.encode("utf-8" if name == b"iTXt" else "latin-1")
+        elif keyword.startswith(_RAW_PROFILE):
+            if (found := _raw_profile(text)) is None:
+                lost.append(f"{keyword.removeprefix(_RAW_PROFILE)} profile")
+            elif found[1]:
+                as_text[found[0]] = found[1]
         elif name in _TEXT_CHUNKS:
-            kept += [] if body.startswith(b"Software\0") else [(name, body)]
-        elif (
-            name in COLOUR_CHUNKS + _CALIBRATION_CHUNKS or name[3:].islower()
-        ):  # the last says "safe to copy"
-            kept.append((name, body))
+            kept += [] if _OUTDATED_TEXT.fullmatch(keyword) else [(name, body)]
+        elif name in COLOUR_CHUNKS + _CALIBRATION_CHUNKS or (name[3:].islower() and name != b"zxIf"):
+            kept.append((name, body))  # a small last letter says "safe to copy", but compressed EXIF is not
         elif name != b"tIME":  # the time of the last change, which this one outdates
             # Such as sBIT, cLLI and hIST, which describe the old samples.
             lost.append(f"{name.decode('latin-1')} chunk")
-    return Metadata(icc, resolution, physical, exif, xmp, native={"png": kept}, lost=tuple(lost))
+    return Metadata(**as_text | fields, native={"png": kept}, lost=tuple(lost))
 
 
 def read(file: BinaryIO, notes: list[str]) -> list[Page]:
@@ -116,7 +154,7 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
         if bits < 8:
             notes.append(f"the {bits}-bit greys were widened to 8 bits, which a PNG with alpha needs")
         page = split_alpha(samples, max(bits, 8), metadata)
-    return [apply_exif(page, notes)]
+    return [oriented(page, notes)]
 
 
 def revised(page: Page, notes: list[str]) -> Page:
@@ -165,6 +203,10 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     if metadata.exif:
         chunks.append((b"eXIf", metadata.exif))
     if metadata.xmp:
-        chunks.append((b"iTXt", _XMP + b"\0\0\0\0" + metadata.xmp))
+        chunks.append((b"iTXt", _XMP.encode() + bytes(5) + metadata.xmp))
+    if metadata.iptc:
+        resource = iptc.as_resource(metadata.iptc)
+        lines = resource.hex("\n", -36)
+        chunks.append((b"tEXt", f"{_RAW_PROFILE}iptc\0\niptc\n{len(resource):8}\n{lines}\n".encode()))
     file.write(SIGNATURE + b"".join(_chunk(name, body) for name, body in chunks))
     file.writelines(chunk for name, chunk in _chunks(encoded) if name in (b"IDAT", b"IEND"))

@@ -16,10 +16,11 @@ from PIL.JpegImagePlugin import zigzag_index
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNIT
 
 from deblur._base.errors import InputError
-from deblur._io.formats import raw
+from deblur._io.exif_tags import DESCRIPTION
+from deblur._io.formats import raw, tiff_exif
 from deblur._io.formats.tiff_geometry import with_geometry
-from deblur._io.formats.tiff_records import NO_DATA, PER_INCH, Layout, kept_tags, lost_tags
-from deblur._io.orientation import upright
+from deblur._io.formats.tiff_records import NO_DATA, PER_INCH, Layout, Tag, kept_tags, lost_tags
+from deblur._io.orientation import oriented
 from deblur._io.picture import (
     PALETTE_NOTE,
     Colour,
@@ -108,7 +109,7 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         no_data=_no_data(source),
         byte_order=source.parent.byteorder,
     )
-    xmp = tags.valueof(_XMP)
+    xmp, (exif, lost) = tags.valueof(_XMP), tiff_exif.record_of(source)
     return Metadata(
         icc=source.iccprofile,
         resolution=resolution if physical or resolution != (1, 1) else None,
@@ -117,7 +118,9 @@ def _metadata(source: tifffile.TiffPage, base: Colour) -> Metadata:
         xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
         jpeg_table=_jpeg_table(source),
         native={"tiff": layout},
-        lost=lost_tags(source),
+        exif=exif,
+        iptc=tiff_exif.iptc_of(source),
+        lost=lost_tags(source) + lost,
     )
 
 
@@ -190,7 +193,7 @@ def _page(source: tifffile.TiffPage, samples: np.ndarray, notes: list[str]) -> P
     if layout.no_data is not None and (missing := (samples == layout.no_data).any(axis=2)).any():
         page = replace(page, missing=missing)
         notes.append(f"the pixels marked as no data ({layout.no_data:g}) were neither used nor changed")
-    return upright(page, source.tags.valueof(_ORIENTATION, 1))
+    return oriented(page, notes, source.tags.valueof(_ORIENTATION))
 
 
 def _is_raw(pages: Sequence[tifffile.TiffPage]) -> bool:
@@ -255,7 +258,9 @@ def _compression(layout: Layout) -> dict[str, Any]:
     return {} if layout.compression == COMPRESSION.NONE else {"compression": "lzw"}
 
 
-def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Layout) -> None:
+def _write_page(
+    tiff: tifffile.TiffWriter, page: Page, software: str, first: Layout, records: list[Tag]
+) -> None:
     metadata = page.metadata
     layout: Layout = metadata.native.get("tiff", Layout())
     pixels = _invert(page.pixels, page.bits) if layout.white_is_zero else page.pixels
@@ -276,7 +281,7 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Lay
         kind = EXTRASAMPLE.ASSOCALPHA if layout.premultiplied else EXTRASAMPLE.UNASSALPHA
         extras.insert(alpha_index - _COLOURS[photometric][1], kind)
     options: dict[str, Any] = {"photometric": PHOTOMETRIC.MINISWHITE if layout.white_is_zero else photometric}
-    tags = list(layout.tags)
+    tags = list({tag[0]: tag for tag in (*records, *layout.tags)}.values())
     if (table := layout.lookup_table) is not None and page.limits == (0, table.shape[-1] - 1):
         options |= {"photometric": PHOTOMETRIC.PALETTE, "colormap": table}
     elif table is not None:  # ImageJ spreads its 256 colours over deeper greys
@@ -300,6 +305,7 @@ def _write_page(tiff: tifffile.TiffWriter, page: Page, software: str, first: Lay
         tags.append((_XMP, "B", len(metadata.xmp), metadata.xmp, False))
     if layout.description:
         options["description"] = layout.description.encode()
+        tags = [tag for tag in tags if tag[0] != DESCRIPTION]
     elif first.description.startswith(("ImageJ", "{")):
         # ImageJ and tifffile take the samples of an uncompressed stack to follow each other without a gap.
         options["contiguous"] = "compression" not in options and page.bits == 8 * pixels.itemsize
@@ -310,6 +316,11 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     """Write pages without loss. Their records must have been `revised`."""
     large = sum(page.pixels.nbytes for page in pages) > 3 << 30
     first: Layout = pages[0].metadata.native.get("tiff", Layout())
-    with tifffile.TiffWriter(file, bigtiff=large, byteorder=first.byte_order, ome=False) as tiff:
-        for page in pages:
-            _write_page(tiff, page, software, first)
+    exif = pages[0].metadata.exif
+    order: Any = first.byte_order or (">" if exif and exif.startswith(b"MM") else "<")
+    with tifffile.TiffWriter(file, bigtiff=large, byteorder=order, ome=False) as tiff:
+        records = [tiff_exif.write_records(tiff, page.metadata, big=large) for page in pages]
+        for page, tags in zip(pages, records, strict=True):
+            _write_page(tiff, page, software, first, tags)
+    if any(records):
+        tiff_exif.name_the_pointers(file)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from deblur._io.exif_tags import DESCRIPTIVE, EXIF, GPS
 from deblur._io.formats import ome, ome_planes
 from deblur._io.picture import Colour, Page
 
@@ -24,13 +25,13 @@ PER_INCH: dict[int, float] = {
 _X_POSITION, _Y_POSITION, _GDAL, _TIE_POINTS, _TRANSFORMATION = 286, 287, 42112, 33922, 34264
 _IMAGEJ = (50838, 50839)
 _GEOTIFF = (33550, _TIE_POINTS, _TRANSFORMATION, 34735, 34736, 34737)
-# Document, make, model, page name and number, date, artist, computer, colours, copyright and IPTC.
-_DESCRIPTIVE = (269, 271, 272, 285, 297, 306, 315, 316, 318, 319, 33432, 33723)
+# Document, make, model, page name and number, date, artist, computer, colours and copyright.
+_DESCRIPTIVE = (269, 271, 272, 285, 297, 306, 315, 316, 318, 319, 33432)
 _KEPT_TAGS = (*_DESCRIPTIVE, _X_POSITION, _Y_POSITION, _GDAL, NO_DATA, *_IMAGEJ, *_GEOTIFF)
 # The tags that say how the samples are stored, or that `Metadata` carries. The writer makes them anew.
 _REWRITTEN_TAGS = {*range(254, 267), 270, 273, 274, *range(277, 285), 292, 293, 296, 305, 317, 320, 330, 332}
 _REWRITTEN_TAGS |= {*range(322, 326), *range(338, 342), 347, *range(512, 522), *range(529, 533), 700}
-_REWRITTEN_TAGS |= {32997, 32998, 34665, 34675}
+_REWRITTEN_TAGS |= {32997, 32998, 33723, 34675, EXIF, GPS, *DESCRIPTIVE}
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,12 @@ def lost_tags(source: tifffile.TiffPage) -> tuple[str, ...]:
     names = [
         tag.name for tag in source.tags if tag.code not in _REWRITTEN_TAGS and tag.code not in _KEPT_TAGS
     ]
-    return ("EXIF record",) * (34665 in source.tags) + ((f"TIFF tags {', '.join(names)}",) if names else ())
+    return (f"TIFF tags {', '.join(names)}",) if names else ()
+
+
+def is_caption(description: str) -> bool:
+    """Tell a person's description from a program's record of the file's layout."""
+    return 0 < len(description) < 4000 and not re.search(r"^\s*[{<]|^[\w.]+ ?=", description, re.MULTILINE)
 
 
 def revised(pages: Sequence[Page], notes: list[str]) -> list[Page]:
