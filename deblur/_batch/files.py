@@ -64,7 +64,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputFile:
     """How restored pages are to be stored: in which format, and as which pages unless the input is copied."""
 
     format: str
@@ -124,11 +124,11 @@ def output_of(
     form: str,
     *,
     asked: bool,
-) -> Output:
+) -> OutputFile:
     """Fit a picture's restored `pages` to a format, which may give way to TIFF unless it was `asked` for."""
     notes, unchanged = list(notes_by_page(reports)), not any(report.plan for report in reports)
     if unchanged and may_be_copied(picture, form, options):
-        return Output(form, None, tuple(notes))
+        return OutputFile(form, None, tuple(notes))
     if picture.format == "raw":
         is_linear = options.gamma == "linear" or options.as_float or form in ("npy", "fits")
         pages = pages if is_linear else list(map(raw.rendered, pages))
@@ -141,7 +141,7 @@ def output_of(
         form = "tiff"
         notes.append(warning(f"{cause}, so the output is a TIFF"))
     fitted, losses = convert.fit(pages, form, unchanged=unchanged)
-    return Output(form, fitted, (*map(Note, picture.notes), *notes, *map(Note, losses)))
+    return OutputFile(form, fitted, (*map(Note, picture.notes), *notes, *map(Note, losses)))
 
 
 def restore_source(

@@ -54,7 +54,7 @@ class Document:
         self._stretches: dict[Hashable, Stretch] = {}
         self._restorers: dict[Hashable, AnyRestorer] = {}
         self._shortlists: dict[Hashable, tuple[int, Shortlist]] = {}
-        self._outputs: dict[tuple[Rendering, str | None], files.Output] = {}
+        self._outputs: dict[tuple[Rendering, str | None], files.OutputFile] = {}
         self.first = Steering(GIVEN if given.psf else "auto")
         if self._format(self.first) not in (formats := self._formats()):
             self.first = replace(self.first, format=formats[0])
@@ -226,7 +226,7 @@ class Document:
         except InputError as refusal:
             yield warning(str(refusal))
 
-    def _output(self, steering: Steering, rendering: Rendering) -> files.Output:
+    def _output(self, steering: Steering, rendering: Rendering) -> files.OutputFile:
         """Return how a finished rendering is saved, or refuse the chosen format."""
         assert rendering.result is not None
         outputs, key = self._outputs, (rendering, steering.format)

@@ -140,6 +140,7 @@ def test_astropy_reads_a_cropped_ccd_frame_whose_errors_are_true_or_gone(deblur_
         assert frame.uncertainty is None and "UNCERT" in run.err
 
 
+@pytest.mark.filterwarnings("ignore:The WCS transformation has more axes")
 def test_extensions_are_known_by_their_type_and_follow_a_crop(deblur_cli):
     def image(data, **cards):
         return fits.ImageHDU(data, fits.Header(cards))
