@@ -12,7 +12,7 @@ from deblur._base.boxes import Box
 from deblur._base.errors import InputError
 from deblur._base.notes import Note
 from deblur._cli import pictures
-from deblur._cli.common import json_option, print_json, printable
+from deblur._cli.common import GroupedCommand, json_option, print_json, printable
 from deblur._cli.pictures import in_background
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def _read(path: Path, number: int, crop: Box | None, mask: "Mask | None") -> tup
     return cropped(page, region_of(page, crop)), notes
 
 
-@click.command("estimate")
+@click.command("estimate", cls=GroupedCommand)
 @click.argument("picture", type=click.Path(readable=False, path_type=Path))
 @click.option(
     "--shake", is_flag=True, help="Estimate a free-form kernel, even if a simple blur fits as well."
@@ -83,6 +83,7 @@ def _read(path: Path, number: int, crop: Box | None, mask: "Mask | None") -> tup
     help="Which blur of the printed list --save-psf keeps.",
 )
 @click.option("--force", is_flag=True, help="Replace existing outputs. The input is never replaced.")
+@pictures.gamma_option
 @json_option
 def command(
     picture: Path,
@@ -95,6 +96,7 @@ def command(
     save_psf: Path | None,
     candidate: int,
     force: bool,
+    gamma: str,
     as_json: bool,
 ) -> None:
     """Find the blur and the noise of a picture, without restoring it.
@@ -116,7 +118,7 @@ def command(
         pictures.check_outputs([figure, save_psf], [picture, mask], force=force)
         page, notes = in_background(partial(_read, picture, number, crop, read_mask(mask) if mask else None))
         pictures.prepare_outputs([figure, save_psf])
-        options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise)
+        options = RestoreOptions(PsfRequest("shake" if shake else "auto"), noise, gamma=gamma)
         with open_pool() as pool:
             restorer = restorer_for([page], options, pool)
             with Bar({picture: 1}, title="Estimating") as bar:

@@ -15,7 +15,7 @@ import click
 
 from deblur._base.boxes import Box
 from deblur._base.notes import Level, Note, warning
-from deblur._cli.common import Number, printable
+from deblur._cli.common import Number, expert_option, printable
 from deblur._io.atomic import atomic_writer, prepare_folder
 
 if TYPE_CHECKING:
@@ -78,6 +78,13 @@ noise_option = click.option(
     metavar="FRACTION",
     show_default="estimated",
     help="The noise's standard deviation as a fraction of full scale: 0.02 is 5 of 255 levels.",
+)
+gamma_option = expert_option(
+    "--gamma",
+    type=click.Choice(["auto", "linear", "srgb"], case_sensitive=False),
+    default="auto",
+    help="Whether the values are proportional to the light, or follow the sRGB curve. "
+    "linear also keeps a raw file's light linear in the output.",
 )
 save_psf_option = click.option(
     "--save-psf",

@@ -277,18 +277,18 @@ def _restore_many(
     help="Resize the PSF: 0.5 if it was sampled twice as finely as the picture.",
 )
 @expert_option(
+    "--refit-psf",
+    "refit",
+    is_flag=True,
+    help="Refit the given PSF to the picture before using it. --save-psf keeps the result.",
+)
+@expert_option(
     "--alpha/--no-alpha",
     default=None,
     show_default="alpha if it is mostly opaque",
     help="Whether an array's fourth channel is alpha, which is kept, or data, which are restored.",
 )
-@expert_option(
-    "--gamma",
-    type=click.Choice(["auto", "linear", "srgb"], case_sensitive=False),
-    default="auto",
-    help="Whether the values are proportional to the light, or follow the sRGB curve. "
-    "linear also keeps a raw file's light linear in the output.",
-)
+@pictures.gamma_option
 @expert_option(
     "--gain",
     type=Number(min=0),
@@ -338,6 +338,7 @@ def command(
     force: bool,
     method: str,
     psf_scale: float | None,
+    refit: bool,
     alpha: bool | None,
     gamma: str,
     gain: float | None,
@@ -388,6 +389,7 @@ def command(
             axes=axes,
             as_float=as_float,
             quality=quality,
+            refit=refit,
         )
 
         def connect(pages: int) -> "Pool":

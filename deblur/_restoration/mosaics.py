@@ -73,7 +73,7 @@ class MosaicRestorer:
         reports = [self._inner.report(number, progress) for number in _frames_of(page)]
         report, psf = next((each for each in reports if each.plan), reports[0]), self.options.psf
         notes: tuple[Note, ...] = (APART,) if report.plan else ()
-        if isinstance(psf, PsfRequest):
+        if isinstance(psf, PsfRequest) or self.options.refit:
             psf = _doubled(report.psf)
         else:
             psf, resampled = in_pixels_of(psf, self.pages[page].metadata.optics, self.options.psf_scale)

@@ -44,6 +44,7 @@ class RestoreOptions:
     axes: str | None = None
     as_float: bool = False
     quality: str | None = None
+    refit: bool = False
 
     def __post_init__(self) -> None:
         if self.noise is not None and not (_is_number(self.noise) and 0 <= self.noise < 1):
@@ -66,12 +67,22 @@ class RestoreOptions:
             raise InputError(f"the PSF's scale is {self.psf_scale!r}; give a positive number, such as 0.5")
         if self.psf_scale is not None and isinstance(self.psf, PsfRequest):
             raise InputError("a scale needs a PSF to resize; give one, or leave the scale out")
+        if self.refit:
+            self._check_the_refit()
         self._check_the_scientific_ones()
 
     @property
     def trained(self) -> bool:
         """Whether a trained model may have any part in the result."""
         return self.quality != "classic"
+
+    def _check_the_refit(self) -> None:
+        if isinstance(self.psf, PsfRequest) or self.psf.family == "none":
+            raise InputError("refitting needs a PSF to start from; give one, or do not ask for a refit")
+        if self.psf.kernels is not self.psf.kernel or self.psf.kernel.ndim == 3:
+            raise InputError("only one kernel of rows and columns can be refitted; do not ask for a refit")
+        if not self.trained:
+            raise InputError("refitting a PSF uses the trained network; leave out the quality classic")
 
     def _check_the_scientific_ones(self) -> None:
         if not isinstance(self.gamma, str) or self.gamma not in GAMMAS:

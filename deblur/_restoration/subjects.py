@@ -63,6 +63,8 @@ def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]
             raise InputError(
                 "a volume is restored as linear data by the default method; leave those options out"
             )
+        if group.is_volume and options.refit:
+            raise InputError("the PSF of a volume cannot be refitted; do not ask for a refit")
         if options.mask:
             if options.mask.marked.all():
                 raise InputError("the mask covers the whole picture; mark only the pixels to be ignored")

@@ -9,7 +9,6 @@ from deblur._engine.learned.problem import NetworkInput
 from deblur._engine.learned.refit import refitted
 from deblur._engine.stages import Progress
 
-
 REFITS = (1, 3)
 """A path is refitted after these stages, which count from 1."""
 
