@@ -4,6 +4,8 @@ import re
 
 _ON_THE_PAGE = {
     r"try --psf soft": "set Kind to “Slightly soft”",
+    r"try --psf points": "set Kind to “From stars or beads”",
+    r"mark the subject with --region": "mark the subject with Region",
     r"try --psf shake:SIZE with": "set Kind to “Camera shake” and Size to",
     r"give it with --psf": "choose its kind and size",
     r"leave --psf out": "set Kind to “Automatic”",
