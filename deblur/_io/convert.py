@@ -166,17 +166,13 @@ def _with_true_records(page: Page, key: str, notes: list[str]) -> Page:
         record.set_size(width, height)
         if record.drop_thumbnail():
             notes.append("the EXIF thumbnail showed the blurred picture, and was left out")
-        if metadata.moved and record.drop_places():
-            notes.append(
-                "the subject's place in the EXIF record does not follow a crop or a turn, and was left out"
-            )
+        if metadata.moved and record.move_places(page):
+            notes.append("the subject's place in the EXIF record lies outside the picture, and was left out")
         metadata = replace(metadata, exif=bytes(record))
         if key == "tiff":
             metadata = tiff_exif.checked(metadata)
     if metadata.xmp and "xmp" in _HOLDS[key]:
-        metadata = replace(
-            metadata, xmp=xmp.revised(metadata.xmp, width, height, moved=metadata.moved, notes=notes)
-        )
+        metadata = replace(metadata, xmp=xmp.revised(metadata.xmp, page, notes))
     return replace(page, metadata=metadata)
 
 

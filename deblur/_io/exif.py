@@ -8,6 +8,10 @@ import re
 import struct
 from collections.abc import Iterator
 
+import numpy as np
+
+from deblur._io.picture import Page
+
 PREFIX = b"Exif\0\0"
 _ORIENTATION, _EXIF_DIRECTORY = 274, 34665
 _THUMBNAILS = ((513, 514), (273, 279))  # the starts and the lengths of a JPEG, and of plain strips
@@ -55,15 +59,33 @@ class ExifRecord:
             for entry in self._entries(*tags):
                 self._set(entry, value)
 
-    def drop_places(self) -> bool:
-        """Remove the entries that point at pixels, and say whether there were any."""
-        found = sorted(self._entries(*_PLACES), reverse=True)
+    def move_places(self, page: Page) -> bool:
+        """Make the entries that point at pixels follow a page, and say whether any had to be removed."""
+        found = [
+            entry for entry in sorted(self._entries(*_PLACES), reverse=True) if not self._move(entry, page)
+        ]
         for entry in found:
             directory = max(start for start in self._directories if start < entry)
             end = self._next_pointer(directory) + 4
             self._data[entry:end] = self._data[entry + _ENTRY : end] + bytes(_ENTRY)
             struct.pack_into(self._order + "H", self._data, directory, self._read("H", directory) - 1)
         return bool(found)
+
+    def _move(self, entry: int, page: Page) -> bool:
+        """Move a point, a circle or a rectangle, and say whether the page still shows it."""
+        count = len(numbers := self._values(entry))
+        if self._read("H", entry + 2) != _SHORT or count not in (2, 3, 4):
+            return False
+        sides = (*numbers[2:], *numbers[2:], 0, 0)[:2]
+        area = page.follow(
+            tuple(np.divide((numbers[0] + 0.5, numbers[1] + 0.5, *sides), page.stored_size * 2))
+        )
+        if area is None:
+            return False
+        moved = np.rint(np.multiply(area, page.pixels.shape[1::-1] * 2) - (0.5, 0.5, 0, 0)).clip(0, 65535)
+        start = entry + 8 if count == 2 else self._read("I", entry + 8)
+        struct.pack_into(f"{self._order}{count}H", self._data, start, *map(int, moved[:count]))
+        return True
 
     def drop_thumbnail(self) -> bool:
         """Erase each small copy of the blurred picture, a maker's too, and say whether there was one."""

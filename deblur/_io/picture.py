@@ -12,6 +12,8 @@ from deblur._base.memory import require_memory
 from deblur._base.optics import Optics
 
 Colour = Literal["grey", "rgb", "cmyk", "channels"]
+Area = tuple[float, ...]
+"""The middle, the width and the height of a rectangle, as shares of the picture's width and height."""
 
 MAX_PIXELS = 500_000_000
 MAX_BYTES = 8 << 30
@@ -95,6 +97,29 @@ class Page:
         """Return the page with a crop or a turn applied to each of its arrays."""
         alpha, missing = (None if each is None else move(each) for each in (self.alpha, self.missing))
         return replace(self, pixels=move(self.pixels), alpha=alpha, missing=missing)
+
+    @property
+    def stored_size(self) -> tuple[int, ...]:
+        """The width and the height of the page as its file stored it."""
+        return (self.metadata.full_shape or self.pixels.shape[:2])[
+            :: 1 if self.metadata.orientation >= 5 else -1
+        ]
+
+    def follow(self, area: Area) -> Area | None:
+        """Return where an area of the stored page lies after its turn and its crop, or None if it is gone."""
+        (x, y, width, height), orientation = area, self.metadata.orientation
+        if orientation >= 5:
+            x, y, width, height = y, x, height, width
+        middle = np.array(
+            [1 - x if orientation in (2, 3, 6, 7) else x, 1 - y if orientation in (3, 4, 7, 8) else y]
+        )
+        shape = np.array(self.pixels.shape[1::-1])
+        zoom = np.array(self.metadata.full_shape[::-1] or shape) / shape
+        middle = middle * zoom - self.metadata.offset[::-1] / shape
+        if not ((middle >= 0) & (middle <= 1)).all():
+            return None
+        first, last = ((middle + sign * zoom * (width, height) / 2).clip(0, 1) for sign in (-1, 1))
+        return (*((first + last) / 2).tolist(), *(last - first).tolist())
 
     def samples(self) -> np.ndarray:
         """Return the pixels with alpha, if there is one, as the last channel."""

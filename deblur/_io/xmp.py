@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 from xml.dom import minidom
 from xml.parsers.expat import ExpatError
 from xml.sax.saxutils import escape
+
+from deblur._io.picture import Page
 
 Properties = Mapping[str, Sequence[str]]
 """The values of properties, by names such as "dc:creator"."""
@@ -13,6 +16,10 @@ Properties = Mapping[str, Sequence[str]]
 _TIFF, _EXIF = "http://ns.adobe.com/tiff/1.0/", "http://ns.adobe.com/exif/1.0/"
 _GOOGLE = "http://ns.google.com/photos/1.0/"
 _RDF, _CAMERA_RAW = "http://www.w3.org/1999/02/22-rdf-syntax-ns#", "http://ns.adobe.com/camera-raw-"
+_REGIONS, _PEOPLE = (
+    "http://www.metadataworkinggroup.com/schemas/regions/",
+    "http://ns.microsoft.com/photo/1.2/",
+)
 _SPACES = {
     "dc": "http://purl.org/dc/elements/1.1/",
     "photoshop": "http://ns.adobe.com/photoshop/1.0/",
@@ -38,8 +45,6 @@ _ELSEWHERE_IN_THE_FILE = (
     ("http://ns.adobe.com/xap/1.0/", "PageInfo", "a thumbnail"),
 )
 _PLACES = (
-    ("http://www.metadataworkinggroup.com/schemas/regions/", "Regions", "marked regions"),
-    ("http://ns.microsoft.com/photo/1.2/", "RegionInfo", "marked regions"),
     ("http://iptc.org/std/Iptc4xmpExt/", "ImageRegion", "marked regions"),
     (_EXIF, "SubjectArea", "marked regions"),
     (_EXIF, "SubjectLocation", "marked regions"),
@@ -58,9 +63,12 @@ def _serialised(document: minidom.Document) -> bytes:
     return "".join(node.toxml() for node in document.childNodes).encode()
 
 
-def _properties(document: minidom.Document) -> Iterator[tuple[str, str, minidom.Element | minidom.Attr]]:
+def _properties(
+    document: minidom.Document | minidom.Element,
+) -> Iterator[tuple[str, str, minidom.Element | minidom.Attr]]:
     """Yield the namespace, the name and the node of each property, which is an element or an attribute."""
-    for element in document.getElementsByTagName("*"):
+    own = [document] if isinstance(document, minidom.Element) else []
+    for element in (*own, *document.getElementsByTagName("*")):
         nodes: list[minidom.Element | minidom.Attr] = [element, *element.attributes.values()]
         yield from ((node.namespaceURI or "", node.localName or "", node) for node in nodes)
 
@@ -126,18 +134,69 @@ def completed(record: bytes | None, properties: Properties) -> bytes | None:
     return _serialised(document)
 
 
-def revised(record: bytes, width: int, height: int, *, moved: bool, notes: list[str]) -> bytes | None:
-    """Return the record for an upright picture of this size, without what is gone.
+def _move_regions(document: minidom.Document, page: Page) -> bool:
+    """Make the faces and other regions follow a page, and say whether any had to be removed."""
+    is_lost = False
+    for space, name, node in list(_properties(document)):
+        if (space, name) == (_REGIONS, "AppliedToDimensions"):
+            for side, text in _fields(node, "wh").items():
+                text.nodeValue = str(page.pixels.shape["hw".index(side)])
+        is_area = (space, name) == (_REGIONS, "Area")
+        if is_area or (space.startswith(_PEOPLE) and name == "Rectangle"):
+            with suppress(ValueError, AttributeError):
+                if (
+                    _move_area(_fields(node, "xywhd"), page)
+                    if is_area
+                    else _move_rectangle(_text(node), page)
+                ):
+                    continue
+            item: Any = node.ownerElement if isinstance(node, minidom.Attr) else node
+            while item.parentNode and item.localName != "li":
+                item = item.parentNode
+            _remove(item if item.parentNode else node)
+            is_lost = True
+    return is_lost
 
-    `moved` says that the picture was turned or cropped, so that places in it have changed.
-    """
+
+def _fields(node: minidom.Element | minidom.Attr, letters: str) -> dict[str, Any]:
+    """Return the texts of those fields of a structure whose names are these letters."""
+    fields = _properties(node) if isinstance(node, minidom.Element) else ()
+    return {name: text for _, name, each in fields if name in list(letters) and (text := _text(each))}
+
+
+def _move_area(fields: dict[str, Any], page: Page) -> bool:
+    """The Metadata Working Group gives the middle, and the sides or else a diameter."""
+    area = page.follow(tuple(float(fields[name].nodeValue) if name in fields else 0 for name in "xywh"))
+    if area is None or ("d" in fields and page.metadata.full_shape):
+        return False
+    for name, value in zip("xywh", area, strict=True):
+        if name in fields:
+            fields[name].nodeValue = f"{value:.6f}"
+    return True
+
+
+def _move_rectangle(text: Any, page: Page) -> bool:
+    """Microsoft gives the top left corner and the sides."""
+    left, top, width, height = map(float, text.nodeValue.split(","))
+    if (area := page.follow((left + width / 2, top + height / 2, width, height))) is None:
+        return False
+    x, y, width, height = area
+    text.nodeValue = ", ".join(f"{value:.6f}" for value in (x - width / 2, y - height / 2, width, height))
+    return True
+
+
+def revised(record: bytes, page: Page, notes: list[str]) -> bytes | None:
+    """Return the record of a page as it is now, upright and perhaps cropped, without what is gone."""
+    moved, (height, width) = page.metadata.moved, page.pixels.shape[:2]
     if (document := _parsed(record)) is None:
         notes.append("the XMP record is damaged and was left out")
         return None
-    values = {(_TIFF, "Orientation"): 1}
+    values: dict[tuple[str, str], Any] = {(_TIFF, "Orientation"): 1}
     values |= dict.fromkeys([(_TIFF, "ImageWidth"), (_EXIF, "PixelXDimension")], width)
     values |= dict.fromkeys([(_TIFF, "ImageLength"), (_EXIF, "PixelYDimension")], height)
-    rules, gone, changed = _ELSEWHERE_IN_THE_FILE + _PLACES * moved, {}, False
+    rules, gone, changed = _ELSEWHERE_IN_THE_FILE + _PLACES * moved, {}, moved
+    if moved and _move_regions(document, page):
+        gone["marked regions"] = True
     for space, name, node in _properties(document):
         if what := next((w for s, n, w in rules if space.startswith(s) and name.startswith(n)), None):
             gone[what] = True

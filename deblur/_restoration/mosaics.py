@@ -21,6 +21,7 @@ from deblur._engine.stages import Progress, unwatched
 from deblur._estimation.verdict import Verdict
 from deblur._io.masks import Mask
 from deblur._io.picture import Page
+from deblur._psf.microscopes import Microscope
 from deblur._psf.psf import Psf, PsfRequest, centred
 from deblur._psf.sampling import in_pixels_of
 from deblur._psf.varying import ChannelPsfs
@@ -71,7 +72,7 @@ class MosaicRestorer:
 
     def report(self, page: int = 0, progress: Progress = unwatched) -> PageReport:
         reports = [self._inner.report(number, progress) for number in _frames_of(page)]
-        report, psf = next((each for each in reports if each.plan), reports[0]), self.options.psf
+        report, psf = next((each for each in reports if each.plan), reports[0]), self._given(self.options)
         notes: tuple[Note, ...] = (APART,) if report.plan else ()
         if isinstance(psf, PsfRequest) or self.options.refit:
             psf = _doubled(report.psf)
@@ -98,13 +99,17 @@ class MosaicRestorer:
         parts = self._inner.restore(progress)
         return [self._as_mosaic(parts[4 * n : 4 * n + 4], n, box) for n, box in enumerate(boxes)]
 
+    def _given(self, options: RestoreOptions) -> Psf | PsfRequest:
+        psf = options.psf
+        return psf.in_file(self.pages[0].metadata.optics, 1) if isinstance(psf, Microscope) else psf
+
     def _halved(self, options: RestoreOptions) -> RestoreOptions:
         subjects = subjects_of(
             self.pages, options
         )  # which refuses a mask or a region in the user's own pixels
         if any(subject.group.is_volume for subject in subjects):
             raise InputError("frames behind a colour filter make no volume; give a PSF of two axes")
-        psf, region = options.psf, options.region
+        psf, region = self._given(options), options.region
         if isinstance(psf, PsfRequest):
             psf = replace(psf, size=psf.size and max(psf.size // 2, 3))
         else:

@@ -2,6 +2,7 @@
 
 import itertools
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -140,3 +141,25 @@ def test_the_no_data_value_is_the_stated_one(tmp_path, dtype, text, value):
     )
     missing = read_picture(tmp_path / "a.tif").pages[0].missing
     assert missing is None if value is None else missing.tolist() == [[False, False, True]]
+
+
+def test_gdals_mask_marks_no_data_and_is_written_again(deblur_cli):
+    seen = np.pad(np.ones((20, 14), bool), ((0, 0), (6, 0)))
+    with tifffile.TiffWriter("in.tif") as tiff:
+        tiff.write(np.where(seen, exposure(0)[1], 60000).astype(np.uint16), metadata=None)
+        tiff.write(seen, photometric="mask", subfiletype=4, metadata=None)
+    assert "left out" not in deblur_cli("restore", "in.tif", "--psf", "gaussian:1.2").err
+    with tifffile.TiffFile("in_sharp.tif") as tiff:
+        result, mask = (page.asarray() for page in tiff.pages)
+    assert np.array_equal(mask, seen) and (result[~seen] == 60000).all()
+    assert np.array_equal(result[seen], deblur.restore(exposure(0)[1], "gaussian:1.2", mask=~seen)[seen])
+
+
+def test_an_ome_region_follows_a_crop(copy):
+    save_ome("in.ome.tif", [(0, 0)])
+    region = '<ROI ID="ROI:0"><Union><Point ID="Shape:0" X="9" Y="6"/></Union></ROI></OME>'
+    tifffile.tiffcomment("in.ome.tif", tifffile.tiffcomment("in.ome.tif").replace("</OME>", region))
+    copy("in.ome.tif", "-o", "out.ome.tif", "--crop", "4,2,10,10")
+    transform = ElementTree.fromstring(tifffile.tiffcomment("out.ome.tif")).find(".//{*}Point/{*}Transform")
+    matrix = [[float(transform.get(f"A{row}{column}")) for column in range(3)] for row in range(2)]
+    assert np.dot(matrix, (9, 6, 1)).tolist() == [5, 4]

@@ -1,9 +1,16 @@
 """A colour camera's undeveloped FITS frame keeps its colours, and every option counts its own pixels."""
 
+import io
+import time
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
+
+from deblur._web.document import Document
+from deblur._web.steering import Given, Steering
 
 fits = pytest.importorskip("astropy.io.fits")
 
@@ -52,3 +59,13 @@ def test_a_mask_and_a_region_count_whole_pixels(deblur_cli, frame):
     result = fits.getdata("in_sharp.fits")
     assert np.array_equal(result[mask | outside], frame[mask | outside])
     assert result[38:43, 40:45].max() > 2 * frame[38:43, 40:45].max()
+
+
+def test_the_page_saves_the_commands_file(deblur_cli, frame):
+    document = Document(io.BytesIO(Path("in.fits").read_bytes()), "in.fits", Given(), lambda: None)
+    document.steer(Steering("gaussian:2.5", region=(7, 5, 67, 65)))
+    while (state := document.state())["phase"] not in ("done", "failed"):
+        time.sleep(0.02)
+    deblur_cli(*state["command"].split()[1:])
+    assert document.saved() == ("in_sharp.fits", Path("in_sharp.fits").read_bytes())
+    assert np.array_equal(document.easel.pages[0].pixels[..., 0], fits.getdata("in_sharp.fits"))

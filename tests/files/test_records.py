@@ -58,10 +58,11 @@ def test_exif_stays_true_and_its_offsets_stay_valid(copy, suffix):
     assert tags["LensModel"] == LENS[:-1].decode()
     assert (tags.get("Orientation", 1), tags["ExifImageWidth"], tags["ExifImageHeight"]) == (1, 30, 50)
     assert [Image.open(f"out.{suffix}").getexif()[tag] for tag in (282, 283)] == [150, 300]
-    assert not tags.keys() & {"ThumbnailImage", "SubjectArea"}
+    assert "ThumbnailImage" not in tags and tags["SubjectArea"] == "19 43"  # from column 48 and row 20
     assert b"JFIF" not in Path(f"out.{suffix}").read_bytes()[20:]
     assert "thumbnail" in run.err
-    assert "subject" in run.err
+    assert "subject" in copy("in.jpg", "-o", f"top.{suffix}", "--crop", "0,0,30,30").err
+    assert "SubjectArea" not in by_exiftool(f"top.{suffix}")
 
 
 def test_exiftool_finds_nothing_new_in_a_jpeg(copy):
@@ -189,3 +190,26 @@ def test_captions_credits_and_the_exposure_pass_through_every_format(copy):
     assert by_exiftool("5.webp").items() >= (in_xmp | others | {"Credit": "Agency"}).items()
     assert np.array_equal(by_imagej("2.tif")[0], np.moveaxis(np.asarray(Image.open("0.jpg")), 2, 0))
     assert np.array_equal(by_libtiff("2.tif")[0], Image.open("0.jpg"))
+
+
+@pytest.mark.parametrize("orientation", [1, 3, 6, 7])
+def test_a_marked_face_follows_a_turn_and_a_crop_or_goes_with_what_is_cut_off(copy, orientation):
+    picture, exif = np.zeros((40, 80), np.uint8), Image.Exif()
+    picture[16:20, 32:48], exif[274] = 255, orientation
+    Image.fromarray(picture).save("in.png", exif=exif)
+    faces = {"Seen": (0.5, 0.45, 0.2, 0.1), "Unseen": (0.02, 0.02, 0.02, 0.02)}
+    areas = ",".join(
+        f"{{Name={who},Area={{X={x},Y={y},W={w},H={h}}}}}" for who, (x, y, w, h) in faces.items()
+    )
+    with_exiftool(
+        "in.png", {"RegionInfo": f"{{RegionList=[{areas}]}}", "RegionRectangle": "0.4, 0.4, 0.2, 0.1"}
+    )
+    copy("in.png", "-o", "out.png", "--crop", "8,10,50,20" if orientation < 5 else "10,8,20,50")
+    tags, result = by_exiftool("out.png"), Image.open("out.png")
+    left, top, right, bottom = np.divide(result.getbbox(), result.size * 2)
+    expected = [(left + right) / 2, (top + bottom) / 2, right - left, bottom - top]
+    assert tags["RegionName"] == "Seen"
+    assert [tags[f"RegionArea{name}"] for name in "XYWH"] == pytest.approx(expected, abs=1e-5)
+    assert np.array(tags["RegionRectangle"].split(","), float) == pytest.approx(
+        [left, top, *expected[2:]], abs=1e-5
+    )

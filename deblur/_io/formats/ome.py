@@ -4,6 +4,7 @@ Bio-Formats follows the file names and UUIDs in this record, and would otherwise
 """
 
 import hashlib
+import itertools
 import uuid
 from collections.abc import Collection, Mapping
 from typing import cast
@@ -23,6 +24,8 @@ from deblur._io.formats.ome_planes import (
     used_indices,
 )
 from deblur._io.picture import Page
+
+_SHAPES = ("Rectangle", "Mask", "Point", "Ellipse", "Line", "Polyline", "Polygon", "Label")
 
 
 def revised(description: str, file_name: str, pages: Mapping[int, Page], notes: list[str]) -> str:
@@ -44,7 +47,9 @@ def revised(description: str, file_name: str, pages: Mapping[int, Page], notes: 
     assert root is not None
     if not all(kept):
         _remove(root, "Plate", "Screen", "Dataset", "Project", "Folder")  # they refer to the other images
-    if any(page.metadata.moved for page in pages.values()) and _remove(root, "ROI"):
+    if all(page.metadata.orientation == 1 for page in pages.values()) and "2016-06" in str(root.namespaceURI):
+        _move_regions(root, next(iter(pages.values())).metadata.offset)
+    elif any(page.metadata.moved for page in pages.values()) and _remove(root, "ROI"):
         for image in children(root, "Image"):
             _remove(image, "ROIRef")
         notes.append(
@@ -56,6 +61,22 @@ def revised(description: str, file_name: str, pages: Mapping[int, Page], notes: 
         digest.update(page.pixels[::16].tobytes())
     root.setAttribute("UUID", uuid.UUID(bytes=digest.digest()[:16], version=4).urn)
     return document.toxml("UTF-8").decode()
+
+
+def _move_regions(root: minidom.Element, offset: tuple[int, ...]) -> None:
+    """Shift each shape by the affine transform that the schema of 2016 lets it have."""
+    unions = (union for region in children(root, "ROI") for union in children(region, "Union"))
+    for shape in (shape for union in unions for shape in children(union, *_SHAPES)) if any(offset) else ():
+        if not children(shape, "Transform"):
+            assert root.ownerDocument
+            name = f"{shape.prefix}:Transform" if shape.prefix else "Transform"
+            added = root.ownerDocument.createElementNS(shape.namespaceURI, name)
+            shape.insertBefore(added, shape.firstChild)
+            for row, column in itertools.product(range(2), range(3)):
+                added.setAttribute(f"A{row}{column}", str(int(row == column)))
+        transform = children(shape, "Transform")[0]
+        for name, shift in zip(("A12", "A02"), offset, strict=True):
+            transform.setAttribute(name, repr(float(transform.getAttribute(name) or 0) - shift))
 
 
 def _remove(element: minidom.Element, *names: str) -> bool:

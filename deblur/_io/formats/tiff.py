@@ -1,5 +1,6 @@
 """TIFF, through tifffile: any sample type, any number of pages."""
 
+import itertools
 import logging
 import re
 import threading
@@ -13,7 +14,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 from PIL.JpegImagePlugin import zigzag_index
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, RESUNIT
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, PLANARCONFIG, RESUNIT
 
 from deblur._base.errors import InputError
 from deblur._io.exif_tags import DESCRIPTION
@@ -161,7 +162,9 @@ def _colour(source: tifffile.TiffPage) -> tuple[Colour, int]:
     return _COLOURS[source.photometric]
 
 
-def _page(source: tifffile.TiffPage, samples: np.ndarray, notes: list[str]) -> Page:
+def _page(
+    source: tifffile.TiffPage, samples: np.ndarray, hidden: np.ndarray | None, notes: list[str]
+) -> Page:
     colour, count = _colour(source)
     metadata = _metadata(source, colour)
     layout: Layout = metadata.native["tiff"]
@@ -193,6 +196,11 @@ def _page(source: tifffile.TiffPage, samples: np.ndarray, notes: list[str]) -> P
     if layout.no_data is not None and (missing := (samples == layout.no_data).any(axis=2)).any():
         page = replace(page, missing=missing)
         notes.append(f"the pixels marked as no data ({layout.no_data:g}) were neither used nor changed")
+    if hidden is not None:
+        metadata = replace(metadata, native={"tiff": replace(layout, has_mask=True)})
+        page = replace(
+            page, missing=hidden if page.missing is None else hidden | page.missing, metadata=metadata
+        )
     return oriented(page, notes, source.tags.valueof(_ORIENTATION))
 
 
@@ -221,7 +229,13 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
                 _check_whole(source)
             return raw.read(file, notes)
         sources = [page for page in every if not (page.is_reduced or page.is_mask)] or every
-        if len(sources) < len(every) or any(page.subifds for page in every):
+        # GDAL may mark the pixels without data in a page of bits that follows the picture.
+        masks = {
+            before.index: page
+            for before, page in itertools.pairwise(every)
+            if page.is_mask and not (before.is_mask or page.is_reduced) and page.shape == before.shaped[2:4]
+        }
+        if len(sources) + len(masks) < len(every) or any(page.subifds for page in every):
             notes.append("the thumbnails, masks or pyramid levels in the file were left out")
         # ImageJ describes only the first page of a very long stack; the others follow its samples.
         implicit = len(every) == 1 and (tiff.is_imagej or tiff.is_stk or tiff.is_shaped)
@@ -247,7 +261,8 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
             planes, _, height, width, count = source.shaped
             for block in stored.reshape(-1, *source.shaped):
                 stack = np.moveaxis(block, 0, -2).reshape(-1, height, width, planes * count)
-                pages += [_page(source, samples, notes) for samples in stack]
+                hidden = masks[source.index].asarray() == 0 if source.index in masks else None
+                pages += [_page(source, samples, hidden, notes) for samples in stack]
         return with_geometry(tiff, pages)
 
 
@@ -310,6 +325,10 @@ def _write_page(
         # ImageJ and tifffile take the samples of an uncompressed stack to follow each other without a gap.
         options["contiguous"] = "compression" not in options and page.bits == 8 * pixels.itemsize
     tiff.write(samples, iccprofile=metadata.icc, software=software, metadata=None, extratags=tags, **options)
+    if layout.has_mask and page.missing is not None:
+        tiff.write(
+            ~page.missing, photometric="mask", subfiletype=FILETYPE.MASK, software=software, metadata=None
+        )
 
 
 def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
@@ -322,5 +341,4 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
         records = [tiff_exif.write_records(tiff, page.metadata, big=large) for page in pages]
         for page, tags in zip(pages, records, strict=True):
             _write_page(tiff, page, software, first, tags)
-    if any(records):
-        tiff_exif.name_the_pointers(file)
+    tiff_exif.name_the_pointers(file, records)

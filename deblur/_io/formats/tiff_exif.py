@@ -1,6 +1,7 @@
 """The EXIF and IPTC records of a TIFF's page."""
 
 import struct
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import BinaryIO, cast
 
@@ -65,8 +66,10 @@ def write_records(tiff: tifffile.TiffWriter, metadata: Metadata, *, big: bool) -
     return written
 
 
-def name_the_pointers(file: BinaryIO) -> None:
-    """Give the pointers in a finished file their true numbers."""
+def name_the_pointers(file: BinaryIO, records: Iterable[list[Tag]]) -> None:
+    """Give the pointers among the records of a finished file their true numbers."""
+    if not any(tag[0] in _STAND_INS.values() for tags in records for tag in tags):
+        return
     file.seek(0)
     with tifffile.TiffFile(file) as tiff:
         order, pages = tiff.byteorder, [page.aspage() for page in tiff.pages]

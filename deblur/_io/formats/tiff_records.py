@@ -51,6 +51,7 @@ class Layout:
     description: str = ""
     tags: tuple[Tag, ...] = ()
     no_data: float | None = None
+    has_mask: bool = False  # whether a page of bits followed, to mark the pixels without data
     byte_order: Any = None  # ImageJ's records are copied as bytes, so the order must stay
 
 
