@@ -34,6 +34,7 @@ nav:
   - Start: index.md
   - Sharpening pictures:
       - restore.md
+      - files.md
       - view.md
       - scaling.md
       - restoration-method.md

@@ -91,8 +91,10 @@ def output_name(source: Path, found: str, form: str | None, tag: str = "_sharp")
     form = form or images.FORMATS[found].written_as or found
     suffix = source.suffix if claimed == form else images.FORMATS[form].suffixes[0]
     stem = source.stem if claimed else source.name
-    if claimed == form and (inner := re.search(r"(?i)\.ome\.tiff?$|\.f(its?|ts)\.fz$", source.name)):
-        stem, suffix = source.name[: inner.start()], inner[0]
+    if double := re.search(
+        r"(?i)\.ome\.tiff?$" if form == "tiff" == claimed else r"(?i)\.f(its?|ts)\.fz$", source.name
+    ):
+        stem, suffix = source.name[: double.start()], double[0] if claimed == form else suffix
     return stem + tag + suffix, form
 
 

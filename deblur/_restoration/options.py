@@ -132,10 +132,10 @@ class RestoreOptions:
         return f"({', '.join('guess_alpha=False' if part == 'alpha=False' else part for part in parts)})"
 
     def sampling(self) -> str:
-        """Return a text that differs whenever the voxel sizes that the PSF's files state do."""
-        psfs = (self.psf, *getattr(self.psf, "parts", ()))
+        """Return a text that differs whenever the voxels or the frame that the PSF's files state do."""
+        psfs = (each for each in (self.psf, *getattr(self.psf, "parts", ())) if isinstance(each, Psf))
         return repr(
-            [(each.optics.sides, each.optics.unit) for each in psfs if isinstance(each, Psf) and each.file]
+            [(each.optics.sides, each.optics.unit, getattr(each, "frame", ())) for each in psfs if each.file]
         )
 
 

@@ -95,6 +95,7 @@ def test_a_part_gets_the_optics_of_its_own_channel(deblur_cli, instrument, pinho
         ({"resolution": (0.01, 0.01), "metadata": {"unit": "nm", "zunit": "um"}}, (1, 0.1, 0.1)),
         ({"resolution": (300, 300), "resolutionunit": 2, "metadata": {"unit": "inch"}}, (None,) * 3),
         ({"resolution": (100, 100), "resolutionunit": 3, "metadata": {"unit": "cm"}}, (1e4, 100, 100)),
+        ({"resolution": (4, 4), "resolutionunit": 2, "metadata": {"unit": "um"}}, (1, 0.25, 0.25)),
         ({"resolution": (240, 240), "resolutionunit": 2}, (None,) * 3),
         ({"resolution": (118, 118), "resolutionunit": 3}, (None,) * 3),
         ({"resolution": (50000, 50000), "resolutionunit": 3}, (None, 0.2, 0.2)),

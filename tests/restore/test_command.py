@@ -172,3 +172,15 @@ def test_a_terminal_shows_a_bar_and_an_interrupt_leaves_nothing(tmp_path, number
     assert b"left" in shown
     assert shown.rstrip().endswith(b"Error: interrupted")
     assert [path.name for path in tmp_path.iterdir()] == ["in.png"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([], "needs a PSF"),
+        (["--psf", "box:3", "--psf", "box:5"], "only one kernel"),
+        (["--psf", "box:3", "--quality", "classic"], "trained network"),
+    ],
+)
+def test_a_refit_that_cannot_be_made_is_refused(deblur_cli, arguments, words):
+    assert deblur_cli("restore", "any.png", "--refit-psf", *arguments).failed_with(words)

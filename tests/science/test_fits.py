@@ -204,6 +204,7 @@ def test_sections_follow_a_crop(deblur_cli):
         ({"CDELT1": -1 / 60, "CDELT2": 1 / 60, "CUNIT1": "arcmin", "CUNIT2": "arcmin"}, (1.5, 1.5)),
         ({"CDELT1": 1, "CDELT2": 1, "CD1_2": 1 / 3600, "CD2_1": 1 / 3600}, (1.5, 1.5)),
         ({"CDELT1": 1 / 3600, "CDELT2": 0.5 / 3600, "CROTA2": 30}, (3, 1.5)),
+        ({"CTYPE1": "RA---ZPN", "CTYPE2": "DEC--ZPN", "CDELT1": 1 / 3600, "CDELT2": 1 / 3600}, (1.5, 1.5)),
         ({}, (3, 3)),
     ],
 )

@@ -176,11 +176,16 @@ def _put_back(fits: Any, hdus: Any, pages: Sequence[Page], contents: Contents) -
     wholes = {hdus[number].shape[-2:] for number in contents.restored}
     start, shape = pages[0].metadata.offset, pages[0].pixels.shape[:2]
     is_cropped = any(page.metadata.full_shape for page in pages)
+    shared = set() if hdus[0].shape else set(hdus[0].header)
+
+    def inherited(header: Any) -> set[str]:
+        return shared if cards.value(header, "INHERIT") is True else set()
+
     for number, stack in zip(contents.restored, stacks, strict=True):
         old = hdus[number]
         hdus[number] = _restored(fits, old, stack)
         if is_cropped:
-            cards.follow_crop(hdus[number].header, start, shape, old.shape[-2:])
+            cards.follow_crop(hdus[number].header, start, shape, old.shape[-2:], inherited(old.header))
     for number, old in enumerate(list(hdus)) if is_cropped else ():
         if old.name in _DISTORTIONS:  # there the reference value is a pixel of the image
             for axis, shift in zip("21", start, strict=True):
@@ -193,7 +198,7 @@ def _put_back(fits: Any, hdus: Any, pages: Sequence[Page], contents: Contents) -
             rows, columns = (slice(first, first + side) for first, side in zip(start, shape, strict=True))
             hdus[number] = _like(fits, old, old.data[..., rows, columns])
             hdus[number].header.update(scaling)
-            cards.follow_crop(hdus[number].header, start, shape, old.shape[-2:])
+            cards.follow_crop(hdus[number].header, start, shape, old.shape[-2:], inherited(old.header))
     if contents.uncertainties and not contents.keeps_uncertainties:
         for number in sorted(contents.uncertainties, reverse=True):
             if number:

@@ -1,7 +1,7 @@
 """What the cards of a FITS header say about an image, and how they follow a crop."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from enum import Enum
 from typing import Any
@@ -83,7 +83,12 @@ def _wcs_scales(header: Any) -> list[float] | None:
     from astropy.wcs import WCS
 
     cards = {key: value(header, key) if key[:2] in ("CT", "CU") else number(header, key) for key in keys}
-    with suppress(ValueError):  # a system that is broken, or whose unit is no angle
+    for key in {
+        "CTYPE1",
+        "CTYPE2",
+    } & cards.keys():  # no projection changes the scale, and some need more cards
+        cards[key] = re.sub(r"^(....)-\w{3}.*", r"\1-TAN", str(cards[key]))
+    with suppress(ValueError, MemoryError):  # wcslib's words for a broken system, or the unit is no angle
         system = WCS({key: each for key, each in cards.items() if each is not None}, naxis=2)
         system.wcs.set()
         arcseconds = np.array([unit.to("arcsec") for unit in system.wcs.cunit])
@@ -91,14 +96,24 @@ def _wcs_scales(header: Any) -> list[float] | None:
     return None
 
 
-def follow_crop(header: Any, start: Sequence[int], shape: Sequence[int], whole: Sequence[int]) -> None:
-    """Correct every card that counts pixels, for a crop of `shape` at `start`, in rows and columns."""
+def follow_crop(
+    header: Any,
+    start: Sequence[int],
+    shape: Sequence[int],
+    whole: Sequence[int],
+    inherited: Container[str] = (),
+) -> None:
+    """Correct every card that counts pixels, for a crop of `shape` at `start`, in rows and columns.
+
+    A reference pixel that is neither stated nor `inherited` is 0.
+    """
     for axis, shift in zip("21", start, strict=True):
         systems = (re.fullmatch(r"(?:CTYPE\d|CRVAL\d|CDELT\d|(?:CD|PC)\d_\d)([A-Z]?)", key) for key in header)
         implied = {f"CRPIX{axis}{found[1]}" for found in systems if found}
         implied |= {f"LTV{axis}"} if "LTM1_1" in header else set()
         for key in sorted(implied) if shift and "CNPIX1" not in header else ():
-            header.setdefault(key, 0.0)
+            if key not in inherited:
+                header.setdefault(key, 0.0)
         shift_cards(header, f"CRPIX{axis}[A-Z]?|LTV{axis}", -shift)
         shift_cards(header, f"CNPIX{axis}", shift)
     _follow_sections(header, start[::-1], shape[::-1], whole[::-1])

@@ -100,7 +100,9 @@ def _plain_optics(tiff: tifffile.TiffFile, page: Page) -> Optics:
     )
     # ImageJ leaves out a spacing of one unit.
     step = positive(imagej.get("spacing", 1 if imagej.get("slices", 1) > 1 else None), deep)
-    if resolution and page.metadata.physical:
+    # ImageJ's own unit replaces the inch, which is only TIFF's default, but no metric unit.
+    is_metric = page.metadata.native["tiff"].unit != tifffile.RESUNIT.INCH
+    if resolution and page.metadata.physical and (is_metric or math.isnan(across)):
         across = down = _INCH if across > 0 or round(resolution[0]) > FINEST_PRINT else math.nan
     columns, rows = resolution or (1, 1)
     return Optics(positive(across / columns), step, pixel_y=positive(down / rows))
