@@ -20,8 +20,9 @@ import torch
 from skimage.transform import resize
 
 import deblur
-from deblur._experiments.comparison import psnr, recover, run_and_score
+from deblur._experiments.comparison import recover, run_and_score
 from deblur._experiments.recipes import Experiment, prepare
+from deblur._experiments.scores import psnr
 from deblur._experiments.settings import NOISE_LEVELS, SOLVERS, Settings
 
 CAP = 25  # a first-order solver stops after this many times PGSSN's time

@@ -15,8 +15,9 @@ from simulated_captures import shake_kernel
 from skimage.transform import resize
 
 from deblur._engine.presets import ISOTROPIC
-from deblur._experiments.comparison import psnr, recover
+from deblur._experiments.comparison import recover
 from deblur._experiments.recipes import prepare
+from deblur._experiments.scores import psnr
 from deblur._experiments.settings import Settings
 from deblur._experiments.truth import load_truth
 from deblur._psf.reading import read_known_psf

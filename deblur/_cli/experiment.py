@@ -1,6 +1,8 @@
 """What `run` and `sweep` share: their options, and the start of their output."""
 
-from collections.abc import Callable, Iterable, Sequence
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,9 +55,13 @@ _OPTIONS = (
     ),
     click.option(
         "--psf",
+        "psfs",
+        multiple=True,
+        callback=lambda _context, _option, texts: tuple(dict.fromkeys(texts)),
         metavar="BLUR",
         show_default="the paper's Gaussian",
-        help="gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, none, or a file.",
+        help="gaussian:SIGMA, disk:DIAMETER, motion:LENGTH,ANGLE, box:SIZE, none, or a file. "
+        "A sweep takes several.",
     ),
     click.option(
         "--solver",
@@ -87,6 +93,9 @@ _OPTIONS = (
     _setting("sparsity", NON_NEGATIVE, "The weight of the ℓ0 or ℓq term, λ."),
     _setting("q", Number(min=0, max=1, min_open=True), "PGSSNq's exponent."),
     _setting("coupling", NON_NEGATIVE, "The weight κ of the smooth term."),
+    _setting("concavity", NON_NEGATIVE, "The concavity of the smooth term, in the recipe isotropic."),
+    _setting("lower", Number(min=-1e6, max=1e6), "The least value of a pixel."),
+    _setting("upper", Number(min=-1e6, max=1e6), "The greatest value of a pixel."),
     _setting("damping", NON_NEGATIVE, "PGSSN's σ."),
     _setting("radius", POSITIVE, "PGSSN's ς."),
     _setting("tolerance", NON_NEGATIVE, "The residual at which a solver stops."),
@@ -97,44 +106,44 @@ _OPTIONS = (
 
 
 def experiment_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add `colour`, `solvers`, `figure_format`, and the fields of `Settings` that a sweep does not vary."""
+    """Add `colour`, `psfs`, `solvers`, `figure_format`, and the fields of `Settings` that have one value."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
 
 
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """Keep the garbage collector from searching a library's objects, as it loads and afterwards."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if was_enabled:
+            gc.enable()
+
+
 def begin(
     images: Sequence[Path],
     colour: bool,
+    psfs: Sequence[str],
     settings: Settings,
     solvers: Sequence[str],
     folder: Path,
     outputs: Iterable[str],
-) -> tuple[list["Truth"], "np.ndarray | None"]:
-    """Load the truths and the PSF, check the solvers and the outputs, and say what will run."""
+) -> tuple[list["Truth"], dict[str | None, "np.ndarray | None"]]:
+    """Load the truths and the PSFs, check the solvers and the outputs, and say what will run."""
     from deblur._experiments import methods
-    from deblur._experiments.truth import load_truth
-    from deblur._psf.psf import PsfRequest
-    from deblur._psf.reading import read_psf
+    from deblur._experiments.truth import load_psf, load_truth
 
+    _check(settings, psfs)
     truths = [load_truth(image, colour=colour) for image in images] or [load_truth(None, colour=colour)]
     notes = [f"{truth.name}: " * (len(truths) > 1) + note for truth in truths for note in truth.notes]
-    inputs, kernel = list(images), None
-    if settings.psf is not None:
-        source = click.get_current_context().get_parameter_source
-        if ParameterSource.COMMANDLINE in (source("blur_sigma"), source("blur_size")):
-            raise InputError(
-                "--psf replaces the Gaussian of --blur-sigma and --blur-size; give one or the other"
-            )
-        if isinstance(psf := read_psf(settings.psf), PsfRequest):
-            raise InputError(
-                f"--psf {psf.text} asks for an estimate, and an experiment needs a known blur; "
-                "save one with `deblur estimate --save-psf FILE` and name that file"
-            )
-        for truth in truths:
-            psf.for_picture(truth.pixels.shape[:2])
-        kernel, inputs = psf.kernel, [*inputs, *filter(None, [psf.file])]
-        notes += [note.text for note in psf.notes]
+    blurs = {text: load_psf(text, truths) for text in psfs}
+    inputs = [*images, *(psf.file for psf in blurs.values() if psf.file)]
+    notes += [note.text for psf in blurs.values() for note in psf.notes]
     for solver in filter(is_users, solvers):
         methods.baseline(solver)
     prepare_folder(folder)
@@ -145,9 +154,26 @@ def begin(
             raise InputError(f"a result would overwrite the input {source_path}; choose another --out")
     if any(solver in BASELINES for solver in solvers):
         notes.append("each baseline is tuned against the truth, and timed at its best setting")
-    for line in (
-        *(f"Note: {note}." for note in notes),
-        f"Recipe {settings.recipe}: {RECIPES[settings.recipe]}.",
-    ):
+    lines = [f"Note: {note}." for note in notes] + [f"Recipe {settings.recipe}: {RECIPES[settings.recipe]}."]
+    for line in (*lines, f"Blur: {'; '.join(psfs) or settings.blur_name}."):
         console(stderr=True).print(printable(line))
-    return truths, kernel
+    kernels: dict[str | None, np.ndarray | None] = {text: psf.kernel for text, psf in blurs.items()}
+    return truths, kernels or {None: None}
+
+
+def _check(settings: Settings, psfs: Sequence[str]) -> None:
+    source = click.get_current_context().get_parameter_source
+    if psfs and ParameterSource.COMMANDLINE in (source("blur_sigma"), source("blur_size")):
+        raise InputError("--psf replaces the Gaussian of --blur-sigma and --blur-size; give one or the other")
+    if settings.concavity and settings.recipe != "isotropic":
+        raise InputError(f"the recipe {settings.recipe} has no concave term; leave out --concavity")
+    lower, upper = settings.lower or 0, 1 if settings.upper is None else settings.upper
+    if lower > upper:
+        raise InputError(f"the box from {lower:g} to {upper:g} is empty; give a --lower below the --upper")
+
+
+def end(records: Iterable[dict[str, Any]]) -> None:
+    """Fail, now that all else has been written, if a user's solver did."""
+    if errors := [record["error"] for record in records if record["error"]]:
+        more = f" ({len(errors) - 1} more failed)" if len(errors) > 1 else ""
+        raise InputError(f"{errors[0]}{more}")

@@ -17,7 +17,7 @@ from deblur._cli.common import (
     print_table,
     printable,
 )
-from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
+from deblur._cli.experiment import NOISE, SEED, begin, end, experiment_options, without_collections
 from deblur._experiments.settings import Settings, label
 
 _COLUMNS = {
@@ -56,6 +56,7 @@ _COLUMNS = {
 def command(
     images: tuple[Path, ...],
     colour: bool,
+    psfs: tuple[str, ...],
     solvers: tuple[str, ...],
     figure_format: str,
     out: Path,
@@ -63,18 +64,24 @@ def command(
     **choices: Any,
 ) -> None:
     """Blur a known picture, add noise, recover it with each solver, and score the results."""
-    if len(set(images)) > 1:
-        raise InputError("run takes one --image; give several to `deblur sweep`")
+    for option, values in (("--image", images), ("--psf", psfs)):
+        if len(set(values)) > 1:
+            raise InputError(f"run takes one {option}; give several to `deblur sweep`")
 
-    from deblur._experiments.comparison import run_and_score
-    from deblur._experiments.recipes import checked_device, prepare
-    from deblur._experiments.run_report import file_names, write_run
+    with without_collections():
+        from deblur._experiments.comparison import run_and_score
+        from deblur._experiments.methods import solves_model
+        from deblur._experiments.recipes import checked_device, prepare
+        from deblur._experiments.run_report import file_names, run_record, write_run
 
-    settings = Settings(**choices)
+    settings = Settings(psf=psfs[0] if psfs else None, **choices)
     checked_device(settings.device)
-    (truth,), kernel = begin(images[:1], colour, settings, solvers, out, file_names(solvers, figure_format))
-    experiment = prepare(truth.pixels, settings, kernel)
+    outputs = file_names(solvers, figure_format)
+    (truth,), kernels = begin(images[:1], colour, psfs, settings, solvers, out, outputs)
     screen, outcomes = console(stderr=True), []
+    with screen.status("Choosing the weights"):
+        choose = any(map(solves_model, solvers))
+        experiment = prepare(truth.pixels, settings, kernels[settings.psf], choose=choose)
     for solver in solvers:
         with screen.status(label(solver)) as status:
 
@@ -83,12 +90,22 @@ def command(
 
             outcomes.append(run_and_score(experiment, truth.pixels, solver, say, with_tail=True))
         ended, count = (outcomes[-1].record[key] for key in ("status", "iterations"))
-        screen.print(f"{label(solver)}: {ended}" + f" after {count} iterations" * (count != 1))
-    with screen.status("Writing the figures"):
-        record = write_run(out, truth, experiment, outcomes, figure_format)
+        screen.print(f"{label(solver)}: {ended}" + (f" after {count} iterations" if (count or 0) > 1 else ""))
+    record = run_record(truth, experiment, outcomes)
+    if not as_json:
+        _print_results(record)
+    with screen.status("Writing the figures"), without_collections():
+        write_run(out, truth, experiment, outcomes, figure_format)
     if as_json:
         print_json(record)
-        return
+    else:
+        click.echo(
+            f"\nWrote {printable(out / f'comparison.{figure_format}')} and the other results beside it."
+        )
+    end(record["results"])
+
+
+def _print_results(record: dict[str, Any]) -> None:
     columns = _COLUMNS | ({"Tuned": ("tuned", "s")} if any(row["tuned"] for row in record["results"]) else {})
     rows = [["Blurred", shown(record["input_psnr"], ".2f")]]
     rows += [
@@ -97,4 +114,7 @@ def command(
     ]
     click.echo()
     print_table(["Solver", *columns], rows)
-    click.echo(f"\nWrote {printable(out / f'comparison.{figure_format}')} and the other results beside it.")
+    if record["chosen"]:
+        chosen = (f"--{key.replace('_', '-')} {record['settings'][key]:.3g}" for key in record["chosen"])
+        click.echo(f"\nChosen from the data, with the start, in {record['choosing_seconds']:.2f} s:")
+        click.echo(" ".join(chosen))

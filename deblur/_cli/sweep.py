@@ -1,5 +1,6 @@
 """``deblur sweep``."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,7 @@ from deblur._cli.common import (
     print_table,
     printable,
 )
-from deblur._cli.experiment import NOISE, SEED, begin, experiment_options
+from deblur._cli.experiment import NOISE, SEED, begin, end, experiment_options
 from deblur._experiments.settings import NOISE_LEVELS, Settings
 from deblur._io.atomic import prepare_folder
 
@@ -38,9 +39,22 @@ class _Several(click.Option):
         return super().type_cast_value(ctx, parts)
 
 
+class _Grid(GroupedCommand):
+    """Here a repeated option looks like an axis, so one that would keep only its last value is refused."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        for option, count in given.items():
+            if count > 1 and not option.multiple and hasattr(Settings, option.name or ""):
+                ctx.fail(
+                    f"{option.opts[0]} is not an axis of a sweep; give it once, and run a sweep for each."
+                )
+        return super().parse_args(ctx, args)
+
+
 @click.command(
     "sweep",
-    cls=GroupedCommand,
+    cls=_Grid,
     short_help="Run the experiment over pictures, noise levels, seeds and penalties.",
 )
 @click.option("--noise", "noises", cls=_Several, type=NOISE, default=NOISE_LEVELS, help="Noise levels.")
@@ -80,6 +94,7 @@ def command(
     images: tuple[Path, ...],
     more_images: tuple[Path, ...],
     colour: bool,
+    psfs: tuple[str, ...],
     solvers: tuple[str, ...],
     figure_format: str,
     out: Path,
@@ -88,10 +103,10 @@ def command(
     scheduler: str | None,
     **choices: Any,
 ) -> None:
-    """Run every combination of picture, noise level, penalty scale, solver and seed.
+    """Run every combination of picture, blur, noise level, penalty scale, solver and seed.
 
-    Repeat --noise, --seed or --penalty-scale, or join values with commas. Each finished cell is saved
-    at once, and the same command resumes an interrupted sweep.
+    Repeat --psf, --noise, --seed or --penalty-scale; the last three also take values joined by commas.
+    Each finished cell is saved at once, and the same command resumes an interrupted sweep.
     """
     from deblur._cli.progress import Bar
     from deblur._experiments import sweep, sweep_figures, sweep_tables
@@ -100,13 +115,13 @@ def command(
     from deblur._tasks import open_pool
 
     settings, files = Settings(**choices), picture_files(images + more_images, avoiding=out)
-    sweep.check_size(files or [None], noises, scales, solvers, seeds)
+    sweep.check_size(files or [None], psfs or [None], noises, scales, solvers, seeds)
     if scheduler is None:
         checked_device(settings.device)
     outputs = (*sweep_tables.FILE_NAMES, *(f"{stem}.{figure_format}" for stem in sweep_figures.STEMS))
-    truths, kernel = begin(files, colour, settings, solvers, out, outputs)
+    truths, kernels = begin(files, colour, psfs, settings, solvers, out, outputs)
     prepare_folder(out / "cells")
-    cells = sweep.grid(truths, settings, kernel, noises, scales, solvers, seeds)
+    cells = sweep.grid(truths, settings, kernels, noises, scales, solvers, seeds)
     pool = partial(open_pool, workers=workers, scheduler=scheduler, processes=True)
     done, sheet, versions = {}, sweep_figures.ContactSheet(cells), []
     with Bar(dict.fromkeys(range(len(cells)), 1.0), noun="cells") as bar:
@@ -127,6 +142,7 @@ def command(
     )
     if as_json:
         print_json({"format": sweep.FORMAT, "results": records})
-        return
-    print_table(sweep_tables.COLUMNS, sweep_tables.summary(records))
-    click.echo(f"\nWrote {printable(out / 'sweep.csv')} and the other reports beside it.")
+    else:
+        print_table(sweep_tables.COLUMNS, sweep_tables.summary(records))
+        click.echo(f"\nWrote {printable(out / 'sweep.csv')} and the other reports beside it.")
+    end(records)

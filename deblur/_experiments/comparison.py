@@ -8,21 +8,25 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+import torch
 from torch import Tensor
 
-from deblur._base.errors import InputError
 from deblur._base.measurements import finite_or_none
 from deblur._base.vectors import one_torch_thread
 from deblur._experiments import methods
-from deblur._experiments.methods.baseline import FINISHED, Baseline
+from deblur._experiments.methods.baseline import FAILED, FINISHED, Baseline, SolverError
 from deblur._experiments.recipes import Experiment, prepare
+from deblur._experiments.scores import decibels, psnr, ssim
 from deblur._experiments.settings import SOLVERS, Settings
-from deblur._solvers.driver import Solving, solve
+from deblur._solvers.driver import Solving
+from deblur._solvers.envelope import ForwardBackward, NotFiniteError
+from deblur._solvers.problem import Problem
 from deblur._solvers.result import Progress, Result, Status
 
 TAIL_TOLERANCE, _TAIL_ITERATIONS = 1e-11, 8
 _PATIENCE = 10  # iterations past the best at which a method that stops at its best is given up
+_LIMITS = "tolerance", "max_iterations", "max_seconds"
+_MEASURES = "psnr", "ssim", "nnz", "bxnnz", "iterations", "seconds", "objective", "residual"
 
 Say = Callable[[str], object]
 """Is told, in a few words, how far a solver has come."""
@@ -35,14 +39,14 @@ class ScoredRun:
     Attributes
     ----------
     picture, record
-        The result, and its row of `result.json`.
+        The result, which a solver that failed lacks, and its row of `result.json`.
     scores
         The seconds and the PSNR of each iterate.
     history, tail
         For a solver of the recipe's model, the iterations up to the result, and some more after it.
     """
 
-    picture: np.ndarray
+    picture: np.ndarray | None
     record: dict[str, Any]
     scores: list[tuple[float, float]] = field(default_factory=list)
     history: tuple[Progress, ...] = ()
@@ -52,8 +56,8 @@ class ScoredRun:
 def recover(experiment: Experiment, solver: str) -> Result:
     """Run one solver of the recipe's model, which sees only the blurred picture."""
     with one_torch_thread():
-        regularizer, options = experiment.regularizer(solver), experiment.options(solver)
-        return solve(experiment.loss, regularizer, experiment.start(), **options)
+        solving, limits = _solving(experiment, solver)
+        return solving.run(**limits)
 
 
 def run_and_score(
@@ -63,34 +67,41 @@ def run_and_score(
     with one_torch_thread():
         if solver in SOLVERS:
             return _descend(experiment, truth, solver, say, with_tail)
-        return _at_its_best(experiment, truth, solver, say)
+        try:
+            return _at_its_best(experiment, truth, solver, say)
+        except SolverError as error:
+            return ScoredRun(None, _record(solver, FAILED) | {"error": " ".join(str(error).split())})
+
+
+def _solving(experiment: Experiment, solver: str) -> tuple[Solving, dict[str, Any]]:
+    options = experiment.options(solver)
+    limits = {key: options.pop(key) for key in _LIMITS}
+    problem = experiment.loss, experiment.regularizer(solver), experiment.start()
+    return Solving(*problem, continuation=experiment.continuation(solver), **options), limits
 
 
 @cache
-def _warm_up(solver: str, recipe: str, device: str | None) -> None:
+def _warm_up(recipe: str, device: str | None) -> None:
     """Solve a toy problem, so that the first solver's seconds do not include loading the libraries' code."""
-    recover(prepare(np.eye(16), Settings(recipe, max_iterations=3, device=device)), solver)
+    recover(prepare(np.eye(16), Settings(recipe, max_iterations=3, device=device), choose=False), "pgssn0")
 
 
 def _descend(experiment: Experiment, truth: np.ndarray, solver: str, say: Say, with_tail: bool) -> ScoredRun:
-    _warm_up(solver, experiment.settings.recipe, experiment.settings.device)
-    options, scores = experiment.options(solver), []
-    limits = {key: options.pop(key) for key in ("tolerance", "max_iterations", "max_seconds")}
-    solving = Solving(experiment.loss, experiment.regularizer(solver), experiment.start(), **options)
+    _warm_up(experiment.settings.recipe, experiment.settings.device)
+    (solving, limits), scores = _solving(experiment, solver), []
 
     def watch(progress: Progress) -> None:
-        scores.append((progress.seconds, _quick_psnr(truth, solving.x)))
+        scores.append((progress.seconds, decibels(truth.T, solving.x.numpy(force=True))))
         if progress.iteration % 5 == 1:
             say(f"iteration {progress.iteration}, residual {progress.residual:.1e}")
 
+    truth = np.asfortranarray(truth)  # the order of x in memory
     result = further = solving.run(**limits, callback=watch)
     if with_tail and result.status == Status.CONVERGED and result.residual > TAIL_TOLERANCE:
         further = solving.run(TAIL_TOLERANCE, result.iterations + _TAIL_ITERATIONS, limits["max_seconds"])
-    outcome = _scored(truth, solver, result.x, result.iterations, result.seconds, result.status)
-    outcome.record.update(
-        objective=finite_or_none(result.objective), residual=finite_or_none(result.residual)
-    )
-    return replace(outcome, scores=scores, history=result.history, tail=further.history[result.iterations :])
+    outcome = _scored(truth, solver, result.x, result.status, scores, result.history)
+    outcome.record["seconds"] = result.seconds
+    return replace(outcome, tail=further.history[result.iterations :])
 
 
 def _at_its_best(experiment: Experiment, truth: np.ndarray, solver: str, say: Say) -> ScoredRun:
@@ -121,6 +132,7 @@ def _follow(
 ) -> ScoredRun:
     estimates, settings = method.estimates(experiment, value), experiment.settings
     scores: list[tuple[float, float]] = []
+    history: list[Progress] = []
     seconds, kept, count, status = 0.0, experiment.data, 0, None
     while status is None:
         began = time.perf_counter()
@@ -129,61 +141,64 @@ def _follow(
         except StopIteration as end:
             status = end.value
             break
-        float(x[(0,) * x.ndim])  # a GPU works on until it is asked for a number
+        if not experiment.data.is_cpu:
+            experiment.data.view(-1)[0].item()  # a GPU works on until it is asked for a number
         seconds += time.perf_counter() - began
-        scores.append((seconds, _quick_psnr(truth, x)))
+        x = method.checked(x, experiment)
+        scores.append((seconds, decibels(truth.T, x.numpy(force=True))))
+        if method.solves_model:
+            history.append(Progress(len(scores), seconds, *_objective_and_residual(experiment, x)))
         if not (method.stops_at_best and count) or scores[-1][1] > scores[count - 1][1]:
             kept, count = x, len(scores)
-        if len(scores) >= count + _PATIENCE:
+        if history and history[-1].residual <= settings.tolerance:
+            status = Status.CONVERGED
+        elif len(scores) >= count + _PATIENCE:
             status = FINISHED
         elif len(scores) >= settings.max_iterations:
             status = Status.ITERATION_LIMIT
         elif seconds >= (settings.max_seconds or math.inf):
             status = Status.TIME_LIMIT
     if not count:
-        raise InputError(f"the solver {solver} yielded nothing; make it return or yield a picture")
-    outcome = _scored(truth, solver, kept, count, scores[count - 1][0], status)
+        raise SolverError(f"the solver {solver} yielded nothing; make it return or yield a picture")
+    outcome = _scored(truth, solver, kept, status, scores[:count], tuple(history))
     if method.stops_at_best:
         outcome.record["tuned"] = f"iterations={count}"
-    return replace(outcome, scores=scores[:count])
+    return outcome
+
+
+@torch.no_grad()
+def _objective_and_residual(experiment: Experiment, x: Tensor) -> tuple[float, float]:
+    """Judge a rival's iterate by F, and by how far a proximal gradient step of size 1/L moves it."""
+    problem = Problem(experiment.loss, experiment.regularizer("pgssn0"))
+    try:
+        step = ForwardBackward(problem, problem.expand(x), 1 / problem.curvature)
+    except NotFiniteError:
+        return math.inf, math.inf
+    return step.start.value + problem.regularizer.value(x), step.residual
+
+
+def _record(solver: str, status: str) -> dict[str, Any]:
+    return {"solver": solver, **dict.fromkeys(_MEASURES), "status": str(status), "tuned": None, "error": None}
 
 
 def _scored(
-    truth: np.ndarray, solver: str, x: Tensor, iterations: int, seconds: float, status: str
+    truth: np.ndarray,
+    solver: str,
+    x: Tensor,
+    status: str,
+    scores: list[tuple[float, float]],
+    history: tuple[Progress, ...],
 ) -> ScoredRun:
     """Measure a result as it is, unclipped."""
     values = x.numpy(force=True)
-    record = {
-        "solver": solver,
+    record = _record(solver, status) | {
         "psnr": psnr(truth, values.T),
-        "ssim": _ssim(truth, values.T),
+        "ssim": ssim(truth, values.T),
         "nnz": int(np.count_nonzero(values)),
         "bxnnz": int(np.count_nonzero(np.diff(values.ravel()))),
-        "iterations": iterations,
-        "seconds": seconds,
-        "objective": None,
-        "residual": None,
-        "status": str(status),
-        "tuned": None,
+        "iterations": len(scores),
+        "seconds": scores[-1][0] if scores else 0.0,
     }
-    return ScoredRun(values.T, record)
-
-
-def psnr(truth: np.ndarray, picture: np.ndarray) -> float | None:
-    """Return 10 log₁₀(n / ‖picture − truth‖²), or None if they are equal."""
-    with np.errstate(divide="ignore"):
-        return finite_or_none(float(peak_signal_noise_ratio(truth, picture, data_range=1)))
-
-
-def _quick_psnr(truth: np.ndarray, x: Tensor) -> float:
-    with np.errstate(divide="ignore", over="ignore"):
-        return float(-10 * np.log10(np.mean(np.square(x.numpy(force=True).T - truth))))
-
-
-def _ssim(truth: np.ndarray, picture: np.ndarray) -> float | None:
-    window = min(7, *(side - 1 + side % 2 for side in truth.shape[:2]))  # odd, and inside the picture
-    if window < 3:
-        return None
-    axis = -1 if truth.ndim > 2 else None
-    ssim = structural_similarity(truth, picture, data_range=1, win_size=window, channel_axis=axis)
-    return finite_or_none(float(ssim))
+    if history:
+        record |= {key: finite_or_none(getattr(history[-1], key)) for key in ("objective", "residual")}
+    return ScoredRun(values.T, record, scores, history)

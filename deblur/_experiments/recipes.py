@@ -6,8 +6,10 @@ in memory.
 """
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,17 +17,19 @@ import torch
 from torch import Tensor
 
 from deblur._base.errors import InputError
+from deblur._base.vectors import one_torch_thread
 from deblur._engine.presets import ISOTROPIC, IsotropicWeights
-from deblur._experiments.settings import Settings
+from deblur._experiments.model import Weights
+from deblur._experiments.risk import RiskEstimator
+from deblur._experiments.selection import Selection
+from deblur._experiments.settings import CHOSEN, Settings
 from deblur._losses.base import Loss
 from deblur._losses.coupling import Coupling
 from deblur._losses.least_squares import LeastSquares
-from deblur._losses.total_variation import SmoothedTV
-from deblur._operators.base import Operator
 from deblur._operators.blur import Blur
 from deblur._psf.families import gaussian_profile
 from deblur._regularizers.base import Regularizer
-from deblur._regularizers.fused import FusedL0, FusedLq
+from deblur._solvers.driver import solve
 from deblur._solvers.problem import Options
 
 
@@ -41,6 +45,7 @@ class Recipe:
         The longest step of PGiPN and PG, tuned for time.
     isotropic
         The laws for the weights of `SmoothedTV` and the regulariser, in the recipe that has them.
+        That recipe searches on from them, and has a better start and a continuation.
     penalty_of_peak, penalty_of_variance
         Otherwise λ₀ is the sum of these times ‖Aᵀb‖∞ and times ε².
     coupling_of_variance, smoothing
@@ -83,8 +88,24 @@ CONSTANTS = {
 
 
 @dataclass(frozen=True)
+class Continuation:
+    """Each solver first takes `factor` times the penalties, to a residual of `settled` κ a pixel.
+
+    A step of 1/L merges only segments that are far closer than those whose merging would lower F. A larger
+    penalty merges more, and the true one then splits what should not have been merged.
+    """
+
+    factor: float = 2.0
+    settled: float = 0.012
+
+
+CONTINUATION = Continuation()
+_REFINING_ITERATIONS = 3  # of PGSSN in a trial of the penalties; the picture hardly changes after them
+
+
+@dataclass(frozen=True)
 class Experiment:
-    """A blurred picture and its loss, which is all that a solver may see.
+    """A blurred picture and its model, which is all that a solver may see.
 
     Attributes
     ----------
@@ -94,28 +115,40 @@ class Experiment:
         The blurred picture and the blur's kernel, the right way up.
     data, blur
         The same as a transposed tensor on the device, and an operator on such tensors.
+    chosen, choosing_seconds
+        The settings that were chosen from the data, and the time that they and the start took.
     """
 
     settings: Settings
     observed: np.ndarray
     kernel: np.ndarray
     data: Tensor
-    blur: Operator
-    loss: Loss
+    blur: Blur
+    weights: Weights
+    first: Tensor
+    chosen: tuple[str, ...] = ()
+    choosing_seconds: float = 0.0
 
-    def regularizer(self, solver: str) -> Regularizer:
-        """Return ℓ0 + ℓq without bounds for PGSSNq, and ℓ0 + ℓ0 on [0, 1] for the others."""
-        s = self.settings
-        assert s.jump_penalty is not None and s.sparsity is not None
-        jump, sparsity = s.penalty_scale * s.jump_penalty, s.penalty_scale * s.sparsity
-        if solver == "pgssnq":
-            return FusedLq(jump, sparsity=sparsity, q=s.q, stack="rows")
-        return FusedL0(jump, sparsity=sparsity, lower=0, upper=1, stack="rows")
+    @cached_property
+    def loss(self) -> Loss:
+        """The recipe's f."""
+        return _loss(CONSTANTS[self.settings.recipe], self.blur, self.data, self.weights)
+
+    def regularizer(self, solver: str, factor: float = 1.0) -> Regularizer:
+        """Return ℓ0 + ℓq for PGSSNq and ℓ0 + ℓ0 for the others, with `factor` times the penalties."""
+        weights = self.weights.scaled(factor * self.settings.penalty_scale)
+        return weights.lq(self.settings.q) if solver == "pgssnq" else weights.l0()
+
+    def continuation(self, solver: str) -> list[tuple[Regularizer, float]]:
+        """Return the regularisers that come before the recipe's own, each with its tolerance."""
+        tolerance = CONTINUATION.settled * self.weights.coupling * math.sqrt(self.data.numel())
+        if CONSTANTS[self.settings.recipe].isotropic is None or tolerance == 0:
+            return []
+        return [(self.regularizer(solver, CONTINUATION.factor), tolerance)]
 
     def start(self) -> Tensor:
         """Return the picture that every solver of the recipe's model starts from."""
-        from_black = CONSTANTS[self.settings.recipe].from_black
-        return torch.zeros_like(self.data) if from_black else self.blur.adjoint(self.data).contiguous()
+        return self.first.clone()
 
     def options(self, solver: str) -> dict[str, Any]:
         """Return the keyword arguments of `solve`."""
@@ -137,30 +170,14 @@ class Experiment:
         return max(self.settings.noise, CONSTANTS[self.settings.recipe].noise_floor)
 
 
-class _StackedBlur(Operator):
+class _StackedBlur(Blur):
     """A 1-D blur that runs on from the end of each row into the next."""
 
-    def __init__(self, blur: Blur) -> None:
-        self._blur = blur
-
-    def __call__(self, x: Tensor) -> Tensor:
-        return self._blur(x.reshape(-1)).view(x.shape)
-
-    def adjoint(self, y: Tensor) -> Tensor:
-        return self._blur.adjoint(y.reshape(-1)).view(y.shape)
+    def _planes(self, x: Tensor) -> Tensor:
+        return x.reshape(1, 1, -1)
 
     def norm_bound(self, shape: Sequence[int]) -> float:
-        return self._blur.norm_bound((math.prod(shape),))
-
-    @property
-    def _has_exact_adjoint(self) -> bool:
-        return True
-
-    def _normal(self, x: Tensor) -> Tensor:
-        return self._blur._normal(x.reshape(-1)).view(x.shape)
-
-    def _quick_normal(self, x: Tensor) -> Tensor:
-        return self._blur._quick_normal(x.reshape(-1)).view(x.shape)
+        return super().norm_bound((math.prod(shape),))
 
 
 def checked_device(name: str | None) -> torch.device:
@@ -177,47 +194,69 @@ def checked_device(name: str | None) -> torch.device:
     return device
 
 
-def prepare(truth: np.ndarray, settings: Settings, kernel: np.ndarray | None = None) -> Experiment:
+def prepare(
+    truth: np.ndarray, settings: Settings, kernel: np.ndarray | None = None, *, choose: bool = True
+) -> Experiment:
     """Blur a grey or RGB `truth`, add noise, and set up the problem of recovering it.
 
-    `kernel` is the one that ``settings.psf`` names, if it names one.
+    `kernel` is the one that ``settings.psf`` names, if it names one. Unless told to `choose`, which a
+    baseline does not need, the recipe `isotropic` keeps to its laws and starts from Aᵀb.
     """
     recipe = CONSTANTS[settings.recipe]
     boundary, stacked = settings.boundary or recipe.boundary, recipe.stacked and kernel is None
     if kernel is None:
         taps = gaussian_profile(settings.blur_sigma, settings.blur_size)
         kernel = taps[:, None] if stacked else np.outer(taps, taps)
-
-    def blur(gain: float) -> Operator:
-        if stacked:
-            return _StackedBlur(Blur(gain * kernel[:, 0], boundary=boundary))
-        return Blur(gain * kernel.T, boundary=boundary)
-
+    blur = _StackedBlur(kernel[:, 0], boundary=boundary) if stacked else Blur(kernel.T, boundary=boundary)
     noise = settings.noise * np.random.default_rng(settings.seed).standard_normal(truth.shape)
-    observed = blur(1)(torch.tensor(truth.T.copy())).contiguous() + torch.tensor(noise.T.copy())
+    observed = blur(torch.tensor(truth.T.copy())) + torch.tensor(noise.T.copy())
 
-    sigma, smoothing = max(settings.noise, recipe.noise_floor), recipe.smoothing
-    if recipe.isotropic:
-        coupling, smoothing, penalty = recipe.isotropic.at(sigma, kernel, math.prod(truth.shape[2:]))
-    else:
-        peak = float(blur(1).adjoint(observed).abs().max())
-        penalty = recipe.penalty_of_peak * peak + recipe.penalty_of_variance * sigma**2
-        coupling = recipe.coupling_of_variance * sigma**2
+    given = {key: value for key in CHOSEN if (value := getattr(settings, key)) is not None}
+    weights = replace(_by_law(recipe, settings, kernel, blur, observed), **given)
     damping, radius = Options.for_size(recipe.damping, recipe.radius, truth.size / 256**2)
-    choices: dict[str, Any] = {
-        "boundary": boundary,
-        "jump_penalty": penalty,
-        "sparsity": recipe.sparsity_share * penalty,
-        "coupling": coupling,
-        "damping": damping,
-        "radius": radius,
-    }
-    settings = replace(settings, **{key: choices[key] for key in choices if getattr(settings, key) is None})
+    defaults: dict[str, Any] = {"boundary": boundary, "damping": damping, "radius": radius}
+    settings = replace(settings, **{key: defaults[key] for key in defaults if getattr(settings, key) is None})
+    data = observed.to(checked_device(settings.device))
+    start = torch.zeros_like(data) if recipe.from_black else blur.adjoint(data)
+    experiment = Experiment(settings, observed.numpy().T, kernel, data, blur, weights, start)
+    if choose and recipe.isotropic:
+        experiment = _with_chosen_weights(experiment, tuple(key for key in CHOSEN if key not in given))
+    filled = {key: getattr(experiment.weights, key) for key in CHOSEN}
+    return replace(experiment, settings=replace(settings, **filled))
 
-    data, gain = observed.to(checked_device(settings.device)), math.sqrt(recipe.squared_gain)
-    loss: Loss = LeastSquares(blur(gain), gain * data)
-    if settings.coupling and recipe.isotropic:
-        loss += SmoothedTV(settings.coupling, smoothing, channel_axis=0 if truth.ndim > 2 else None)
-    elif settings.coupling:
-        loss += Coupling(settings.coupling, smoothing)
-    return Experiment(settings, observed.numpy().T, kernel, data, blur(1), loss)
+
+def _by_law(recipe: Recipe, settings: Settings, kernel: np.ndarray, blur: Blur, data: Tensor) -> Weights:
+    sigma = max(settings.noise, recipe.noise_floor)
+    if recipe.isotropic:
+        coupling, smoothing, penalty = recipe.isotropic.at(sigma, kernel, math.prod(data.shape[:-2]))
+        return Weights(penalty, recipe.sparsity_share * penalty, coupling, smoothing, lower=0.0, upper=1.0)
+    peak = float(blur.adjoint(data).abs().max())
+    penalty = recipe.penalty_of_peak * peak + recipe.penalty_of_variance * sigma**2
+    coupling = recipe.coupling_of_variance * sigma**2
+    return Weights(penalty, recipe.sparsity_share * penalty, coupling, recipe.smoothing)
+
+
+def _loss(recipe: Recipe, blur: Blur, data: Tensor, weights: Weights) -> Loss:
+    if recipe.squared_gain != 1:
+        gain = math.sqrt(recipe.squared_gain)
+        blur, data = type(blur)(gain * blur.kernel, boundary=blur._boundary), gain * data
+    if not weights.coupling:
+        return LeastSquares(blur, data)
+    smooth = weights.variation(data) if recipe.isotropic else Coupling(weights.coupling, weights.smoothing)
+    return LeastSquares(blur, data) + smooth
+
+
+def _with_chosen_weights(experiment: Experiment, free: tuple[str, ...]) -> Experiment:
+    recipe, blur, began = CONSTANTS[experiment.settings.recipe], experiment.blur, time.perf_counter()
+    options = experiment.options("pgssn0")
+    options.update(max_iterations=_REFINING_ITERATIONS, max_seconds=None)
+
+    def refine(weights: Weights, data: Tensor, start: Tensor) -> Tensor:
+        return solve(_loss(recipe, blur, data, weights), weights.l0(), start, **options).x
+
+    with one_torch_thread(), torch.no_grad():
+        estimator = RiskEstimator(blur, experiment.kernel.T, experiment.data, experiment.noise)
+        selection = Selection(blur, estimator, experiment.weights)
+        start = selection.choose(free, refine)
+    seconds = time.perf_counter() - began
+    return replace(experiment, weights=selection.weights, first=start, chosen=free, choosing_seconds=seconds)

@@ -4,18 +4,20 @@ import re
 from dataclasses import dataclass
 
 RECIPES = {
-    "isotropic": "the paper's 2-D blur and regularisers; unlike the paper, the loss also has a smoothed "
-    "total variation and the penalties follow the noise",
-    "gaussian": "the paper's 2-D blur and regularisers; unlike the paper, the loss also couples neighbouring "
-    "columns and the penalties follow the noise",
-    "paper": "fits the paper's table; unlike its text, the blur runs only along the stacked columns, the "
-    "loss is halved and the penalties are a tenth",
+    "isotropic": "the paper's regularisers; unlike the paper, the loss also has a smoothed total variation, "
+    "and the weights and the box are chosen from the data",
+    "gaussian": "the paper's regularisers; unlike the paper, the loss also couples neighbouring columns and "
+    "the penalties follow the noise",
+    "paper": "fits the paper's table; unlike its text, the Gaussian runs only along the stacked columns, "
+    "the loss is halved and the penalties are a tenth",
     "printed": "the paper's text to the letter, which is expected to make the picture worse",
 }
 SOLVERS = {"pgssn0": "PGSSN0", "pgssnq": "PGSSNq", "pgipn": "PGiPN", "pg": "PG"}
 """Those that solve the recipe's model."""
 BASELINES = {"tv": "TV", "wiener": "Wiener", "rl": "Richardson-Lucy", "restore": "deblur restore"}
 """Those that have a model of their own."""
+CHOSEN = ("jump_penalty", "sparsity", "coupling", "concavity", "lower", "upper")
+"""The settings that the recipe `isotropic` chooses from the data, unless they are given."""
 DEFAULT_SOLVERS = ("pgssn0", "pgssnq", "pgipn")
 NOISE_LEVELS = (0.01, 0.02, 0.03, 0.04, 0.05)
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -58,3 +60,12 @@ class Settings:
     max_seconds: float | None = None
     psf: str | None = None
     device: str | None = None
+    concavity: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+    @property
+    def blur_name(self) -> str:
+        """The blur in tables and figures."""
+        along = ", 1-D" if self.recipe == "paper" else ""
+        return self.psf or f"Gaussian {self.blur_sigma:g}, {self.blur_size} px{along}"

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ _LOOKS = {
 _SPARE_LOOKS = (("#882255", "P"), ("#332288", "X"), ("#117733", "p"), ("#AA4499", "h"))
 
 
-def looks(solvers: Sequence[str]) -> dict[str, dict[str, str]]:
+def looks(solvers: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Return each solver's colour and marker, as keywords for matplotlib."""
     spare = cycle(_SPARE_LOOKS)
     return {
@@ -33,9 +33,9 @@ def looks(solvers: Sequence[str]) -> dict[str, dict[str, str]]:
     }
 
 
-def eight_bits(picture: np.ndarray) -> np.ndarray:
-    """Clip a picture to 0 to 1 and round it to 8 bits."""
-    return np.rint(255 * np.clip(picture, 0, 1)).astype(np.uint8)
+def drawable(text: str, most: int = 22) -> str:
+    """Return the end of a user's text, in letters that the figure's font is sure to have, and no formula."""
+    return "".join(c if c.isprintable() and ord(c) < 0x500 else "?" for c in text[-most:]).replace("$", r"\$")
 
 
 def tidy(axes: Axes) -> None:
@@ -48,7 +48,7 @@ def tidy(axes: Axes) -> None:
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format that its name says, atomically."""
     form = path.suffix[1:]
-    options = {"pil_kwargs": {"compress_level": 3}} if form == "png" else {}
+    options = {"pil_kwargs": {"compress_level": 1}} if form == "png" else {}
     # Publishers refuse Type 3 fonts, and a composite of many pictures takes much memory.
     with atomic_writer(path) as file, rc_context({"pdf.fonttype": 42, "image.composite_image": False}):
         figure.savefig(file, format=form, dpi=170, **options)  # type: ignore[arg-type]

@@ -5,7 +5,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from itertools import product
@@ -16,21 +16,25 @@ import numpy as np
 
 from deblur._base.errors import InputError
 from deblur._experiments import methods
-from deblur._experiments.comparison import psnr, run_and_score
-from deblur._experiments.recipes import CONSTANTS, prepare
-from deblur._experiments.settings import SOLVERS, Settings, file_stem
-from deblur._experiments.style import eight_bits
+from deblur._experiments.comparison import run_and_score
+from deblur._experiments.methods.baseline import FAILED
+from deblur._experiments.recipes import CONSTANTS, CONTINUATION, Experiment, prepare
+from deblur._experiments.scores import eight_bits, psnr
+from deblur._experiments.selection import SEARCH
+from deblur._experiments.settings import CHOSEN, SOLVERS, Settings, file_stem
 from deblur._experiments.truth import Truth
 from deblur._io.atomic import atomic_writer
 from deblur._tasks import Pool
 
 FORMAT = 1
 SOLVERS_VERSION = "0.2.0"
-"""The last release that changed what a cell computes. Cells of releases since then are reused."""
+"""The last release that changed what a cell computes, other than by the constants in its name. Cells
+of releases since then are reused."""
 FIRST_VERSION = "0.1.0"
 """Its cells solve the same models by a slower path. They are reused too, and the command says so."""
 MOST_CELLS = 100_000
 """A larger grid would take days, and is most likely a slip."""
+_KEPT_EXPERIMENTS = 4  # enough for the usual three seeds
 
 
 @dataclass(frozen=True)
@@ -42,18 +46,22 @@ class Cell:
     kernel: np.ndarray | None
     solver: str
     code: str = ""
+    solves_model: bool = True
 
     def file_name(self) -> str:
         """Return a name that changes with anything that could change the result."""
         # A baseline has no penalties to scale, so that one cell serves every scale.
-        settings = self.settings if self.solver in SOLVERS else replace(self.settings, penalty_scale=1.0)
+        settings = self.settings if self.solves_model else replace(self.settings, penalty_scale=1.0)
         kernel = None if self.kernel is None else [self.kernel.shape, _digest(self.kernel.tobytes())]
-        rest = asdict(CONSTANTS[settings.recipe]), kernel, self.code
-        return self._named([SOLVERS_VERSION, self.solver, asdict(settings), self.truth.pixels.shape, *rest])
+        recipe = CONSTANTS[settings.recipe]
+        rest = [asdict(recipe), kernel, self.code]
+        if self.solves_model and recipe.isotropic:
+            rest += [asdict(SEARCH), asdict(CONTINUATION)]
+        return self._named([SOLVERS_VERSION, self.solver, _stated(settings), self.truth.pixels.shape, *rest])
 
     def first_file_name(self) -> str | None:
         """Return the name under which `FIRST_VERSION` saved this cell, if it could run it."""
-        settings = asdict(self.settings)
+        settings = _stated(self.settings)
         if any([settings.pop("psf"), settings.pop("device")]):
             return None
         return self._named([FIRST_VERSION, self.solver, settings, self.truth.pixels.shape])
@@ -61,6 +69,12 @@ class Cell:
     def _named(self, described: list[Any]) -> str:
         digest = _digest(json.dumps(described).encode() + self.truth.pixels.tobytes())
         return f"{file_stem(self.solver)[:100]}-{digest}.npz"
+
+
+def _stated(settings: Settings) -> dict[str, Any]:
+    """Leave out the box and the concavity unless they are given, so that saved cells keep their names."""
+    optional = "concavity", "lower", "upper"
+    return {key: value for key, value in asdict(settings).items() if key not in optional or value is not None}
 
 
 def _digest(data: bytes) -> str:
@@ -74,7 +88,7 @@ class Finished:
     record: dict[str, Any]
     settings: dict[str, Any]
     observed: np.ndarray
-    picture: np.ndarray
+    picture: np.ndarray  # black if the solver failed
 
 
 def check_size(*axes: Sequence[Any]) -> None:
@@ -86,36 +100,58 @@ def check_size(*axes: Sequence[Any]) -> None:
 def grid(
     truths: Sequence[Truth],
     settings: Settings,
-    kernel: np.ndarray | None,
+    kernels: Mapping[str | None, np.ndarray | None],
     noises: Sequence[float],
     scales: Sequence[float],
     solvers: Sequence[str],
     seeds: Sequence[int],
 ) -> list[Cell]:
-    """Return every combination once."""
-    axes: list[Sequence[Any]] = [truths, noises, scales, solvers, seeds]
-    code = cache(lambda solver: "" if solver in SOLVERS else methods.baseline(solver).code)
+    """Return every combination once. `kernels` has the kernel of each ``--psf``, or None for the Gaussian."""
+    axes: list[Sequence[Any]] = [list(kernels), truths, noises, scales, solvers, seeds]
+
+    @cache
+    def about(solver: str) -> tuple[str, bool]:
+        return "" if solver in SOLVERS else methods.baseline(solver).code, methods.solves_model(solver)
+
     return [
         Cell(
             truth,
-            replace(settings, noise=noise, penalty_scale=scale, seed=seed),
-            kernel,
+            replace(settings, psf=psf, noise=noise, penalty_scale=scale, seed=seed),
+            kernels[psf],
             solver,
-            code(solver),
+            *about(solver),
         )
-        for truth, noise, scale, solver, seed in product(*map(dict.fromkeys, axes))
+        for psf, truth, noise, scale, solver, seed in product(*map(dict.fromkeys, axes))
     ]
+
+
+_recent: dict[str, Experiment] = {}
+
+
+def _experiment(cell: Cell) -> Experiment:
+    """Choose the weights once for the solvers and scales that share them, if they run in this process."""
+    shared = replace(cell, settings=replace(cell.settings, penalty_scale=1.0), solver="", code="")
+    experiment = _recent.pop(name := shared.file_name(), None) or prepare(
+        cell.truth.pixels, shared.settings, cell.kernel, choose=cell.solves_model
+    )
+    _recent[name] = experiment
+    for oldest in list(_recent)[:-_KEPT_EXPERIMENTS]:
+        _recent.pop(oldest, None)
+    return replace(
+        experiment, settings=replace(experiment.settings, penalty_scale=cell.settings.penalty_scale)
+    )
 
 
 def compute(cell: Cell) -> Finished:
     """Solve and score one cell."""
     truth = cell.truth.pixels
-    experiment = prepare(truth, cell.settings, cell.kernel)
+    experiment = _experiment(cell)
     outcome = run_and_score(experiment, truth, cell.solver)
     settings = asdict(experiment.settings)
     record = {key: settings[key] for key in ("recipe", "noise", "penalty_scale", "seed")}
     record |= {"input_psnr": psnr(truth, experiment.observed), **outcome.record}
-    return Finished(record, settings, eight_bits(experiment.observed), eight_bits(outcome.picture))
+    picture = np.zeros_like(truth) if outcome.picture is None else outcome.picture
+    return Finished(record, settings, eight_bits(experiment.observed), eight_bits(picture))
 
 
 def finish(
@@ -137,7 +173,8 @@ def finish(
         names = list(missing)
         with open_pool() as pool:
             for place, finished in pool.as_finished(compute, (cells[missing[name][0]] for name in names)):
-                _save_cell(folder / names[place], finished)
+                if finished.record["status"] != FAILED:  # a rerun tries it again
+                    _save_cell(folder / names[place], finished)
                 for index in missing[names[place]]:
                     yield index, _labelled(finished, cells[index]), None
 
@@ -148,6 +185,9 @@ def _labelled(finished: Finished, cell: Cell) -> Finished:
         "tuned": finished.record.get("tuned"),
         "penalty_scale": cell.settings.penalty_scale,
         "image": cell.truth.name,
+        "psf": cell.settings.blur_name,
+        **{key: finished.settings.get(key) if cell.solves_model else None for key in CHOSEN},
+        "error": finished.record.get("error"),
     }
     return replace(finished, record=finished.record | record)
 
@@ -157,7 +197,7 @@ def _from_first_version(cell: Cell, folder: Path) -> Finished | None:
     name = cell.first_file_name()
     if name is None or (saved := load_cell(folder / name)) is None:
         return None
-    now = asdict(prepare(cell.truth.pixels, cell.settings).settings)
+    now = asdict(prepare(cell.truth.pixels, cell.settings, choose=False).settings)
     weights = ("jump_penalty", "sparsity", "coupling")
     return saved if all(math.isclose(saved.settings[key], now[key]) for key in weights) else None
 

@@ -13,7 +13,7 @@ from PIL import Image
 
 from deblur._base.measurements import shown
 from deblur._experiments.settings import label
-from deblur._experiments.style import looks, save, tidy
+from deblur._experiments.style import drawable, looks, save, tidy
 from deblur._experiments.sweep import Cell, Finished
 from deblur._experiments.sweep_tables import Groups, Record, grouped, mean, seed_means
 
@@ -22,6 +22,7 @@ _MOST_PANELS, _PANELS_A_ROW, _MOST_ROWS, _MOST_COLUMNS = 9, 3, 12, 12
 _THUMBNAIL, _GUTTER = 256, 4
 
 Item = TypeVar("Item")
+Panel = tuple[str, float]  # a blur and a penalty scale
 
 
 def _spread(items: Sequence[Item], most: int) -> list[Item]:
@@ -34,7 +35,9 @@ class ContactSheet:
 
     def __init__(self, cells: Sequence[Cell]) -> None:
         first = [cell for cell in cells if cell.settings.seed == cells[0].settings.seed]
-        rows = list(dict.fromkeys((cell.truth.name, cell.settings.noise) for cell in first))
+        rows = list(
+            dict.fromkeys((cell.truth.name, cell.settings.blur_name, cell.settings.noise) for cell in first)
+        )
         scales = sorted({cell.settings.penalty_scale for cell in first})
         solvers = _spread(list(dict.fromkeys(cell.solver for cell in first)), _MOST_COLUMNS)
         self._rows = _spread(rows, _MOST_ROWS)
@@ -47,7 +50,8 @@ class ContactSheet:
     def add(self, cell: Finished) -> None:
         """Keep the cell's pictures, if they belong on the sheet."""
         record = cell.record
-        row, column = (record["image"], record["noise"]), (record["penalty_scale"], record["solver"])
+        row = record["image"], record["psf"], record["noise"]
+        column = record["penalty_scale"], record["solver"]
         if record["seed"] == self._seed and row in self._rows and column in self._columns:
             place = self._rows.index(row)
             self._tiles[place, 0] = self._thumbnail(cell.observed), record["input_psnr"]
@@ -63,8 +67,9 @@ class ContactSheet:
         return Image.fromarray(picture).resize((width, height), Image.Resampling.BILINEAR)
 
     def figure(self) -> Figure:
-        """Draw a row for each picture and noise level, with the input and then each result."""
-        scaled, several = any(scale != 1 for scale, _ in self._columns), len(dict(self._rows)) > 1
+        """Draw a row for each picture, blur and noise level, with the input and then each result."""
+        scaled = any(scale != 1 for scale, _ in self._columns)
+        several = len({image for image, _, _ in self._rows}) > 1
         headings = ["Blurred", *(label(name) + f" ×{scale:g}" * scaled for scale, name in self._columns)]
         height, width = (round(side) + _GUTTER for side in self._size)
         across, down = width * len(headings), height * len(self._rows)
@@ -78,21 +83,17 @@ class ContactSheet:
             place = left + 8, top + thumbnail.height - 10
             axes.text(*place, f"{shown(psnr, '.2f')} dB", color="white", fontsize=7, bbox=box)
         axes.set(xlim=(0, across), ylim=(down, 0))
-        names = [f"{_short(image)}\n" * several + f"noise {noise:g}" for image, noise in self._rows]
+        names = [
+            "\n".join([drawable(Path(image).name), drawable(blur), f"noise {noise:g}"][0 if several else 1 :])
+            for image, blur, noise in self._rows
+        ]
         axes.set_xticks(width * (np.arange(len(headings)) + 0.5), headings)
-        axes.set_yticks(
-            height * (np.arange(len(names)) + 0.5), names, rotation=90, va="center", parse_math=False
-        )
+        axes.set_yticks(height * (np.arange(len(names)) + 0.5), names, rotation=90, va="center")
         axes.tick_params(length=0, labeltop=True, labelbottom=False, labelsize=8)
         axes.spines[:].set_visible(False)
         if (count := len(self._rows) * len(self._columns)) < self._cells:
             axes.set_xlabel(f"{count} of the first seed's {self._cells} cells", fontsize=8)
         return figure
-
-
-def _short(image: str) -> str:
-    """Return the end of a file's name, in letters that the figure's font is sure to have."""
-    return "".join(c if c.isprintable() and ord(c) < 0x500 else "?" for c in Path(image).name[-22:])
 
 
 def write_figures(folder: Path, records: Sequence[Record], sheet: ContactSheet, form: str) -> None:
@@ -103,40 +104,41 @@ def write_figures(folder: Path, records: Sequence[Record], sheet: ContactSheet, 
         save(figure, folder / f"{stem}.{form}")
 
 
-def _axes_of(groups: Groups) -> tuple[list[float], list[float], list[str]]:
-    noises, scales, solvers = zip(*groups, strict=True)
-    return sorted(set(noises)), sorted(set(scales)), list(dict.fromkeys(solvers))
+def _axes_of(groups: Groups) -> tuple[list[float], list[Panel], list[str]]:
+    blurs, noises, scales, solvers = zip(*groups, strict=True)
+    panels = list(product(dict.fromkeys(blurs), sorted(set(scales))))
+    return sorted(set(noises)), panels, list(dict.fromkeys(solvers))
 
 
-def _panels(scales: Sequence[float], recipe: str) -> tuple[Figure, dict[float, Axes]]:
-    """Return a plot for each penalty scale, or for some of them if there are many."""
-    shown_scales = _spread(scales, _MOST_PANELS)
-    columns, rows = min(len(shown_scales), _PANELS_A_ROW), math.ceil(len(shown_scales) / _PANELS_A_ROW)
+def _panels(panels: Sequence[Panel], recipe: str) -> tuple[Figure, dict[Panel, Axes]]:
+    """Return a plot for each blur and penalty scale, or for some of them if there are many."""
+    drawn = _spread(panels, _MOST_PANELS)
+    columns, rows = min(len(drawn), _PANELS_A_ROW), math.ceil(len(drawn) / _PANELS_A_ROW)
     figure = Figure(figsize=(2.2 + 3.8 * columns, 3.8 * rows), layout="constrained")
-    plots: dict[float, Axes] = {}
-    for place, scale in enumerate(shown_scales):
-        axes = plots[scale] = figure.add_subplot(
+    plots: dict[Panel, Axes] = {}
+    for place, (blur, scale) in enumerate(drawn):
+        axes = plots[blur, scale] = figure.add_subplot(
             rows, columns, place + 1, sharey=next(iter(plots.values()), None)
         )
-        axes.set_title(f"{recipe} recipe, penalties ×{scale:g}", fontsize=11)
+        axes.set_title(f"{drawable(blur, 36)}\n{recipe} recipe, penalties ×{scale:g}", fontsize=11)
         tidy(axes)
-    if len(shown_scales) < len(scales):
-        figure.suptitle(f"{len(shown_scales)} of the {len(scales)} penalty scales", fontsize=10)
+    if len(drawn) < len(panels):
+        figure.suptitle(f"{len(drawn)} of the {len(panels)} blurs and penalty scales", fontsize=10)
     return figure, plots
 
 
 def _against_noise(groups: Groups, recipe: str) -> Figure:
-    noises, scales, solvers = _axes_of(groups)
-    figure, plots = _panels(scales, recipe)
+    noises, panels, solvers = _axes_of(groups)
+    figure, plots = _panels(panels, recipe)
     curves = [(label(name), name, "psnr", look) for name, look in looks(solvers).items()]
     curves.append(("Blurred input", solvers[0], "input_psnr", {"color": "0.4", "marker": ".", "ls": "--"}))
-    for scale, axes in plots.items():
+    for (blur, scale), axes in plots.items():
         lines: list[Any] = []
         for _, solver, key, look in curves:
-            values = [seed_means(groups[noise, scale, solver], key) or [np.nan] for noise in noises]
+            values = [seed_means(groups[blur, noise, scale, solver], key) or [np.nan] for noise in noises]
             middle, low, high = (np.array([f(v) for v in values]) for f in (np.mean, np.min, np.max))
             reach = np.maximum([middle - low, high - middle], 0)
-            lines.append(axes.errorbar(noises, middle, reach, markersize=4, capsize=3, **look))  # type: ignore[arg-type]
+            lines.append(axes.errorbar(noises, middle, reach, markersize=4, capsize=3, **look))
         axes.set(xlabel="Noise (standard deviation)", xticks=noises[:: len(noises) // 8 + 1])
     figure.supylabel("PSNR (dB): mean and range over seeds", fontsize=10)
     figure.legend(lines, [name for name, *_ in curves], loc="outside right center", frameon=False)
@@ -144,13 +146,13 @@ def _against_noise(groups: Groups, recipe: str) -> Figure:
 
 
 def _against_time(groups: Groups, recipe: str) -> Figure:
-    noises, scales, solvers = _axes_of(groups)
-    figure, plots = _panels(scales, recipe)
-    for scale, axes in plots.items():
+    noises, panels, solvers = _axes_of(groups)
+    figure, plots = _panels(panels, recipe)
+    for (blur, scale), axes in plots.items():
         lines = []
         for solver, look in looks(solvers).items():
             seconds, psnr = (
-                [mean(groups[noise, scale, solver], key) or np.nan for noise in noises]
+                [mean(groups[blur, noise, scale, solver], key) or np.nan for noise in noises]
                 for key in ("seconds", "psnr")
             )
             lines += axes.semilogx(seconds, psnr, markersize=5, linewidth=0.8, **look)

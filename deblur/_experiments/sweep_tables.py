@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from deblur._base.measurements import shown
-from deblur._experiments.methods.baseline import FINISHED
-from deblur._experiments.settings import BASELINES, RECIPES, label
+from deblur._experiments.methods.baseline import FAILED, FINISHED
+from deblur._experiments.settings import BASELINES, CHOSEN, RECIPES, label
 from deblur._experiments.sweep import FORMAT
 from deblur._io.atomic import write_text
 
 FILE_NAMES = ("sweep.csv", "sweep.md", "sweep.tex")
 COLUMNS = (
+    "Blur",
     "Noise",
     "Scale",
     "Solver",
@@ -30,14 +31,21 @@ COLUMNS = (
     "Seconds",
     "Converged",
 )
-_LATER_KEYS = (
-    "image",
-    "tuned",
-)  # they follow `format`, so that the first release's columns keep their places
+_CSV_COLUMNS = (
+    *("recipe", "noise", "penalty_scale", "seed", "input_psnr", "solver", "psnr", "ssim", "nnz", "bxnnz"),
+    *("iterations", "seconds", "objective", "residual", "status", "format", "image", "tuned", "psf"),
+    *CHOSEN,
+    "error",
+)
+_LATEX = {
+    **{letter: "\\" + letter for letter in "_&%$#{}"},
+    **{letter: rf"\char{ord(letter)}{{}}" for letter in "~^"},
+    **{"\\": r"\textbackslash{}", "<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "±": r"$\pm$"},
+}
 
 Record = dict[str, Any]
-Groups = dict[tuple[float, float, str], list[Record]]
-"""The pictures and seeds of each noise, scale and solver."""
+Groups = dict[tuple[str, float, float, str], list[Record]]
+"""The pictures and seeds of each blur, noise, scale and solver."""
 
 
 def write_tables(folder: Path, records: Sequence[Record]) -> None:
@@ -50,7 +58,7 @@ def grouped(records: Sequence[Record]) -> Groups:
     """Gather the cells over which means are taken."""
     groups = defaultdict(list)
     for record in records:
-        groups[record["noise"], record["penalty_scale"], record["solver"]].append(record)
+        groups[record["psf"], record["noise"], record["penalty_scale"], record["solver"]].append(record)
     return groups
 
 
@@ -68,13 +76,14 @@ def seed_means(records: Sequence[Record], key: str) -> list[float]:
 
 
 def summary(records: Sequence[Record]) -> list[list[str]]:
-    """Return a row of `COLUMNS` for each noise, scale and solver."""
+    """Return a row of `COLUMNS` for each blur, noise, scale and solver."""
     rows = []
-    for (noise, scale, solver), group in grouped(records).items():
+    for (blur, noise, scale, solver), group in grouped(records).items():
         psnr = seed_means(group, "psnr")
         spread = f" ± {np.std(psnr, ddof=1):.2f}" if len(psnr) > 1 else ""
         rows.append(
             [
+                "".join(letter if letter.isprintable() else "?" for letter in blur),
                 f"{noise:g}",
                 f"{scale:g}",
                 label(solver),
@@ -83,20 +92,26 @@ def summary(records: Sequence[Record]) -> list[list[str]]:
                 shown(mean(group, "ssim"), ".3f"),
                 *(shown(mean(group, key), ".0f") for key in ("nnz", "bxnnz", "iterations")),
                 shown(mean(group, "seconds"), ".2f"),
-                f"{sum(record['status'] in ('converged', FINISHED) for record in group)}/{len(group)}",
+                _converged([record["status"] for record in group]),
             ]
         )
     return rows
 
 
+def _converged(statuses: list[str]) -> str:
+    """A method that only `finished` has passed no test, so it has no count."""
+    if failed := statuses.count(FAILED):
+        return f"{statuses.count('converged')}/{len(statuses)}, {failed} failed"
+    return "-" if set(statuses) == {FINISHED} else f"{statuses.count('converged')}/{len(statuses)}"
+
+
 def _csv(records: Sequence[Record]) -> str:
-    buffer, first_keys = io.StringIO(), [key for key in records[0] if key not in _LATER_KEYS]
-    writer = csv.DictWriter(buffer, [*first_keys, "format", *_LATER_KEYS], lineterminator="\n")
+    writer = csv.DictWriter(buffer := io.StringIO(), _CSV_COLUMNS, lineterminator="\n")
     writer.writeheader()
     for record in records:
         # With "./" it is the same file, and no formula to a spreadsheet.
-        image = re.sub(r"^(?=[-=+@\s])", "./", record["image"])
-        writer.writerow({**record, "format": FORMAT, "image": image})
+        files = {key: re.sub(r"^(?=[-=+@\s])", "./", record[key]) for key in ("image", "psf")}
+        writer.writerow({**record, "format": FORMAT, **files})
     return buffer.getvalue()
 
 
@@ -112,32 +127,29 @@ def _caption(records: Sequence[Record]) -> str:
 def _markdown(records: Sequence[Record]) -> str:
     recipe = records[0]["recipe"]
     rows = (COLUMNS, ["---:"] * len(COLUMNS), *summary(records))
-    table = [f"| {' | '.join(row)} |".replace("_", r"\_") for row in rows]
+    escaped = ([re.sub(r"([][\\`*_<>|&$~])", r"\\\1", cell) for cell in row] for row in rows)
+    table = [f"| {' | '.join(row)} |" for row in escaped]
     return "\n".join([f"Recipe `{recipe}`: {RECIPES[recipe]}.", "", _caption(records), "", *table, ""])
 
 
 def _latex(records: Sequence[Record]) -> str:
-    """Return a `tabular` with a block for each noise and scale, in which the best PSNR is bold."""
+    """Return a `tabular` with a block for each blur, noise and scale, in which the best PSNR is bold."""
     blocks = defaultdict(list)
-    for ((noise, scale, _), group), row in zip(grouped(records).items(), summary(records), strict=True):
-        blocks[noise, scale].append((round(mean(group, "psnr") or np.inf, 2), row))
+    for (key, group), row in zip(grouped(records).items(), summary(records), strict=True):
+        perfect_or_failed = -np.inf if group[0]["status"] == FAILED else np.inf
+        blocks[key[:3]].append((round(mean(group, "psnr") or perfect_or_failed, 2), row))
     lines = [
         rf"% Needs \usepackage{{booktabs}}. Recipe {records[0]['recipe']}.",
         f"% {_caption(records).replace('±', '+-')}",
-        rf"\begin{{tabular}}{{rrl{'r' * (len(COLUMNS) - 3)}}}",
+        rf"\begin{{tabular}}{{lrrl{'r' * (len(COLUMNS) - 4)}}}",
         r"\toprule",
         " & ".join(COLUMNS) + r" \\",
     ]
     for block in blocks.values():
         lines.append(r"\midrule")
         for psnr, row in block:
-            cells = [_escaped(cell) for cell in row]
+            cells = [cell.translate(str.maketrans(_LATEX)) for cell in row]
             if psnr == max(each for each, _ in block) and len(block) > 1:
                 cells[COLUMNS.index("PSNR")] = rf"\textbf{{{cells[COLUMNS.index('PSNR')]}}}"
             lines.append(" & ".join(cells) + r" \\")
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
-
-
-def _escaped(cell: str) -> str:
-    """A solver's name is a Python name, so the underscore is its only special character."""
-    return cell.replace("_", r"\_").replace("±", r"$\pm$")

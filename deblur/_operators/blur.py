@@ -79,11 +79,11 @@ class Blur(Operator):
 
     def __call__(self, x: Tensor) -> Tensor:
         x = self._checked(x)
-        return self._for_autograd().forward(_planes(x)).view(x.shape)
+        return self._for_autograd().forward(self._planes(x)).view(x.shape)
 
     def adjoint(self, y: Tensor) -> Tensor:
         y = self._checked(y)
-        return self._for_autograd().adjoint(_planes(y)).view(y.shape)
+        return self._for_autograd().adjoint(self._planes(y)).view(y.shape)
 
     def norm_bound(self, shape: Sequence[int]) -> float:
         """Return √(‖|A|‖₁ ‖|A|‖∞): exact for a symmetric non-negative kernel, unless zeros lie outside."""
@@ -107,7 +107,7 @@ class Blur(Operator):
     def _normal(self, x: Tensor) -> Tensor:
         if not self._has_exact_adjoint or (squared := self._for_autograd().squared) is None:
             return super()._normal(x)
-        return squared(_planes(x)).view(x.shape)
+        return squared(self._planes(x)).view(x.shape)
 
     def _quick_normal(self, x: Tensor) -> Tensor:
         """Convolutions take half the time in float32. A GPU may round those to 10 bits, so it keeps x's."""
@@ -128,16 +128,15 @@ class Blur(Operator):
             return _Convolution(self._learnt, self._boundary, tracked=True)
         return self._current()
 
+    def _planes(self, x: Tensor) -> Tensor:
+        return x.reshape(-1, x.shape[-2] if x.ndim > 1 else 1, x.shape[-1])
+
     def _checked(self, x: Any) -> Tensor:
         if not (isinstance(x, Tensor) and x.is_floating_point()):
             x = finite_tensor("the picture", x)
         if x.ndim < (axes := self._fixed.kernel.ndim) or x.numel() == 0:
             raise InputError(f"a {axes}-D kernel cannot blur shape {tuple(x.shape)}; reshape the input")
         return x
-
-
-def _planes(x: Tensor) -> Tensor:
-    return x.reshape(-1, x.shape[-2] if x.ndim > 1 else 1, x.shape[-1])
 
 
 class _Convolution:

@@ -1,5 +1,7 @@
 """A quadratic over a box, by projected Newton-CG."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -7,7 +9,6 @@ from deblur._base.vectors import LinearMap, dot, norm
 from deblur._solvers.trust_region import trust_region_cg
 
 _ROUNDS = 2
-_NO_RADIUS = 1e50
 
 
 def solve_box_qp(
@@ -23,7 +24,7 @@ def solve_box_qp(
         free = ~(((u <= lower) & (slope > 0)) | ((u >= upper) & (slope < 0)))
         if norm(slope * free) <= tolerance:
             break
-        d = trust_region_cg(_within(hessian, free.to(u.dtype)), slope * free, _NO_RADIUS, tolerance, steps)
+        d = trust_region_cg(_within(hessian, free.to(u.dtype)), slope * free, math.inf, tolerance, steps)
         for halving in range(30):
             trial = torch.add(u, d, alpha=0.5**halving).clamp_(lower, upper)
             change = trial - u

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import torch
@@ -26,6 +27,7 @@ from deblur._solvers.result import Progress, Result, Status
 
 _METHODS: dict[str, Method] = {"pgssn": pgssn, "pgipn": pgipn, "pg": pg, "hpgsrn": hpgsrn, "basgssn": basgssn}
 _ALPHA, _MAX_STEP = 0.01, 1e3  # α and γ̄ when L = 1
+_LONGEST_STAGE = 1000  # iterations of a continuation that does not settle
 _PATIENCE = 50  # iterations without a new lowest objective or residual that count as a stall
 
 
@@ -103,7 +105,10 @@ def solve(
 
 
 class Solving:
-    """A solve in progress, which can go on after it has stopped. `solve` and `Problem` explain it."""
+    """A solve in progress, which can go on after it has stopped. `solve` and `Problem` explain it.
+
+    The method first takes each regulariser of the `continuation` in turn, down to that one's tolerance.
+    """
 
     def __init__(
         self,
@@ -117,6 +122,7 @@ class Solving:
         max_step: float | None = None,
         cg_steps: int = Options.cg_steps,
         scaled: bool = False,
+        continuation: Sequence[tuple[Regularizer, float]] = (),
     ) -> None:
         if method not in _METHODS:
             raise InputError(f"unknown method {method!r}; choose from {', '.join(_METHODS)}")
@@ -130,8 +136,9 @@ class Solving:
             *_step_limits(self.problem, max_step),
             cg_steps=math.ceil(positive("cg_steps", cg_steps)),
         )
-        self._iterates = _METHODS[method](self.problem, start, options)
+        self._iterates = _continued(_METHODS[method], self.problem, start, options, continuation)
         self._last, self._seconds = Iterate(start, math.nan, math.nan), 0.0
+        self._regularizer = regularizer
         self._history: list[Progress] = []
 
     @property
@@ -157,15 +164,19 @@ class Solving:
             self._seconds += time.perf_counter() - began
             if last is None:
                 return self._result(Status.NON_FINITE)
+            if last.stand_in is not None:  # only the history needs F itself, so the clock stands still
+                change = self._regularizer.value(last.x) - last.stand_in.value(last.x)
+                last = replace(last, objective=last.objective + change)
             self._last = last
             history.append(Progress(len(history) + 1, self._seconds, last.objective, last.residual))
             if callback is not None:
                 callback(replace(history[-1], x=last.x.clone()))
-            idle = 0 if last.objective < lowest_objective or last.residual < lowest_residual else idle + 1
-            lowest_objective = min(lowest_objective, last.objective)
-            lowest_residual = min(lowest_residual, last.residual)
-            if last.residual <= tolerance:
-                return self._result(Status.CONVERGED)
+            if last.stand_in is None:
+                if last.residual <= tolerance:
+                    return self._result(Status.CONVERGED)
+                idle = 0 if last.objective < lowest_objective or last.residual < lowest_residual else idle + 1
+                lowest_objective = min(lowest_objective, last.objective)
+                lowest_residual = min(lowest_residual, last.residual)
             if idle >= _PATIENCE:
                 return self._result(Status.STALLED)
             if len(history) >= max_iterations:
@@ -209,6 +220,26 @@ def _step_limits(problem: Problem, max_step: float | None) -> tuple[float, float
             f"max_step is below 1/(L + α), the step that always descends; give at least {least:.6g}"
         )
     return max(alpha, 1 / float(max_step) - problem.lipschitz), float(max_step)
+
+
+def _continued(
+    method: Method,
+    problem: Problem,
+    x: Tensor,
+    options: Options,
+    continuation: Sequence[tuple[Regularizer, float]],
+) -> Iterator[Iterate]:
+    """Yield the iterates of every stage."""
+    final = problem.regularizer
+    for stand_in, tolerance in continuation:
+        problem.regularizer = stand_in
+        for iterate in islice(method(problem, x, options), _LONGEST_STAGE):
+            x = iterate.x
+            yield replace(iterate, stand_in=stand_in)
+            if iterate.residual <= tolerance:
+                break
+    problem.regularizer = final
+    yield from method(problem, x, options)
 
 
 def _advance(iterates: Iterator[Iterate], like: Tensor) -> Iterate | None:

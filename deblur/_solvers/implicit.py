@@ -5,6 +5,7 @@ the zeros and the active bounds in place, so x moves by −H⁻¹ times the chan
 of f + g on the subspace that they leave free. That is the Newton system without its damping.
 """
 
+import math
 import warnings
 from typing import Any
 
@@ -18,7 +19,6 @@ from deblur._solvers.problem import Problem
 from deblur._solvers.trust_region import trust_region_cg
 
 _MOST_STEPS = 10_000
-_NO_RADIUS = 1e30  # times the right side over L; CG goes this far only along a direction without curvature
 
 
 def with_gradients(problem: Problem, x: Tensor) -> Tensor:
@@ -61,19 +61,17 @@ def _response(step: ForwardBackward, v: Tensor) -> Tensor:
             _solved(
                 lambda u: subspace.reduce(hessian(subspace.expand(u))).addcmul_(of_regularizer, u),
                 subspace.reduce(v),
-                gamma,
             )
         )
     # With Q = I − γ∇²f, the envelope's Hessian is Q(I − WQ)/γ, and −WQ times its inverse is the same map.
-    u = _solved(step.envelope_hessian, v, gamma)
+    u = _solved(step.envelope_hessian, v)
     return jacobian(torch.add(u, hessian(u), alpha=-gamma))
 
 
-def _solved(hessian: LinearMap, v: Tensor, gamma: float) -> Tensor:
+def _solved(hessian: LinearMap, v: Tensor) -> Tensor:
     """Return −H⁻¹v."""
     size, accuracy = norm(v), torch.finfo(v.dtype).eps ** 0.6
-    radius = _NO_RADIUS ** (v.element_size() / 8) * gamma * size
-    u = trust_region_cg(hessian, v, radius, accuracy * size, _MOST_STEPS)
+    u = trust_region_cg(hessian, v, math.inf, accuracy * size, _MOST_STEPS)
     if not norm(hessian(u) + v) <= accuracy**0.5 * size:
         warnings.warn(
             "the solution is not a strict local minimum, so it has no derivative and NaN stands for it; "

@@ -85,6 +85,7 @@ class Iterate:
     x: Tensor
     objective: float
     residual: float
+    stand_in: Regularizer | None = None  # what a continuation has in the place of g
 
 
 class Method(Protocol):

@@ -14,6 +14,7 @@ def trust_region_cg(
     """Roughly minimise ½dᵀHd + gᵀd over ‖d‖ ≤ radius, where H may be indefinite.
 
     Stops when ‖Hd + g‖ ≤ tolerance, on reaching the sphere, or after `steps` products with H.
+    With an infinite radius it stops where the curvature is not positive, as line-search Newton-CG does.
     """
     # The unit is a power of two, which changes no digit, and keeps products in float32 within its range.
     unit = math.ldexp(1, math.frexp(norm(gradient))[1])
@@ -30,6 +31,8 @@ def _steihaug(hessian: LinearMap, r: Tensor, radius: float, tolerance: float, st
             break
         hp = hessian(p)
         curvature = dot(p, hp)
+        if radius == math.inf and not curvature > 0:
+            return d if dd else r
         to_sphere = (math.sqrt(dp**2 + pp * max(radius * radius - dd, 0)) - dp) / pp
         if curvature * to_sphere <= rr:  # the minimum along p is outside, or there is none
             return d.add_(p, alpha=to_sphere)

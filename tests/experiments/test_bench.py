@@ -15,6 +15,7 @@ from PIL import Image
 from scipy import ndimage, optimize
 from skimage import data
 
+import deblur
 from deblur._experiments import methods, recipes, sweep, sweep_figures
 from deblur._experiments.comparison import run_and_score
 from deblur._experiments.recipes import prepare
@@ -59,7 +60,7 @@ def last(estimates):
 
 def test_the_baselines_solve_what_their_names_say():
     truth = camera()[60:72, 110:120] / 255 * 0.6 + 0.2
-    experiment = prepare(truth, Settings(psf="given", noise=0.01), LOPSIDED)
+    experiment = prepare(truth, Settings(psf="given", noise=0.01), LOPSIDED, choose=False)
     basis, b = np.eye(120).reshape(120, 12, 10), experiment.observed.ravel()
     a = np.array([ndimage.convolve(unit, LOPSIDED).ravel() for unit in basis]).T
     down, across = (np.diff(basis, axis=k, append=basis.take([-1], k)).reshape(120, -1).T for k in (1, 2))
@@ -88,7 +89,7 @@ def test_the_baselines_solve_what_their_names_say():
 @pytest.mark.parametrize("name", ["tv", "wiener"])
 def test_no_other_setting_does_much_better(name):
     truth = camera()[40:88, 100:140] / 255
-    experiment = prepare(truth, Settings())
+    experiment = prepare(truth, Settings(), choose=False)
     found = run_and_score(experiment, truth, name).record
     others = [
         psnr(last(methods.baseline(name).estimates(experiment, w)), truth) for w in np.geomspace(2e-4, 1, 12)
@@ -113,6 +114,21 @@ def small(observed, psf, noise):
     return observed[1:]
 def nothing(observed, psf, noise):
     pass
+def unfit(picture):
+    return picture
+def black(observed, psf, noise):
+    return 0 * observed
+def fragile(observed, psf, noise):
+    assert noise < 0.02, "too noisy"
+    return observed
+def newton(loss, regularizer, start, continuation):
+    import deblur
+    for easier, tolerance in continuation:
+        yield (start := deblur.solve(loss, easier, start, tolerance=tolerance).x)
+    while True:
+        yield deblur.solve(loss, regularizer, start, tolerance=1e-7).x
+def idle(start, loss):
+    return start
 """
 
 
@@ -137,9 +153,8 @@ def test_the_users_own_solvers(cli, small):
         (solvers("absent:f"), "No module named 'absent'"),
         (solvers("my_methods:absent"), "absent"),
         (solvers("my_methods:np"), "name a function"),
-        (solvers("my_methods:broken"), "my_methods.py, line 12"),
-        (solvers("my_methods:small"), "shape"),
-        (solvers("my_methods:nothing"), "NoneType"),
+        (solvers("my_methods:unfit"), "function(observed, psf, noise)"),
+        (["--psf", "disk:3", "--psf", "disk:5"], "deblur sweep"),
         (["--psf", "shake"], "known blur"),
         (["--psf", "disk:99"], "larger than the picture"),
         (["--psf", "disk:3", "--blur-size", 3], "one or the other"),
@@ -154,8 +169,79 @@ def test_bad_input_ends_in_one_line(cli, small, arguments, cause):
     assert cause in err.splitlines()[-1]
 
 
+@pytest.mark.parametrize(
+    ("name", "cause"), [("broken", "my_methods.py, line 12"), ("small", "shape"), ("nothing", "NoneType")]
+)
+def test_a_solver_that_fails_leaves_the_others_their_results(cli, small, name, cause):
+    Path("my_methods.py").write_text(MINE)
+    status, out, err = cli("run", "--image", small, *solvers(f"my_methods:{name}", "rl"))
+    assert (status, cause in err.splitlines()[-1], "function(" in err) == (1, True, False)
+    rows = json.loads(Path("results/result.json").read_text())["results"]
+    assert [row["status"] for row in rows] == ["failed", "finished"]
+    assert f"{rows[1]['psnr']:.2f}" in out
+
+
+def test_a_sweep_names_its_blurs_and_outlives_a_solver(cli, small):
+    Path("my_methods.py").write_text(MINE)
+    np.save("a|&$_.npy", LOPSIDED)
+    blurs = "disk:5", "a|&$_.npy"
+    arguments = (
+        "sweep",
+        "--image",
+        small,
+        "--seed",
+        0,
+        "--noise",
+        "0.01,0.03",
+        "--psf",
+        blurs[0],
+        "--psf",
+        blurs[1],
+    )
+    status, _, err = cli(*arguments, *solvers("my_methods:fragile", "my_methods:black"))
+    assert (status, "too noisy" in err.splitlines()[-1], "8 cells computed" in err) == (1, True, True)
+    with Path("results/sweep/sweep.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [row["psf"] for row in rows[::4]] == list(blurs)
+    assert float(rows[0]["input_psnr"]) != float(rows[4]["input_psnr"])
+    assert [row["status"] for row in rows[:4]] == ["finished", "finished", "failed", "finished"]
+    table = [line.split(" | ") for line in Path("results/sweep/sweep.md").read_text().splitlines()[6:]]
+    assert [row[-1] for row in table[:4]] == ["- |", "- |", "0/1, 1 failed |", "- |"]
+    assert (table[0][0], table[4][0]) == ("| disk:5", r"| a\|\&\$\_.npy")
+    assert r"a$|$\&\$\_.npy & " in Path("results/sweep/sweep.tex").read_text()
+    assert cli("sweep", "--coupling", 1, "--coupling", 2).failed_with("not an axis")
+
+
+def test_a_microscopes_psf_is_applied(cli, small):
+    text = "widefield:na=0.5,wavelength=520,pixel=0.3"
+    cli("run", "--image", small, "--noise", 0, "--psf", text, "--max-iterations", 2, *solvers("rl"))
+    arrays, kernel = np.load("results/arrays.npz"), deblur.Blur(text).kernel
+    assert kernel.max() < 0.5
+    np.testing.assert_allclose(arrays["observed"], ndimage.convolve(arrays["truth"], kernel), atol=1e-12)
+
+
+def test_a_rival_is_judged_by_the_recipes_objective(cli, small):
+    Path("my_methods.py").write_text(MINE)
+    record = cli("run", "--image", small, *solvers("my_methods:newton", "my_methods:idle"), "--json").json
+    arrays, s = np.load("results/arrays.npz"), record["settings"]
+    smooth = deblur.SmoothedTV(s["coupling"], concavity=s["concavity"])
+    loss = deblur.LeastSquares(deblur.Blur.gaussian(4, 9), arrays["observed"]) + smooth
+    g = deblur.FusedL0(s["jump_penalty"], sparsity=s["sparsity"], lower=s["lower"], upper=s["upper"])
+    for row in record["results"]:
+        x = torch.tensor(arrays[row["solver"]])
+        assert row["objective"] == pytest.approx(float(loss.value(x)) + g.value(x), rel=1e-12)
+    assert [(row["status"], row["iterations"]) for row in record["results"]] == [
+        ("converged", 2),
+        ("finished", 1),
+    ]
+    assert Path("results/convergence.png").is_file()
+
+
 def test_the_default_blur_is_torchs_convolution(monkeypatch):
-    experiment, conv2d = prepare(camera()[:40, :50] / 255, Settings()), torch.nn.functional.conv2d
+    experiment, conv2d = (
+        prepare(camera()[:40, :50] / 255, Settings(), choose=False),
+        torch.nn.functional.conv2d,
+    )
     usual = experiment.blur(experiment.data)
     monkeypatch.setattr(torch.nn.functional, "conv2d", lambda *args, **options: 2 * conv2d(*args, **options))
     torch.testing.assert_close(experiment.blur(experiment.data), 4 * usual)  # one pass along each axis
@@ -191,7 +277,7 @@ def test_a_sweep_over_pictures_gives_means_a_table_and_vector_figures(cli, small
     means = [np.mean([row["psnr"] for row in rows if row["solver"] == name]) for name in ("pgssn0", "wiener")]
     assert rf"& \textbf{{{max(means):.2f} $\pm$" in latex
     assert f"& {min(means):.2f} $\\pm$" in latex
-    assert [line.count("&") for line in latex.splitlines() if line.endswith(r"\\")] == [10] * 3
+    assert [line.count("&") for line in latex.splitlines() if line.endswith(r"\\")] == [11] * 3
     for stem in sweep_figures.STEMS:
         assert ElementTree.parse(f"results/sweep/{stem}.svg").getroot().tag.endswith("svg")
     assert cli("run", "--image", small, "--figure-format", "pdf", *solvers("pgssn0")).status == 0
@@ -231,7 +317,7 @@ def test_a_huge_grid_is_refused_and_a_large_one_has_a_bounded_sheet(cli):
         "81,000,000 cells"
     )
     cells = sweep.grid(
-        [Truth(np.eye(8))], Settings(), None, range(1, 41), range(1, 31), ["pg", "pgssn0"], [0]
+        [Truth(np.eye(8))], Settings(), {None: None}, range(1, 41), range(1, 31), ["pg", "pgssn0"], [0]
     )
     figure = sweep_figures.ContactSheet(cells).figure()
     assert max(figure.get_size_inches()) < 25

@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -37,6 +38,12 @@ def test_the_main_job(cli, tmp_path):
         saved = np.array(Image.open(tmp_path / f"{row['solver']}.png"))
         assert np.abs(saved / 255 - picture.clip(0, 1)).max() <= 0.5 / 255 + 1e-12
     assert all(row["bxnnz"] < 14_000 and row["psnr"] > 25.2 for row in record["results"][:2])
+    with (tmp_path / "history.csv").open() as file:
+        ends = {row["solver"]: row for row in csv.DictReader(file)}
+    for row in record["results"]:
+        assert [
+            float(ends[row["solver"]][key]) for key in ("iteration", "objective", "psnr")
+        ] == pytest.approx([row[key] for key in ("iterations", "objective", "psnr")])
     for name in ("comparison.png", "convergence.png", "psnr-time.png"):
         assert Image.open(tmp_path / name).width > 1000
 
@@ -52,7 +59,7 @@ def test_a_recipe_is_its_documented_formula(recipe):
             return np.convolve(picture.ravel("F"), taps, "same").reshape(picture.shape, order="F")
         return ndimage.convolve(picture, np.outer(taps, taps))
 
-    experiment = prepare(truth, Settings(recipe=recipe, noise=0.02, seed=3))
+    experiment = prepare(truth, Settings(recipe=recipe, noise=0.02, seed=3), choose=False)
     b = blur(truth) + 0.02 * np.random.default_rng(3).standard_normal(truth.shape)
     np.testing.assert_allclose(experiment.observed, b, atol=1e-14)
     squares, peak = np.sum((blur(x) - b) ** 2), np.abs(blur(b)).max()
@@ -89,6 +96,9 @@ def test_no_noise_overrides_and_the_table(cli, small, tmp_path):
     assert status == 0
     assert "Recipe isotropic" in err
     assert f"{newton['psnr']:.2f}" in out
+    assert (
+        f"--coupling {json.loads((tmp_path / 'result.json').read_text())['settings']['coupling']:.3g}" in out
+    )
     assert (newton["status"], newton["psnr"] > 28) == ("converged", True)
 
 
@@ -117,6 +127,11 @@ def test_odd_pictures(cli, tmp_path, shape, fill):
         (["--image", "notes.txt"], "notes.txt"),
         (["--out", "notes.txt/below"], "cannot write"),
         (["--q", "0"], "--q"),
+        (["--lower", "2"], "box"),
+        (["--recipe", "paper", "--concavity", "3"], "--concavity"),
+        (["--psf", "gaussian:1,1,1"], "rows and columns"),
+        (["--psf", "widefield:na=0.5"], "wavelength"),
+        (["--colour", "--psf", "disk:3+disk:5+disk:7"], "between channels"),
     ],
 )
 def test_bad_input_gets_one_line(cli, tmp_path, monkeypatch, command, arguments, cause):
