@@ -22,31 +22,34 @@ class Search:
 
     Attributes
     ----------
-    lead, concave_lead
-        By how many standard errors a change must lower the estimate. Concavity needs more, because its
-        errors lie mostly at the frequencies that the blur removes, which no test on the data can see.
+    lead
+        By how many standard errors a change must lower the estimate.
     coupling_ratio, coupling_range
         The factor between the values of κ that are tried, and the farthest factor from the law.
-    concavities, concave_couplings
-        The concavities that are tried in turn, and for each the factors on κ, which must rise with it.
+    bends
+        Each concavity that is tried in turn, its factors on κ, and the lead that it needs. A sharper edge
+        errs mostly at the frequencies that the blur removes, which no test on the data sees, so that is more.
     clipped_share, finest_bound
         The share of the pixels that the first trial of a bound clips, and the last step of its bisection.
-    penalty_ratios
-        The factors on λ₀ and λ that are tried in turn. They only rise from the law, since on a photograph
-        the estimate would choose 0 for a few hundredths of a dB.
+    penalty_ratios, penalty_lead
+        The factors on λ₀ and λ that are tried in turn, and the lead that they need. They only rise from the
+        law, since on a photograph the estimate would give up ℓ0 for a few hundredths of a dB.
     settled, most_steps
         A fit ends at a residual of this many κ a pixel, or after so many steps.
     """
 
     lead: float = 1.0
-    concave_lead: float = 3.0
     coupling_ratio: float = 2.0
     coupling_range: float = 16.0
-    concavities: tuple[float, ...] = (3.0, 9.0, 27.0)
-    concave_couplings: tuple[float, ...] = (1.4, 3.0)
+    bends: tuple[tuple[float, tuple[float, ...], float], ...] = (
+        (3.0, (1.2, 1.7), 2.5),
+        (9.0, (1.5, 3.0), 5.0),
+        (27.0, (1.5, 3.0), 5.0),
+    )
     clipped_share: float = 0.15
     finest_bound: float = 0.01
     penalty_ratios: tuple[float, ...] = (8.0, 4.0)
+    penalty_lead: float = 3.0
     settled: float = 0.02
     most_steps: int = 150
 
@@ -84,7 +87,7 @@ class Selection:
         if any(moved) and "coupling" in free:  # a tight box does some of the smoothing
             self._climb_coupling()
         if "concavity" in free and self.weights.coupling > 0:
-            self._bend(SEARCH.concave_couplings if "coupling" in free else (1.0,))
+            self._bend(with_coupling="coupling" in free)
         start = self._best.fits.mean(0)
         if "jump_penalty" in free:
             self._raise_penalties(refine, with_sparsity="sparsity" in free)
@@ -121,12 +124,10 @@ class Selection:
                 break
         return moved
 
-    def _bend(self, factors: tuple[float, ...]) -> None:
-        for concavity in SEARCH.concavities:
-            couplings = [factor * self.weights.coupling for factor in factors]
-            if not any(
-                self._improves(SEARCH.concave_lead, concavity=concavity, coupling=k) for k in couplings
-            ):
+    def _bend(self, *, with_coupling: bool) -> None:
+        for concavity, factors, lead in SEARCH.bends:
+            couplings = [factor * self.weights.coupling for factor in (factors if with_coupling else [1])]
+            if not any(self._improves(lead, concavity=concavity, coupling=each) for each in couplings):
                 return
 
     def _raise_penalties(self, refine: Refine, *, with_sparsity: bool) -> None:
@@ -135,7 +136,7 @@ class Selection:
             weights = weights if with_sparsity else replace(weights, sparsity=self.weights.sparsity)
             pairs = zip(self._estimator.pair, self._best.fits, strict=True)
             fits = torch.stack([refine(weights, data, start) for data, start in pairs])
-            if not self._keeps(_TriedWeights(weights, fits, self._estimator(fits)), SEARCH.concave_lead):
+            if not self._keeps(_TriedWeights(weights, fits, self._estimator(fits)), SEARCH.penalty_lead):
                 return
 
     def _improves(self, lead: float | None = None, /, **changes: float) -> bool:
