@@ -17,7 +17,7 @@ from deblur._estimation.screening.banding import row_offsets
 from deblur._estimation.screening.frames import within_the_frame
 from deblur._estimation.screening.grain import Grain, coarse_grain
 from deblur._estimation.screening.lattice import Lattice, lattice_of
-from deblur._estimation.screening.leftovers import Leftovers, stamps_and_specks
+from deblur._estimation.screening.leftovers import Leftovers
 from deblur._estimation.screening.markers import markers
 from deblur._estimation.screening.marks import Marks
 from deblur._estimation.screening.overlays import overlays
@@ -31,6 +31,7 @@ from deblur._estimation.screening.specks import (
     places_of,
 )
 from deblur._estimation.screening.survey import Survey, survey
+from deblur._estimation.screening.suspects import Suspects
 from deblur._psf.psf import Psf
 
 OVER_A_POINT, MARGIN = 1.5, 0.08
@@ -49,26 +50,6 @@ FRAME = Note("the bars or the frame round the picture were left as they are")
 OVERLAY = Note("a stamp, a caption or a painted area is sharper than the picture, and was left as it is")
 GRAIN = Note("the noise is coarser than a pixel, as after enlarging or demosaicing, which was allowed for")
 SHARP_MARKS = Note("some small marks are sharper than the blur allows, and were left as they are")
-
-
-@dataclass(frozen=True, eq=False)
-class Suspects:
-    """What may yet turn out to be the blurred scene, or not to be, once the PSF is known.
-
-    Attributes
-    ----------
-    blots
-        The flat index of each pixel of a speck that is no impulse.
-    painted
-        True where a pixel seems to belong to an overlay, or None.
-    leftovers
-        The pixels that are no data if the PSF is wide enough.
-    """
-
-    marks: Marks
-    blots: NDArray[np.intp]
-    painted: NDArray[np.bool_] | None
-    leftovers: Leftovers | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,26 +116,17 @@ class Findings:
         )  # none is in doubt
         if not (suspects := self.suspects):
             return found
-        marks, blots = suspects.marks, np.zeros(suspects.marks.observation.shape, bool)
-        blots.flat[suspects.blots] = True
-        is_blot, painted = blots[*found.specks], np.zeros_like(blots)
-        blots[...], blots[*found.specks[:, is_blot]] = False, True
-        blots = marks.unexplained(blots, kernel, progress)
-        kept = np.zeros_like(blots) if self.kept is None else self.kept
-        if suspects.painted is not None:
-            kept, painted = kept & ~suspects.painted, marks.unexplained(suspects.painted, kernel, progress)
-        if suspects.leftovers and psf.kernels is psf.kernel:
-            left = suspects.leftovers.under(kernel, self.residual_filter)
-            stamps, specks = stamps_and_specks(marks.unexplained(left, kernel, progress))
-            painted, blots = painted | stamps, blots | specks
-        kept, impulses = kept | painted, found.specks[:, ~is_blot]
-        healed = marks.defects(blots := blots & ~kept, progress)
-        sharp = blots & ~healed
+        is_blot = np.isin(np.ravel_multi_index(tuple(found.specks), suspects.shape), suspects.blots)
+        kept = np.zeros(suspects.shape, bool) if self.kept is None else self.kept & ~suspects.painted
+        painted, sharp, healed = suspects.under(
+            kernel, found.specks[:, is_blot], progress, is_uniform=psf.kernels is psf.kernel
+        )
+        impulses = found.specks[:, ~is_blot]
         sharp[*impulses] = healed[*impulses] = False
-        specks = np.hstack([impulses, places_of(healed)])
+        specks = np.hstack([impulses, places_of(healed & ~kept)])
         remarks = [each for each in self.remarks if each != OVERLAY]
-        remarks += [note for note, mask in ((OVERLAY, painted), (SHARP_MARKS, sharp)) if mask.any()]
-        kept |= sharp
+        remarks += [note for note, mask in ((OVERLAY, painted), (SHARP_MARKS, sharp & ~kept)) if mask.any()]
+        kept |= painted | sharp
         return replace(
             found,
             kept=kept if kept.any() else None,
@@ -262,11 +234,10 @@ def screen(observation: Observation, camera: Camera | None = None) -> Findings:
     surveyed = survey(observation, predictor)
     painted, flecks = overlays(observation, predictor, surveyed)
     marks = Marks(observation, predictor.residual_filter)
-    painted = painted & observation.seen() if painted is not None else None
     if painted is not None and (observation.seen() & ~painted).any():
-        keep(painted, OVERLAY)
+        keep(painted := painted & observation.seen(), OVERLAY)
     else:
-        painted = None
+        painted = np.False_
     flecks = np.setdiff1d(np.ravel_multi_index(tuple(flecks), observation.shape), surveyed.specks)
     specks = np.stack(np.divmod(np.r_[surveyed.specks, flecks], observation.shape[1]))
     sharpness = np.r_[surveyed.speck_sharpness, np.full(len(flecks), FLECK)]

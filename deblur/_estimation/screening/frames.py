@@ -55,8 +55,8 @@ def _depth(lines: NDArray, usable: NDArray[np.bool_], noise: float) -> int:
         ):
             continue
         scatter = _scatter(lines[:, depth : max(row, depth + 1)])
-        is_paint = scatter < noise / 4
         inside = rises[row + 2 :, rises.shape[1] // 4 : -rises.shape[1] // 4]
+        is_paint = scatter < min(noise / 4, np.median(inside))  # a drawing's own ground is as flat
         is_steep = np.quantile(rises[row], 1 - STEP_QUANTILE) > OVER_SCENE * np.quantile(inside, STEEPEST)
         if is_paint or (scatter < 3 * noise and is_steep):
             # A frame that was scaled or compressed with the picture leaks into its first line.
