@@ -18,12 +18,19 @@ def _output(package, *command):
     return subprocess.run(list(map(str, command)), capture_output=True, check=True, text=True).stdout
 
 
-def by_imagej(*paths):
-    """Return each file's samples as (planes, rows, columns), or None if ImageJ cannot open it."""
+def with_imagej(program, *arguments):
+    """Run one of the Java programs beside the tests of files, and return what it prints."""
     if not IMAGEJ.exists():
         pytest.skip("needs ImageJ, from Debian's imagej")
-    source = Path(__file__).parent / "files" / "ReadWithImageJ.java"
-    _output("default-jdk-headless", "java", "-Djava.awt.headless=true", "-cp", IMAGEJ, source, *paths)
+    source = Path(__file__).parent / "files" / f"{program}.java"
+    return _output(
+        "default-jdk-headless", "java", "-Djava.awt.headless=true", "-cp", IMAGEJ, source, *arguments
+    )
+
+
+def by_imagej(*paths):
+    """Return each file's samples as (planes, rows, columns), or None if ImageJ cannot open it."""
+    with_imagej("ReadWithImageJ", *paths)
     seen = (Path(f"{path}.seen") for path in paths)
     numbers = (np.fromfile(file, ">f8") if file.exists() else None for file in seen)
     return [None if each is None else each[3:].reshape(each[:3].astype(int)) for each in numbers]

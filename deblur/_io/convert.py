@@ -211,10 +211,8 @@ def _makes_rgb(page: Page, key: str) -> bool:
 def _fit_metadata(page: Page, key: str, notes: list[str]) -> Page:
     page = _translated(_with_true_records(page, key, notes), key)
     metadata, dropped = page.metadata, [name for name in _RECORDS if name not in _HOLDS[key]]
-    if key == "jpeg":
-        dropped += [
-            name for name in ("exif", "xmp") if len(getattr(metadata, name) or b"") > pillow.JPEG_SEGMENT
-        ]
+    if key == "jpeg" and len(metadata.exif or b"") > pillow.JPEG_SEGMENT:
+        dropped.append("exif")
     if metadata.resolution and key in ("jpeg", "bmp"):
         dpi = metadata.resolution
         if not metadata.physical or min(dpi) < 1 or max(dpi) > (65_535 if key == "jpeg" else 10**7):

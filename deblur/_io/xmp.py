@@ -1,5 +1,6 @@
 """XMP records, kept true of the restored picture."""
 
+import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -20,7 +21,9 @@ _REGIONS, _PEOPLE = (
     "http://www.metadataworkinggroup.com/schemas/regions/",
     "http://ns.microsoft.com/photo/1.2/",
 )
+_NOTE, _PANORAMA = "http://ns.adobe.com/xmp/note/", _GOOGLE + "panorama/"
 _SPACES = {
+    "xmpNote": _NOTE,
     "dc": "http://purl.org/dc/elements/1.1/",
     "photoshop": "http://ns.adobe.com/photoshop/1.0/",
     "Iptc4xmpCore": "http://iptc.org/std/Iptc4xmpCore/1.0/xmlns/",
@@ -40,7 +43,7 @@ _ELSEWHERE_IN_THE_FILE = (
     (_GOOGLE + "depthmap/", "", "a depth map"),
     (_GOOGLE + "image/", "", "further pictures or a video"),
     ("http://ns.google.com/photos/dd/", "", "a depth map"),
-    ("http://ns.adobe.com/xmp/note/", "HasExtendedXMP", "an extension of the record"),
+    (_NOTE, "HasExtendedXMP", "an extension of the record"),
     ("http://ns.adobe.com/xap/1.0/", "Thumbnails", "a thumbnail"),
     ("http://ns.adobe.com/xap/1.0/", "PageInfo", "a thumbnail"),
 )
@@ -48,7 +51,6 @@ _PLACES = (
     ("http://iptc.org/std/Iptc4xmpExt/", "ImageRegion", "marked regions"),
     (_EXIF, "SubjectArea", "marked regions"),
     (_EXIF, "SubjectLocation", "marked regions"),
-    (_GOOGLE + "panorama/", "", "a panorama's layout"),
 )
 
 
@@ -134,6 +136,77 @@ def completed(record: bytes | None, properties: Properties) -> bytes | None:
     return _serialised(document)
 
 
+def joined(record: bytes, extension: bytes) -> bytes | None:
+    """Return one record of the two parts in which a JPEG holds a large one, or None if either is damaged."""
+    first, second = _parsed(record), _parsed(extension)
+    if not (first and second and (roots := first.getElementsByTagNameNS(_RDF, "RDF"))):
+        return None
+    for space, name, node in list(_properties(first)):
+        if (space, name) == (_NOTE, "HasExtendedXMP"):
+            _remove(node)
+    for description in _descriptions(second):
+        parent: Any = description
+        while isinstance(parent := parent.parentNode, minidom.Element):
+            for key, space in parent.attributes.items():
+                if key.startswith("xmlns") and not description.hasAttribute(key):
+                    description.setAttribute(key, space)
+        roots[0].appendChild(first.importNode(description, deep=True))
+    return _serialised(first)
+
+
+def split(record: bytes, most: int) -> tuple[bytes, bytes, str]:
+    """Return a record of at most so many bytes, an extension with the largest properties, and its digest."""
+    if len(record) <= most:
+        return record, b"", ""
+    first, second = _parsed(record), _parsed(record)
+    assert first and second
+    ours, theirs = (
+        [node for each in _descriptions(document) for node in _own_properties(each)]
+        for document in (first, second)
+    )
+    sizes = [len((node.value if isinstance(node, minidom.Attr) else node.toxml()).encode()) for node in ours]
+    room = most // 2  # the rest is for names, escapes and the digest
+    for size, number in sorted((size, number) for number, size in enumerate(sizes)):
+        room -= size + len(ours[number].nodeName)
+        _remove(theirs[number] if room >= 0 else ours[number])
+    assert second.documentElement and first.documentElement
+    extension = second.documentElement.toxml().encode()
+    digest = hashlib.md5(extension, usedforsecurity=False).hexdigest().upper()
+    # Without the packet's wrapper its padding goes too.
+    standard = re.sub(rb">\s+<", b"><", first.documentElement.toxml().encode())
+    return completed(standard, {"xmpNote:HasExtendedXMP": [digest]}) or standard, extension, digest
+
+
+def _descriptions(document: minidom.Document) -> list[minidom.Element]:
+    found = document.getElementsByTagNameNS(_RDF, "Description")
+    return [each for each in found if each.parentNode and each.parentNode.localName == "RDF"]
+
+
+def _own_properties(description: minidom.Element) -> list[minidom.Element | minidom.Attr]:
+    attributes = (
+        each for each in description.attributes.values() if each.prefix not in ("rdf", "xmlns", None)
+    )
+    return [*attributes, *(each for each in description.childNodes if isinstance(each, minidom.Element))]
+
+
+def _move_panorama(document: minidom.Document, page: Page) -> bool:
+    """State which part of the sphere a crop shows, and say whether the layout had to be removed instead."""
+    nodes = {name: node for space, name, node in _properties(document) if space.startswith(_PANORAMA)}
+    with suppress(KeyError, ValueError, AttributeError):
+        texts = [
+            _text(nodes[f"CroppedArea{name}Pixels"]) for name in ("Top", "Left", "ImageHeight", "ImageWidth")
+        ]
+        top, left, *shape = (int(text.nodeValue) for text in texts)
+        if page.metadata.orientation == 1 and tuple(shape) == page.metadata.full_shape:
+            down, across = page.metadata.offset
+            for text, value in zip(texts, (top + down, left + across, *page.pixels.shape[:2]), strict=True):
+                text.nodeValue = str(value)
+            return False
+    for node in nodes.values():
+        _remove(node)
+    return bool(nodes)
+
+
 def _move_regions(document: minidom.Document, page: Page) -> bool:
     """Make the faces and other regions follow a page, and say whether any had to be removed."""
     is_lost = False
@@ -197,6 +270,8 @@ def revised(record: bytes, page: Page, notes: list[str]) -> bytes | None:
     rules, gone, changed = _ELSEWHERE_IN_THE_FILE + _PLACES * moved, {}, moved
     if moved and _move_regions(document, page):
         gone["marked regions"] = True
+    if moved and _move_panorama(document, page):
+        gone["a panorama's layout"] = True
     for space, name, node in _properties(document):
         if what := next((w for s, n, w in rules if space.startswith(s) and name.startswith(n)), None):
             gone[what] = True

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from exposures import spot
-from other_readers import by_exiftool
+from other_readers import by_exiftool, with_imagej
 from scipy import ndimage
 
 import deblur
@@ -164,3 +164,12 @@ def test_an_ome_region_follows_a_crop(copy):
     transform = ElementTree.fromstring(tifffile.tiffcomment("out.ome.tif")).find(".//{*}Point/{*}Transform")
     matrix = [[float(transform.get(f"A{row}{column}")) for column in range(3)] for row in range(2)]
     assert np.dot(matrix, (9, 6, 1)).tolist() == [5, 4]
+
+
+def test_imagej_finds_its_selections_on_the_same_pixels_after_a_crop(copy):
+    before = np.loadtxt(with_imagej("Selections", Path("in.tif").resolve(), "write").splitlines())
+    copy("in.tif", "-o", "out.tif", "--crop", "11,7,40,40")
+    after = np.loadtxt(with_imagej("Selections", Path("out.tif").resolve()).splitlines())
+    assert len(after) == 8 and after == pytest.approx(before - (11, 7), abs=0.01)
+    with tifffile.TiffFile("out.tif") as tiff:
+        assert "first" in tiff.imagej_metadata["Labels"]

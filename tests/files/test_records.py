@@ -213,3 +213,17 @@ def test_a_marked_face_follows_a_turn_and_a_crop_or_goes_with_what_is_cut_off(co
     assert np.array(tags["RegionRectangle"].split(","), float) == pytest.approx(
         [left, top, *expected[2:]], abs=1e-5
     )
+
+
+def test_a_record_too_large_for_one_segment_passes_through_jpeg(copy):
+    PICTURE.save("0.jpg")
+    panorama = {"CroppedAreaImageWidthPixels": 60, "CroppedAreaImageHeightPixels": 40}
+    panorama |= {"CroppedAreaLeftPixels": 100, "CroppedAreaTopPixels": 5}
+    texts = {"Description": "é & more " * 8000 + ".", "Credit": "Agency"}
+    with_exiftool("0.jpg", {f"XMP:{name}": value for name, value in (texts | panorama).items()})
+    assert b"xmp/extension" in Path("0.jpg").read_bytes()
+    copy("0.jpg", "-o", "1.png")
+    assert "XMP" not in copy("1.png", "-o", "2.jpg", "--crop", "10,4,30,20").err
+    expected = texts | dict(zip(panorama, (30, 20, 110, 9), strict=True))
+    assert by_exiftool("2.jpg").items() >= expected.items()
+    assert b"Agency" in Image.open("2.jpg").info["xmp"]

@@ -14,7 +14,7 @@ import numpy as np
 from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugin
 
 from deblur._base.errors import InputError
-from deblur._io import iptc
+from deblur._io import iptc, xmp
 from deblur._io.exif import PREFIX
 from deblur._io.exif_tags import Tags
 from deblur._io.formats import vp8
@@ -28,11 +28,22 @@ JPEG_SEGMENT = 65_500
 _INCHES_PER_METRE = 39.3701
 _WEBP_ALPHA = 0x10  # the same bit says so in the headers of VP8L and of VP8X
 _BMP_V5, _PERCEPTUAL = 124, 4  # the size of the header that can point to a profile, and a rendering intent
-_KEPT_SEGMENTS = (b"JFIF", b"Exif", b"http://ns.adobe.com/xap/", b"ICC_PROFILE", b"Adobe", iptc.PHOTOSHOP)
+_EXTENSION = b"http://ns.adobe.com/xmp/extension/\0"
+_EXTENSION_HEAD = struct.Struct(
+    f">{len(_EXTENSION)}s32sII"
+)  # with the digest, the whole length and the offset
+_KEPT_SEGMENTS = (
+    _EXTENSION,
+    b"JFIF",
+    b"Exif",
+    b"http://ns.adobe.com/xap/",
+    b"ICC_PROFILE",
+    b"Adobe",
+    iptc.PHOTOSHOP,
+)
 _SEGMENTS = {
     b"MPF": "other pictures or video (such as an HDR gain map)",
     b"urn:iso:std:iso:ts:21496": "other pictures or video (such as an HDR gain map)",
-    b"http://ns.adobe.com/xmp/extension": "extended XMP record",
     b"JP": "content credentials",
     b"JFXX": "thumbnail",
 }
@@ -131,6 +142,15 @@ def _lost_segments(file: BinaryIO, image: JpegImagePlugin.JpegImageFile) -> tupl
     return tuple(dict.fromkeys(lost + [_SEGMENTS[b"MPF"]] * bool(trailer)))
 
 
+def _whole_xmp(image: JpegImagePlugin.JpegImageFile) -> bytes | None:
+    """Join the XMP record with the extension that it names. If that fails, its writer will say so."""
+    record, size = image.info.get("xmp") or b"", _EXTENSION_HEAD.size
+    segments = (body for _, body in image.applist if body.startswith(_EXTENSION) and len(body) > size)
+    parts = [(*_EXTENSION_HEAD.unpack_from(body), body[size:]) for body in segments]
+    extension = b"".join(part[-1] for part in sorted(parts) if part[1] in record)
+    return (extension and xmp.joined(record, extension)) or record or None
+
+
 def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Read a baseline or progressive JPEG in grey, RGB or CMYK."""
     with warnings.catch_warnings(action="ignore"):
@@ -151,7 +171,7 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
         _lost_segments(file, image),
     )
     lost += ("Photoshop records",) if iptc.has_other_resources(resources) else ()
-    pages = _read(image, notes, lost=lost, iptc=iptc.record_in(resources), **known)
+    pages = _read(image, notes, xmp=_whole_xmp(image), lost=lost, iptc=iptc.record_in(resources), **known)
     if _closed_early(file, image):
         raise EOFError("its last rows are missing")
     return pages
@@ -199,6 +219,10 @@ def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     resource = iptc.as_resource(page.metadata.iptc) if page.metadata.iptc else b""
     parts = (resource[start : start + JPEG_SEGMENT] for start in range(0, len(resource), JPEG_SEGMENT))
     segments = [*((b"\xff\xed", iptc.PHOTOSHOP + part) for part in parts), (b"\xff\xfe", software.encode())]
+    options["xmp"], extension, digest = xmp.split(page.metadata.xmp or b"", JPEG_SEGMENT)
+    for start in range(0, len(extension), step := JPEG_SEGMENT - _EXTENSION_HEAD.size):
+        head = _EXTENSION_HEAD.pack(_EXTENSION, digest.encode(), len(extension), start)
+        segments.append((b"\xff\xe1", head + extension[start : start + step]))
     extra = b"".join(marker + (len(body) + 2).to_bytes(2) + body for marker, body in segments)
     comment = page.metadata.native.get("jpeg")
     table = page.metadata.jpeg_table

@@ -2,6 +2,7 @@
 
 import json
 import re
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 import tifffile
 
 from deblur._io.exif_tags import DESCRIPTIVE, EXIF, GPS
-from deblur._io.formats import ome, ome_planes
+from deblur._io.formats import imagej, ome, ome_planes
 from deblur._io.picture import Colour, Page
 
 Tag = tuple[Any, ...]
@@ -92,22 +93,12 @@ def revised(pages: Sequence[Page], notes: list[str]) -> list[Page]:
             sources = {each.directory: one for each, one in zip(layouts, pages, strict=True)}
             description = "" if result else ome.revised(description, layout.file_name, sources, notes)
         elif description.startswith("ImageJ"):
-            description = "" if result else _imagej(description, page)
+            description = "" if result else imagej.with_moved_origin(description, page.metadata.offset)
         elif description.startswith(("{", "shape=")):
             description = _shaped(description, page, layout, notes)
         layout = replace(layout, description=description, tags=_tags(page, layout, notes))
         result.append(replace(page, metadata=replace(page.metadata, native={"tiff": layout})))
     return result
-
-
-def _imagej(description: str, page: Page) -> str:
-    """Move the origin of the calibration, which counts in pixels, with the crop."""
-    for axis, offset in zip("yx", page.metadata.offset, strict=True):
-        found = re.search(rf"^{axis}origin=(-?[\d.]+(?:[eE][-+]?\d+)?)\n?", description, re.MULTILINE)
-        if offset and (found or "\nunit=" in description):
-            rest = description.replace(found[0], "") if found else description
-            description = f"{rest.rstrip()}\n{axis}origin={(float(found[1]) if found else 0.0) - offset}\n"
-    return description
 
 
 def _shaped(description: str, page: Page, layout: Layout, notes: list[str]) -> str:
@@ -157,11 +148,20 @@ def _tags(page: Page, layout: Layout, notes: list[str]) -> tuple[Tag, ...]:
             (*_GEOTIFF, _X_POSITION, _Y_POSITION),
             "the position of a picture that was turned upright was left out",
         )
-    if metadata.moved and _IMAGEJ[1] in tags and re.search(rb"roi | ior|over|revo", tags[_IMAGEJ[1]][3][:64]):
-        drop(
-            _IMAGEJ,
-            "ImageJ's selections do not fit a cropped or turned picture; they and its labels were left out",
-        )
+    if metadata.moved and tags.keys() >= set(_IMAGEJ):
+        counts, stored = (tags[code][3] for code in _IMAGEJ)
+        try:
+            data, places = bytearray(stored), list(imagej.selections(counts, stored, layout.byte_order))
+            for place in places:
+                data[place] = imagej.moved(stored[place], metadata.offset)
+            tags[_IMAGEJ[1]] = (*tags[_IMAGEJ[1]][:3], bytes(data), False)
+            if places and metadata.orientation != 1:
+                drop(
+                    _IMAGEJ,
+                    "ImageJ's selections do not fit a turned picture; they and its labels were left out",
+                )
+        except (ValueError, IndexError, struct.error):
+            drop(_IMAGEJ, "ImageJ's selections and labels are damaged, and were left out")
     if _TIE_POINTS in tags and metadata.moved:
         put(_TIE_POINTS, "d", values(_TIE_POINTS).reshape(-1, 6) - [across, down, 0, 0, 0, 0])
     if _TRANSFORMATION in tags and metadata.moved:
