@@ -1,49 +1,19 @@
-"""Fitting pages to what a format can hold.
-
-One rule holds for metadata: a record is kept and still true, rewritten to be true, or dropped with a note.
-"""
+"""Fitting pages to what a format can hold."""
 
 import io
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from deblur._base.errors import InputError
-from deblur._io import iptc, profiles, xmp
-from deblur._io.exif import ExifRecord
-from deblur._io.exif_tags import DESCRIPTIVE
-from deblur._io.formats import fits, pillow, png, tiff_exif, tiff_records
+from deblur._io.convert_records import fit_metadata, makes_rgb
+from deblur._io.formats import fits, pillow, png, tiff_records
 from deblur._io.images import FORMATS
 from deblur._io.picture import Page
-from deblur._io.text import decode
 
 FLOAT_FORMATS = ("tiff", "npy", "fits")
 _LONGEST_SIDE = {"jpeg": 65_500, "webp": 16_383, "png": png.LONGEST_SIDE}
-_RECORDS = {
-    "icc": "colour profile",
-    "resolution": "resolution",
-    "exif": "EXIF record",
-    "xmp": "XMP record",
-    "iptc": "IPTC record",
-}
-_HOLDS = {
-    **dict.fromkeys(("png", "jpeg", "tiff"), tuple(_RECORDS)),
-    "webp": ("icc", "exif", "xmp"),
-    "bmp": ("icc", "resolution"),
-    "npy": (),
-    "fits": (),
-}
-_PNG_TEXTS = {
-    "Title": "dc:title",
-    "Author": "dc:creator",
-    "Description": "dc:description",
-    "Copyright": "dc:rights",
-    "Comment": "exif:UserComment",
-}
 
 
 def check_fits(pages: Sequence[Page], key: str) -> None:
@@ -158,86 +128,6 @@ def flatten(page: Page) -> Page:
     return replace(page, pixels=pixels.astype(np.uint8), alpha=None)
 
 
-def _with_true_records(page: Page, key: str, notes: list[str]) -> Page:
-    """Make the EXIF and XMP records hold for the page as it is now, if the format keeps them."""
-    metadata, (height, width) = page.metadata, page.pixels.shape[:2]
-    if metadata.exif and "exif" in _HOLDS[key]:
-        record = ExifRecord(metadata.exif)
-        record.set_size(width, height)
-        if record.drop_thumbnail():
-            notes.append("the EXIF thumbnail showed the blurred picture, and was left out")
-        if metadata.moved and record.move_places(page):
-            notes.append("the subject's place in the EXIF record lies outside the picture, and was left out")
-        metadata = replace(metadata, exif=bytes(record))
-        if key == "tiff":
-            metadata = tiff_exif.checked(metadata)
-    if metadata.xmp and "xmp" in _HOLDS[key]:
-        metadata = replace(metadata, xmp=xmp.revised(metadata.xmp, page, notes))
-    return replace(page, metadata=metadata)
-
-
-def _translated(page: Page, key: str) -> Page:
-    """Move what only the input's format holds into this one's records, as far as they can say it."""
-    metadata, native, texts = page.metadata, dict(page.metadata.native), dict[str, Sequence[str]]()
-    chunks = list(native.get("png", ())) if key != "png" else []
-    colours = {name: body for name, body in chunks if name in png.COLOUR_CHUNKS}
-    icc = colours and (metadata.icc or profiles.of_png_chunks(colours, grey=page.colour == "grey"))
-    if icc and "icc" in _HOLDS[key]:
-        native["png"] = chunks = [chunk for chunk in chunks if chunk[0] not in colours]
-        metadata = replace(metadata, icc=icc)
-    if key == "webp" and metadata.resolution and metadata.physical:
-        exif = metadata.exif or pillow.exif_of_resolution(metadata.resolution)
-        if np.allclose(pillow.exif_resolution(exif) or 0, metadata.resolution, rtol=1e-3):
-            metadata = replace(metadata, exif=exif, resolution=None)
-    if "xmp" in _HOLDS[key]:
-        for chunk in chunks:
-            if (text := png.text_of(*chunk)) and text[0] in _PNG_TEXTS:
-                texts[_PNG_TEXTS[text[0]]] = [text[1]]
-                native["png"] = [each for each in native["png"] if each is not chunk]
-        if key != "jpeg" and "jpeg" in native:
-            with suppress(InputError):  # some cameras keep binary data there
-                texts["exif:UserComment"] = [decode(native["jpeg"], wide=False)]
-                del native["jpeg"]
-        if metadata.iptc and key in ("png", "webp"):  # there most programs look for captions in XMP alone
-            texts |= iptc.as_properties(metadata.iptc)
-            metadata = metadata if key == "png" else replace(metadata, iptc=None)
-    return replace(page, metadata=replace(metadata, native=native, xmp=xmp.completed(metadata.xmp, texts)))
-
-
-def _makes_rgb(page: Page, key: str) -> bool:
-    return page.colour == "grey" and (key == "webp" or (key == "bmp" and page.alpha is not None))
-
-
-def _fit_metadata(page: Page, key: str, notes: list[str]) -> Page:
-    page = _translated(_with_true_records(page, key, notes), key)
-    metadata, dropped = page.metadata, [name for name in _RECORDS if name not in _HOLDS[key]]
-    if key == "jpeg" and len(metadata.exif or b"") > pillow.JPEG_SEGMENT:
-        dropped.append("exif")
-    if metadata.resolution and key in ("jpeg", "bmp"):
-        dpi = metadata.resolution
-        if not metadata.physical or min(dpi) < 1 or max(dpi) > (65_535 if key == "jpeg" else 10**7):
-            dropped.append("resolution")
-    if _makes_rgb(page, key):
-        dropped.append("icc")
-    lost = [_RECORDS[name] for name in dropped if getattr(metadata, name)]
-    for name, _ in metadata.native.get("png", ()) if key != "png" else ():
-        lost.append("gamma and primaries" if name in png.COLOUR_CHUNKS else "PNG text and calibration")
-    if key != "fits" and "fits" in metadata.native:
-        lost.append("FITS header")
-    if key != "jpeg" and "jpeg" in metadata.native:
-        lost.append("JPEG comment")
-    if key != "tiff" and (layout := metadata.native.get("tiff")):
-        states_only_its_shape = re.fullmatch(r'(\{"shape": \[[\d, ]*\]\})?', layout.description)
-        is_told = states_only_its_shape or tiff_records.is_caption(layout.description)  # which is in EXIF too
-        if not is_told or any(tag[0] not in DESCRIPTIVE for tag in layout.tags):
-            lost.append("TIFF description and tags")
-    lost = list(dict.fromkeys([*lost, *metadata.lost]))
-    if lost:
-        notes.append(f"the {FORMATS[key].title} file does not keep the input's {', '.join(lost)}")
-    blanks: dict[str, Any] = dict.fromkeys(dropped)
-    return replace(page, metadata=replace(metadata, **blanks))
-
-
 def _fit_page(page: Page, key: str, notes: list[str]) -> Page:
     title = FORMATS[key].title
     if key == "npy" and page.colour == "cmyk":
@@ -254,9 +144,9 @@ def _fit_page(page: Page, key: str, notes: list[str]) -> Page:
             page = flatten(page)
         if key == "jpeg" and page.metadata.jpeg_table is None:
             notes.append(f"JPEG is lossy (quality {pillow.JPEG_QUALITY}); a .png file keeps every sample")
-        if _makes_rgb(page, key):
+        if makes_rgb(page, key):
             notes.append(f"{title} holds this grey picture as three equal channels")
-    return _fit_metadata(page, key, notes)
+    return fit_metadata(page, key, notes)
 
 
 def fit(pages: Sequence[Page], key: str, *, unchanged: bool = False) -> tuple[list[Page], list[str]]:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from deblur._io import xmp
-from deblur._io.exif import ExifRecord
 from deblur._io.picture import Page
+from deblur._io.records import xmp
+from deblur._io.records.exif import ExifRecord
 
 
 def turn(samples: np.ndarray, orientation: int) -> np.ndarray:

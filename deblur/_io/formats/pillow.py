@@ -14,12 +14,12 @@ import numpy as np
 from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugin
 
 from deblur._base.errors import InputError
-from deblur._io import iptc, xmp
-from deblur._io.exif import PREFIX
-from deblur._io.exif_tags import Tags
 from deblur._io.formats import vp8
 from deblur._io.orientation import oriented
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
+from deblur._io.records import iptc, xmp_extension
+from deblur._io.records.exif import PREFIX
+from deblur._io.records.exif_tags import Tags
 from deblur._io.stamp import STAMP
 
 JPEG_QUALITY = 95
@@ -148,7 +148,7 @@ def _whole_xmp(image: JpegImagePlugin.JpegImageFile) -> bytes | None:
     segments = (body for _, body in image.applist if body.startswith(_EXTENSION) and len(body) > size)
     parts = [(*_EXTENSION_HEAD.unpack_from(body), body[size:]) for body in segments]
     extension = b"".join(part[-1] for part in sorted(parts) if part[1] in record)
-    return (extension and xmp.joined(record, extension)) or record or None
+    return (extension and xmp_extension.joined(record, extension)) or record or None
 
 
 def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
@@ -219,7 +219,7 @@ def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     resource = iptc.as_resource(page.metadata.iptc) if page.metadata.iptc else b""
     parts = (resource[start : start + JPEG_SEGMENT] for start in range(0, len(resource), JPEG_SEGMENT))
     segments = [*((b"\xff\xed", iptc.PHOTOSHOP + part) for part in parts), (b"\xff\xfe", software.encode())]
-    options["xmp"], extension, digest = xmp.split(page.metadata.xmp or b"", JPEG_SEGMENT)
+    options["xmp"], extension, digest = xmp_extension.split(page.metadata.xmp or b"", JPEG_SEGMENT)
     for start in range(0, len(extension), step := JPEG_SEGMENT - _EXTENSION_HEAD.size):
         head = _EXTENSION_HEAD.pack(_EXTENSION, digest.encode(), len(extension), start)
         segments.append((b"\xff\xe1", head + extension[start : start + step]))

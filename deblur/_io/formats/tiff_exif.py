@@ -7,10 +7,10 @@ from typing import BinaryIO, cast
 
 import tifffile
 
-from deblur._io import iptc
-from deblur._io.exif_tags import DESCRIPTION, DESCRIPTIVE, EXIF, GPS, Tags
 from deblur._io.formats.tiff_records import Tag, is_caption
 from deblur._io.picture import Metadata
+from deblur._io.records import iptc
+from deblur._io.records.exif_tags import DESCRIPTION, DESCRIPTIVE, EXIF, GPS, Tags
 
 _IPTC, _PHOTOSHOP = 33723, 34377
 _STAND_INS = {EXIF: EXIF - 1, GPS: GPS - 1}

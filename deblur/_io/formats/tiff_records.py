@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from deblur._io.exif_tags import DESCRIPTIVE, EXIF, GPS
 from deblur._io.formats import imagej, ome, ome_planes
 from deblur._io.picture import Colour, Page
+from deblur._io.records.exif_tags import DESCRIPTIVE, EXIF, GPS
 
 Tag = tuple[Any, ...]
 """A tag as tifffile writes it: the code, the type, the count, the value and whether it is written once."""

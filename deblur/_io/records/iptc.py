@@ -4,7 +4,7 @@ import re
 import struct
 from collections.abc import Iterator
 
-from deblur._io import xmp
+from deblur._io.records import xmp
 from deblur._io.text import decode
 
 PHOTOSHOP = b"Photoshop 3.0\0"

@@ -1,0 +1,1 @@
+"""The records that several formats share: EXIF, XMP, IPTC and colour profiles."""
