@@ -95,14 +95,13 @@ def random_blur(rng: np.random.Generator, family: str, folder: Path | None) -> N
     return np.load(folder / f"kernels/levin09_{number}.npy") if folder else shake_kernel(11 + 2 * number, rng)
 
 
-def graphic_cases(folder: Path | None, *, tuning: bool) -> list[Case]:
-    """Each kind of graphic under four families of blur, each at a low and a high noise."""
-    rng, cases = np.random.default_rng([27, tuning]), []
+def graphic_cases(folder: Path | None, *, tuning: bool, jpeg: bool = False) -> list[Case]:
+    """Each kind of graphic under four families of blur, at a low and a high noise, or as a JPEG."""
+    rng, cases = np.random.default_rng([27, tuning, *[1] * jpeg]), []
     for i, (kind, draw) in enumerate(KINDS.items()):
         for j, family in enumerate(("gaussian", "disk", "motion", "shake")):
-            for noise in ((0.005, 0.02), (0.01, 0.04))[(i + j) % 2]:
-                scene = draw(rng, tuning)
-                cases.append(
-                    degrade(f"{kind}/{family}/{noise}", scene, random_blur(rng, family, folder), noise)
-                )
+            for noise in (0.006,) if jpeg else ((0.005, 0.02), (0.01, 0.04))[(i + j) % 2]:
+                scene, quality = draw(rng, tuning), (95, 90, 75)[(i + j) % 3] if jpeg else None
+                blur = random_blur(rng, family, folder)
+                cases.append(degrade(f"{kind}/{family}/{noise}", scene, blur, noise, quality))
     return cases

@@ -78,9 +78,9 @@ def units_of(observation: Observation, dark: float, light: float, sigma: float) 
     # Noise widens the range, but a picture that is little more than noise still needs some.
     trim = min(2 * sigma, (light - dark) / 2 - 2 * sigma)
     clipped = clipping(observation)
-    low, high = observation.limits or (-np.inf, np.inf)
+    low, high = observation.recordable()
     # A limit that the picture does not reach plays no part, so that its type does not change the
     # result. But light is never negative.
     darkest = 0 if sample(observation).min() >= 0 else clipped[0]
-    scene = (darkest, observation.recordable()[1] if np.isfinite(clipped[1]) else np.inf)
+    scene = (darkest, high if np.isfinite(clipped[1]) else np.inf)
     return Units(dark + trim, light - trim, (low, high), clipped, scene, observation.full_scale)

@@ -50,6 +50,16 @@ NOTHING_FITS = _nothing_found(
 TOO_PLAIN = _nothing_found(
     ": the picture is too small or too plain to show one", "give it with --psf", "give it as psf"
 )
+TOO_WIDE = _nothing_found(
+    ": the widest that can be measured fits best, as for a gradient, a glow or the ground of a panned shot",
+    "mark the subject with --region, or give it with --psf",
+    "mark the subject as the region, or give it as psf",
+)
+SHOWS_POINTS = _nothing_found(
+    "",
+    "to measure it on the stars or beads, try --psf points",
+    'to measure it on the stars or beads, try psf="points"',
+)
 VARIES = (
     Note("the focus varies over the frame, so each part was restored with its own kernel"),
     Note("the camera rolled, so each part was restored with its own streak"),
@@ -173,11 +183,22 @@ def estimate_blur(
         shakes = [each for each in ranked if each.psf.family == "shake"]
         ranked.sort(key=lambda each: each not in shakes[:1])
     if search.fills_the_patches(ranked[0].psf):
-        return verdict([judge.sharp], 0.0, TOO_PLAIN)
+        return verdict([judge.sharp], 0.0, TOO_WIDE)
     probability = confidence(ranked)
     if ranked[0] is judge.sharp:
-        return verdict(ranked, probability, LOOKS_SHARP if probability >= 0.5 else NOTHING_FITS)
+        advice = LOOKS_SHARP if probability >= 0.5 else NOTHING_FITS
+        return verdict(ranked, probability, SHOWS_POINTS if _shows_points(observation) else advice)
     return verdict(ranked, probability, *[WEAK] * (probability < CONFIDENT))
+
+
+def _shows_points(observation: Observation) -> bool:
+    """Say whether the picture counts photons or has a dark ground, and its points give a PSF."""
+    try:
+        psf, _ = psf_of_points(observation)
+    except InputError:
+        return False
+    found = measure(observation, psf.kernel, Calibration())
+    return bool(found and (found.on_dark_ground or found.counts_photons))
 
 
 def _searched(search: BlurSearch, request: PsfRequest) -> list[Contender]:

@@ -35,6 +35,7 @@ def restore(
     mask: Any = None,
     region: Any = None,
     psf_scale: float | None = None,
+    refit: bool = False,
     gamma: str = "auto",
     gain: float | None = None,
     offset: float | None = None,
@@ -92,6 +93,8 @@ def restore(
         The only part to estimate the blur from and to restore. It fades into the rest, which stays.
     psf_scale : float, optional
         Resize the PSF by this factor: 0.5 if it was sampled twice as finely as the picture.
+    refit : bool
+        Refit the given PSF to the picture before using it. Otherwise it is used exactly as it is.
     gamma : {"auto", "linear", "srgb"}
         Whether the values are proportional to the light, or follow the sRGB curve.
     gain, offset, background : float, optional
@@ -148,6 +151,7 @@ def restore(
     options = replace(
         options,
         quality=quality,
+        refit=bool(refit),
         gamma=gamma,
         gain=gain,
         offset=offset,

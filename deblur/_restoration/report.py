@@ -12,7 +12,7 @@ from deblur._estimation.judge import objection
 from deblur._estimation.photons.camera import Calibration
 from deblur._estimation.planning.choice import AnyPlan, is_photometric, make_plans
 from deblur._estimation.planning.enlarged import is_undone_at_first_size
-from deblur._estimation.planning.plan import LINEAR, PRINT
+from deblur._estimation.planning.plan import LINEAR, PRINT, Plan
 from deblur._estimation.planning.refit import refit_path
 from deblur._estimation.screening.findings import Findings, screen
 from deblur._estimation.verdict import Verdict, estimate_blur
@@ -91,6 +91,10 @@ def study(
     if isinstance(psf, Psf):
         psf, notes = fitted_to(observation, psf, options.psf_scale)
     findings = findings or screen(observation)
+    if options.refit and isinstance(psf, Psf):
+        alive = standing_at(0, progress) or unwatched
+        data = findings.under(psf, alive).for_estimating(observation)
+        psf = refit_path(data, psf, asked=True, threads=threads, progress=alive)
     if isinstance(psf, PsfRequest):
         rank, (request, told) = psf.rank or 1, question_of(options)
         verdict = verdict or verdict_on(observation, findings, request, told, threads, progress)
@@ -101,7 +105,6 @@ def study(
         psf = psf.for_picture(observation.shape)
     scaled = None if noise is None else noise * (findings.full_scale or observation.full_scale)
     given = Calibration(options.gain, options.offset, options.background, scaled)
-    alive = standing_at(float(isinstance(options.psf, PsfRequest)), progress)
     plan, applied = make_plans(
         observation,
         findings,
@@ -111,19 +114,24 @@ def study(
         method=options.method,
         trained=options.trained,
         threads=threads,
-        progress=alive,
+        progress=standing_at(float(isinstance(options.psf, PsfRequest)), progress),
     )
     if plan is None:
         return PageReport(psf, noise or 0.0, None, verdict, notes, findings)
     # The judge does not second-guess an estimate, and knows only the spectra of ordinary scenes.
     is_estimate = isinstance(options.psf, PsfRequest) or psf.family == "shake"
-    is_checked = not (is_estimate or psf.cells or is_photometric(plan))
+    is_checked = not (is_estimate or psf.cells or is_photometric(plan) or _is_confirmed(plan))
     if is_checked and (against := objection(applied.for_estimating(observation), psf)):
         notes += (against,)
     notes += applied.notes + tuple(
         note for note in plan.notes if note != LINEAR or observation.linear is None
     )
     return PageReport(psf, plan.noise if noise is None else noise, plan, verdict, notes, findings, applied)
+
+
+def _is_confirmed(plan: AnyPlan) -> bool:
+    """Say whether flat pieces under the PSF fitted the picture's edges, which outweighs any spectrum."""
+    return isinstance(plan, Plan) and plan.model.content == "graphic" and not plan.model.psf_error
 
 
 def question_of(options: RestoreOptions) -> tuple[PsfRequest, float | None]:

@@ -1,6 +1,7 @@
 """Night shots: a dim scene with lights far past white, blurred in linear light by a shaking camera."""
 
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,6 @@ import deblur
 from deblur._engine.observation import Observation
 from deblur._engine.rings import ambient_floor
 from deblur._estimation.kernels import likeness
-from deblur._estimation.levels import is_night
 from deblur._estimation.planning import plan
 
 
@@ -64,14 +64,21 @@ def test_an_inexact_kernel_leaves_no_dark_rings(shoot, monkeypatch):
     assert score > unguarded_score + 2
 
 
-def test_daylight_and_scientific_data_are_no_night(shoot):
-    night = np.moveaxis(np.asarray(shoot(0)[0]), -1, 0)
-    assert is_night(Observation(night, 255, (0, 255)))
-    assert not is_night(Observation(night / 255))
-    assert not is_night(Observation(night[:1], 255, (0, 255)))
-    assert not is_night(Observation(night.astype(np.uint16) * 257, 65535, (0, 65535)))
-    assert not is_night(Observation(night // 2, 255, (0, 255)))
-    assert not is_night(Observation(np.moveaxis(data.astronaut(), -1, 0), 255, (0, 255)))
+@pytest.mark.parametrize("mode", ["RGB", "L"])
+def test_a_night_shot_is_restored_alike_in_every_sample_type(shoot, mode):
+    picture, _, kernel = shoot(21)
+    inexact = ndimage.gaussian_filter(np.pad(kernel, 3), 0.6) ** 1.6
+    levels, axis = np.asarray(picture.convert(mode))[:170, :190], -1 if mode == "RGB" else None
+    with warnings.catch_warnings(action="ignore"):
+        narrow, *others = (
+            np.clip(
+                deblur.restore(levels.astype(dtype) * dtype(white / 255), inexact, channel_axis=axis) / white,
+                0,
+                1,
+            )
+            for dtype, white in ((np.uint8, 255), (np.uint16, 65535), (np.float64, 1))
+        )
+    assert min(psnr(each, narrow) for each in others) > 40
 
 
 def test_the_floor_ignores_lights_and_missing_pixels():

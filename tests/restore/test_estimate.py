@@ -105,3 +105,10 @@ def test_a_tiny_gradient_is_not_taken_for_a_blur():
     ramp = np.add.outer(np.arange(32), np.arange(32)).astype(np.uint8) * 4
     with pytest.warns(UserWarning, match="too small"):
         np.testing.assert_array_equal(deblur.restore(ramp), ramp)
+
+
+def test_a_star_field_that_shows_no_blur_is_told_to_try_its_points():
+    from exposures import exposed, spot, star_field
+
+    estimate = deblur.estimate_psf(exposed(star_field((96, 96))[0], spot(0.6, 0.6))[0])
+    assert 'psf="points"' in " ".join(estimate.notes)

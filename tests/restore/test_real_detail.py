@@ -12,7 +12,6 @@ from deblur._psf import families
 GROUND = data.chelsea()[40:160, 120:270].mean(axis=2) / 255 * 0.6 + 0.05
 PLACES = np.zeros(GROUND.shape, bool)
 PLACES[15::30, 15::30] = True
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def light_near(picture):
@@ -25,6 +24,7 @@ def light_near(picture):
     [families.gaussian(0.7), families.gaussian(1.1), families.disk(4), families.motion(9, 0)],
     ids=["slight", "gaussian", "disc", "streak"],
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_glints_far_above_white_stay(kernel):
     scene = GROUND + PLACES * np.random.default_rng(0).uniform(3, 12, GROUND.shape)
     result = deblur.restore(to_bytes(blurred(scene, kernel, 0.004)), kernel, workers=1)
@@ -48,6 +48,7 @@ def test_such_features_stay_as_they_are_if_they_were_never_blurred():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("error:the picture", "ignore:the PSF")
 def test_the_bars_of_a_code_are_no_banding(seed):
     rng = np.random.default_rng(seed)
     path = np.zeros((9, 9))

@@ -51,6 +51,9 @@ SLIGHT_CELL = (0.25, 0.55)
 """A cell's doubt fades as its Σk² grows between these. It would only soften a cell that is nearly sharp."""
 DOUBT_ON_PAPER = 0.5
 """The paper's level holds down the rings of a kernel in so much doubt. A surer one does better without."""
+PRINT_ALLOWANCE = 3.0
+"""The weights for print doubt the kernel, so even on a camera's page they predict up to so many times worse
+than a graphic. On nearly all of the crisp tuning graphics they do worse still."""
 MOSTLY_BARE = 0.53
 """A light ground with less room between its marks may be a sunlit wall, which has highlights."""
 
@@ -216,17 +219,18 @@ def make_plan(
     sigma = max(least, misfit * (min(observation.channels, 3) ** 0.5 if psf.is_path else 1) * (light - dark))
     units = units_of(observation, dark, light, sigma)
     units = replace(units, linear=observation.linear is False)
-    hold_out = HoldOut(part, local.kernels, sigma, camera.gain if camera else 0.0, progress, holed)
-    model = choose_model(
-        hold_out, units, content, may_be_srgb=coded and not units.linear, is_path=psf.is_path
-    )
+    white = measured if camera else max(white_noise(part, kernel), rounding_noise(sample(part)))
+    coarse = white < WHITE_SHARE[0] * measured
+    gain = camera.gain if camera else 0.0
+    hold_out = HoldOut(part, local.kernels, sigma, gain, progress, holed, coarse=coarse)
+    model = choose_model(hold_out, units, content, may_be_srgb=coded and not units.linear)
     if camera:  # whose bright edges are noisier, and would pass for an error of the PSF
         model = replace(model, psf_error=0.0)
     model = replace(_guarded(model, observation, psf, content, night=night), method=method)
     plan = Plan(psf, float(noise), sigma, model, camera)
     if method != "admm" or camera or observation.channels not in (1, 3):
         return plan
-    doubt = max(_doubt(part, local, measured, misfit * (light - dark)), model.psf_error / PLAIN_PSF_ERROR)
+    doubt = max(_doubt(local, white, measured, misfit * (light - dark)), model.psf_error / PLAIN_PSF_ERROR)
     model = replace(model, doubt=round(min(doubt, 1.0), 2))
     plan = replace(plan, model=model, learned_sigma=least)
     # The network has seen no lights far above white, and linear data are measurements.
@@ -235,7 +239,9 @@ def make_plan(
     if not coded or content == "photo" or night:
         return plan
     on_paper = _under_paper(plan, observation) or plan
-    return _as_recognised(on_paper, plan, observation) if content == "auto" and trained else on_paper
+    return (
+        _as_recognised(on_paper, plan, observation, hold_out) if content == "auto" and trained else on_paper
+    )
 
 
 def _guarded(model: Model, observation: Observation, psf: Psf, content: str, *, night: bool) -> Model:
@@ -256,7 +262,7 @@ def _under_paper(plan: Plan, observation: Observation) -> Plan | None:
     Rings fit the data of a wrong kernel better than the true page does, so hidden pixels cannot choose here.
     """
     model, (low, high) = plan.model, plan.model.units.clipped
-    if model.two_level or plan.psf.cells or model.doubt < DOUBT_ON_PAPER:
+    if model.two_level or model.preset == "hard" or plan.psf.cells or model.doubt < DOUBT_ON_PAPER:
         return None
     paper = find_paper(observation, plan.psf.kernel, plan.sigma)
     # Paper that is clipped may be lighter than the file can say.
@@ -268,7 +274,7 @@ def _under_paper(plan: Plan, observation: Observation) -> Plan | None:
     )
 
 
-def _as_recognised(plan: Plan, without_paper: Plan, observation: Observation) -> Plan:
+def _as_recognised(plan: Plan, without_paper: Plan, observation: Observation, hold_out: HoldOut) -> Plan:
     """Return the plan for what the recogniser sees. The weights for print learned full doubt.
 
     Under a real path they draw its ghosts as ink, which the paper's bound alone does less.
@@ -279,16 +285,23 @@ def _as_recognised(plan: Plan, without_paper: Plan, observation: Observation) ->
     if not ((suits_the_weights or plan.paper) and is_in_range(observation, psf)):
         return plan
     share = share_of_print(observation, psf, model, plan.sigma)
-    if suits_the_weights and share > MOSTLY_PRINT:
+    if suits_the_weights and share > MOSTLY_PRINT and not _is_crisp(without_paper.model, hold_out):
         return replace(plan, model=replace(model, subject="print", doubt=1.0), usual_quality="normal")
     return plan if share > HARDLY_PRINT else without_paper
 
 
-def _doubt(observation: Observation, psf: Psf, noise: float, misfit: float) -> float:
+def _is_crisp(model: Model, hold_out: HoldOut) -> bool:
+    """Say whether a graphic predicts far better than the weights for print, which expect a lens."""
+    if model.content != "graphic":
+        return False
+    printed = replace(model, subject="print", quality="normal", doubt=1.0)
+    return hold_out.run(printed).error > PRINT_ALLOWANCE * hold_out.run(model).error
+
+
+def _doubt(psf: Psf, white: float, noise: float, misfit: float) -> float:
     """Return how far a picture is from the textbook's, whose only error is white noise.
 
     Where the kernel came from plays no part, so a saved one repeats a result.
     """
     unexplained, least = (max(noise, misfit), LEAST_PATH_DOUBT) if psf.is_path else (noise, 0.0)
-    white = max(white_noise(observation, psf.kernel), rounding_noise(sample(observation)))
     return float(np.interp(white / unexplained if unexplained else 1, WHITE_SHARE, (1, least)))

@@ -1,5 +1,6 @@
 """The last step of estimating a camera's path, taken once for the whole picture."""
 
+from deblur._base.errors import InputError
 from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
 from deblur._estimation.patches import by_detail
@@ -15,10 +16,12 @@ DOUBT_TO_REFIT = 0.75
 def refit_path(observation: Observation, psf: Psf, *, asked: bool, threads: int, progress: Progress) -> Psf:
     """Return the kernel refitted to the network's scene, if that was `asked` for or suits the picture.
 
-    Otherwise, and where the network cannot run, return `psf` itself.
+    Otherwise return `psf` itself.
     """
     plan = make_plan(observation, psf, progress=progress)
     if plan is None or plan.learned_sigma is None:
+        if asked and plan:
+            raise InputError("only a grey or RGB picture can have its PSF refitted; leave the refit out")
         return psf
     is_doubted_photograph = plan.usual_quality == "normal" and plan.model.doubt >= DOUBT_TO_REFIT
     if not (asked or is_doubted_photograph):

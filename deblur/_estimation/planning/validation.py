@@ -1,12 +1,14 @@
 """Choose a model by hold-out validation: see how well it predicts the hidden pixels of a few patches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from deblur._base.boxes import Box
 from deblur._engine.model import Model
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
@@ -18,6 +20,9 @@ from deblur._estimation.planning.two_level import ink_and_paper, lies_between
 
 HIDDEN_SHARE = 0.12
 """Few enough that the rest restores as the whole would, and enough to tell models apart."""
+BLOCK = 4
+"""Coarse noise, as JPEG leaves, is shared by neighbours, so a model that fits it would predict single pixels
+best. Squares of this side are hidden then."""
 FEWEST_HIDDEN = 30
 """With fewer hidden pixels, chance would choose the model."""
 PHOTO_RANGE = 1.15
@@ -25,17 +30,13 @@ PHOTO_RANGE = 1.15
 WIDER_RANGE = 1.2
 """If restoring widens the range by more, the photo preset is tried again in the wider units."""
 
-# By how much of the error a model must predict better to be taken. A wrong choice of
-# a graphic spoils a photograph, so that needs a clear win. Ink and paper are a safe prior when the
-# picture lies between them, so they may predict slightly worse.
-CLEAR_WIN, SLIGHT_WIN, TWO_LEVEL_OVER_SOFT, TWO_LEVEL_OVER_PHOTO = 0.007, 0.003, -0.03, -0.02
+GRAPHIC_WIN = 0.007
+"""A graphic must predict better by this share of the error. In a near tie the network restores more."""
 LINEAR_WIN = 0.015
 """Linear light mostly wins by several times this where it is right, and by up to 0.01 by chance."""
 PLAIN_EDGE_ERROR, MENDED_SHARE, LOSS_TO_RINGS = 0.4, 1 / 3, 0.1
 """Under a wide blur, rings predict hidden pixels better than the truth by up to the last share. So linear
 light also wins if it leaves at most the second share of a PSF's error that is at least the first."""
-WIN_UNDER_A_PATH = 0.08
-"""A camera's path is mostly fitted to a cartoon of the picture, so under it a graphic has a head start."""
 
 STEEP, FEWEST_STEEP = 10.0, 200
 """An error of the PSF shows only if so many pixels have a squared gradient of this many noise variances."""
@@ -46,6 +47,8 @@ TRIMMED, OVER_TRIMMED = 0.05, 4.0
 remains without this share of the worst residuals."""
 EDGE_LEVERAGE = 150.0
 """The fit absorbs nearly all of a PSF's error, so the error is this many times what the residual shows."""
+USUAL_PSF_ERROR = 0.12
+"""The standard deviation of the error's prior, to which an estimate from faint edges shrinks."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,11 @@ class Trial:
     misses: NDArray
     steepness: NDArray
 
+    @property
+    def error(self) -> float:
+        """The mean deviance of the hidden pixels."""
+        return float(self.errors.mean())
+
     def psf_error(self) -> float:
         """Estimate `Model.psf_error`. Under the true blur, edges are fitted as closely as the rest."""
         if not self.steepness.size:
@@ -78,8 +86,12 @@ class Trial:
         misses = self.misses[steep], self.misses[~steep]
         trimmed = (each[each <= np.quantile(each, 1 - TRIMMED)] for each in misses)
         whole, usual = (edges.mean() - EDGE_TOLERANCE * rest.mean() for edges, rest in (misses, trimmed))
-        excess = min(whole, OVER_TRIMMED * usual)
-        return round(float(np.clip(EDGE_LEVERAGE * excess / self.steepness[steep].mean(), 0, None)), 2)
+        leverage = EDGE_LEVERAGE / self.steepness[steep].mean()
+        error, chance = (
+            leverage * min(whole, OVER_TRIMMED * usual),
+            leverage * misses[1].std() / steep.sum() ** 0.5,
+        )
+        return round(max(float(error / (1 + (chance / USUAL_PSF_ERROR) ** 2)), 0.0), 2)
 
     def beats(self, other: "Trial", margin: float) -> bool:
         """Say whether the error is less by the share `margin`, after half a standard error for chance."""
@@ -97,7 +109,8 @@ class HoldOut:
     """A few patches of a picture, from the busiest to an ordinary one, with some pixels hidden.
 
     `progress` is told the share that is done of each restoration of a patch. `holed` marks the pixels of a
-    patch that were only interpolated, whose misses would pass for an error of the PSF.
+    patch that were only interpolated, whose misses would pass for an error of the PSF. `coarse` says that
+    the noise is not white.
     """
 
     def __init__(
@@ -108,6 +121,8 @@ class HoldOut:
         gain: float = 0.0,
         progress: Progress | None = None,
         holed: Callable[[Observation], Observation] | None = None,
+        *,
+        coarse: bool = False,
     ) -> None:
         self._gain, self._progress = gain, progress
         self.observation, self.kernel, self.sigma = observation, kernel, sigma
@@ -122,7 +137,7 @@ class HoldOut:
             inner = ndimage.minimum_filter(patch.seen(), rim, mode="constant")
             patch = replace(holed(patch) if holed else patch, origin=None)
             inner &= patch.seen()
-            self._patches.append((patch, inner & (np.random.default_rng(0).random(box.shape) < HIDDEN_SHARE)))
+            self._patches.append((patch, inner & _hidden(box, coarse=coarse)))
 
     @property
     def hidden(self) -> int:
@@ -153,7 +168,15 @@ class HoldOut:
         )
 
 
-def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: bool, is_path: bool) -> Model:
+def _hidden(box: Box, *, coarse: bool) -> NDArray[np.bool_]:
+    """Return scattered pixels, or squares that do not touch and that each lie in one block of JPEG."""
+    if not coarse:
+        return np.random.default_rng(0).random(box.shape) < HIDDEN_SHARE
+    down, across = np.ix_(*(np.arange(each.start, each.stop) // BLOCK for each in box.slices))
+    return (down + 3 * across) % round(1 / HIDDEN_SHARE) == 0
+
+
+def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: bool) -> Model:
     """Return the best model of the kind `content`, given `units` that span the blurred picture."""
     if hold_out.hidden < FEWEST_HIDDEN:
         return Model(units, "soft" if content == "graphic" else "photo")
@@ -167,24 +190,22 @@ def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: 
         linear = hold_out.run(Model(replace(units, linear=True)))
         if linear.beats(photo, LINEAR_WIN) or linear.mends_the_edges_of(photo):
             units, photo = linear.model.units, linear
-    margin = WIN_UNDER_A_PATH if is_path else CLEAR_WIN
-    best = photo if content == "photo" else _photo_or_graphic(hold_out, photo, units, content, margin)
+    best = photo
+    if content != "photo":
+        graphic = min(
+            _graphics(hold_out, units, np.inf if content == "graphic" else photo.error),
+            key=attrgetter("error"),
+        )
+        best = graphic if content == "graphic" or graphic.error < (1 - GRAPHIC_WIN) * photo.error else photo
     return replace(best.model, psf_error=min(photo.psf_error(), best.psf_error()))
 
 
-def _photo_or_graphic(hold_out: HoldOut, photo: Trial, units: Units, content: str, margin: float) -> Trial:
-    best = hold_out.run(Model(units, "soft"))
-    levels = ink_and_paper(best.values)
-    two_level = levels is not None and lies_between(hold_out.observation, levels, hold_out.sigma)
-    if levels and two_level:
-        inked = Model(replace(units, dark=levels[0], light=levels[1]), "soft", two_level=True)
-        if (bounded := hold_out.run(inked)).beats(best, TWO_LEVEL_OVER_SOFT):
-            best = bounded
-        if (hard := hold_out.run(replace(inked, preset="hard"))).beats(best, SLIGHT_WIN):
-            best = hard
-    elif content == "graphic" or best.beats(photo, 0.0):
-        hard = hold_out.run(replace(best.model, preset="hard"))
-        best = hard if hard.beats(best, SLIGHT_WIN) else best
-    if content == "graphic" or best.beats(photo, TWO_LEVEL_OVER_PHOTO if two_level else margin):
-        return best
-    return photo
+def _graphics(hold_out: HoldOut, units: Units, rival: float) -> Iterator[Trial]:
+    """Try the presets for graphics. If the softest trails the `rival`'s error, so would a harder one."""
+    yield (soft := hold_out.run(Model(units, "soft")))
+    if soft.error < rival:
+        yield hold_out.run(Model(units, "hard"))
+    levels = ink_and_paper(soft.values)
+    if levels and lies_between(hold_out.observation, levels, hold_out.sigma):
+        inked = replace(units, dark=levels[0], light=levels[1])
+        yield from (hold_out.run(Model(inked, preset, two_level=True)) for preset in ("soft", "hard"))
