@@ -89,7 +89,7 @@ class Steering:
         return _quoted(words + ["--float"] * self.as_float)
 
     def _blur_text(self) -> str:
-        """A noise that is set by hand must not change the blur that was found."""
+        """A rank takes the list that was found already, so a noise set by hand starts no new search."""
         return "auto:1" if self.blur == "auto" and self.noise is not None else self.blur
 
 
