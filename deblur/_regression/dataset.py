@@ -16,6 +16,7 @@ from deblur._io.text import decode_lines
 from deblur._regression.libsvm import is_libsvm, parse_libsvm
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "?")
+_SAMPLED_ROWS = 50  # which tell a column of text from one of numbers
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,13 @@ def _from_table(table: Table, target: str | None, ignore: Sequence[str], labels:
             f"the row above line {table.lines[0]} seems a sample with a faulty cell; correct or remove it"
         )
     words = _are_words(cells, table.lines, labels)
+    for j in kept:
+        if texts := _words_in([row[j] for row in table.rows[:_SAMPLED_ROWS]]):
+            line, cell = table.lines[texts[0]], table.rows[texts[0]][j]
+            raise InputError(
+                f"line {line}: {names[j]!r} holds text, such as {cell[:30]!r}; "
+                f"leave it out with --ignore {j + 1}, or give it numbers"
+            )
     if unread := ignored | (
         {column} if words else set()
     ):  # zeros stand in, so that columns keep their numbers
@@ -94,10 +102,15 @@ def _from_table(table: Table, target: str | None, ignore: Sequence[str], labels:
     return Dataset(values[:, kept], [names[j] for j in kept], b, names[column], classes, notes)
 
 
+def _words_in(cells: list[str]) -> list[int]:
+    """Return the places of a column's words, if they are most of it. A few are faulty numbers."""
+    words = [i for i, cell in enumerate(cells) if cell.casefold() not in _MISSING and not is_number(cell)]
+    return words if 2 * len(words) > len(cells) else []
+
+
 def _are_words(cells: list[str], lines: list[int], labels: bool) -> bool:
     """Say whether a target column holds words, and refuse them unless they can serve as labels."""
-    words = [i for i, cell in enumerate(cells) if cell.casefold() not in _MISSING and not is_number(cell)]
-    if 2 * len(words) <= len(cells):
+    if not (words := _words_in(cells)):
         return False
     if not labels:
         raise InputError(

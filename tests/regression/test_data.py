@@ -123,3 +123,10 @@ def test_monomials_and_their_names(form, variables, degree):
     np.testing.assert_allclose(sparse.coo_array(monomials(form(x), degree)).toarray(), peer.transform(x))
     expected = [name.replace(" ", "*") for name in peer.get_feature_names_out(names)]
     assert [monomial_name(j, names) for j in range(len(expected))] == expected
+
+
+def test_a_column_of_text_is_refused_with_the_option_that_leaves_it_out(tmp_path):
+    (path := tmp_path / "t.csv").write_text("y,a,site,b\n1,2,north,3\n4,5,south,6\n7,8,east,10\n")
+    with pytest.raises(InputError, match=r"line 2: 'site' holds text.*--ignore 3"):
+        read_dataset(path)
+    assert read_dataset(path, ignore=["3"]).names == ["a", "b"]
