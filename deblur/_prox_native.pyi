@@ -23,6 +23,7 @@ def solve_weighted(
     weights: tuple[float, float, float],
     lower: float | NDArray[float64],
     upper: float | NDArray[float64],
+    isa: int,
     cancelled: Callable[[], bool] | None,
     /,
 ) -> None: ...

@@ -58,14 +58,17 @@ def _check_peers(z: np.ndarray, penalty: float) -> None:
             raise SystemExit(f"{peer.__name__} reached the objective {theirs}, and fused_prox {ours}")
 
 
-def against_peers(truth: np.ndarray) -> Rows:
-    """Both weights are equal, as in the paper, and the box is [0, 1]."""
-    signals = {
+def _signals(truth: np.ndarray) -> dict[str, tuple[np.ndarray, float]]:
+    return {
         "runs of 8, λ = 0.005": (_runs(N, 8), 0.005),
         "the picture, λ = 0.003": (truth.ravel("F"), 0.003),
         "runs of 4,096, λ = 0.015": (_runs(N, 4096), 0.015),
         "ramp, λ = 0.005": (np.linspace(0, 1, N), 0.005),
     }
+
+
+def against_peers(truth: np.ndarray) -> Rows:
+    """Both weights are equal, as in the paper, and the box is [0, 1]."""
     yield [
         "Signal",
         "Ours, ms",
@@ -75,15 +78,13 @@ def against_peers(truth: np.ndarray) -> Rows:
         "ℓ0 + box ÷ plain",
         "ℓ½ ÷ plain",
         "q = 0.7 ÷ plain",
-        "Weighted ÷ plain",
     ]
     ratios = []
-    for name, (z, penalty) in signals.items():
+    for name, (z, penalty) in _signals(truth).items():
         _check_peers(z, penalty)
         variants = [{"lower": 0, "upper": 1}, {"q": 0.5}, {"q": 0.7}]
         calls = [partial(solver, z, penalty) for solver in (prox, _fastcpd, _fpop)]
         calls += [partial(prox, z, penalty, sparsity=penalty, **variant) for variant in variants]
-        calls.append(partial(prox, z, penalty, weights=np.ones(N)))
         times = [fastest([call], 0.6)[0] for call in calls]
         ratios.append([min(times[1:3]) / times[0], *(other / times[0] for other in times[3:])])
         yield [name, *(f"{1e3 * t:.3g}" for t in times[:3]), *(f"{ratio:.2f}×" for ratio in ratios[-1])]
@@ -109,7 +110,30 @@ def against_peers(truth: np.ndarray) -> Rows:
             for peer in (_fastcpd, _fpop)
         ]
         speed_up = f"{min(peers) / ours:.2f}× ({min(peers) / both:.1f}× on all cores)"
-        yield [f"1,024 × 1,024, {name}", *(f"{1e3 * t:.3g}" for t in (ours, *peers)), speed_up, *[""] * 4]
+        yield [f"1,024 × 1,024, {name}", *(f"{1e3 * t:.3g}" for t in (ours, *peers)), speed_up, *[""] * 3]
+
+
+def weighted(truth: np.ndarray) -> Rows:
+    """Each time is over that of the same penalty without weights. The weights are from ½ to 1½, or 0 and 1."""
+    weights, seen = np.random.default_rng(0).uniform(0.5, 1.5, N), np.random.default_rng(0).random(N) > 0.3
+    yield ["Signal", "Plain Potts", "30% missing", "ℓ0 + box", "ℓ½", "q = 0.7"]
+    for name, (z, penalty) in _signals(truth).items():
+        variants = [{"lower": 0, "upper": 1}, {"q": 0.5}, {"q": 0.7}]
+        cases = [(weights, {}), (1.0 * seen, {}), *((weights, {"sparsity": penalty, **v}) for v in variants)]
+        pairs = (
+            fastest([partial(prox, z, penalty, weights=each, **options) for each in (w, None)], 0.2)
+            for w, options in cases
+        )
+        yield [name, *(f"{ours / plain:.2f}×" for ours, plain in pairs)]
+
+
+def channels(_truth: np.ndarray) -> Rows:
+    """A flat signal with noise of 0.1."""
+    yield ["Channels", "Jump penalty", "20,000 samples, ms", "200,000", "Ratio"]
+    for count, penalty in ((3, 2.0), (3, 0.2), (8, 2.0)):
+        signals = (np.random.default_rng(0).normal(0, 0.1, (n, count)) for n in (20_000, 200_000))
+        short, long = fastest([partial(prox, z, penalty, channel_axis=-1) for z in signals], 0.5)
+        yield [str(count), f"{penalty:g}", f"{1e3 * short:.0f}", f"{1e3 * long:.0f}", f"{long / short:.1f}×"]
 
 
 def _each(peer: Callable[[np.ndarray, float], object], lines: Sequence[np.ndarray], penalty: float) -> None:

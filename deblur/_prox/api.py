@@ -87,7 +87,7 @@ def fused_prox(
 
 def _checked_weights(weights: Any) -> Array:
     values = as_doubles("weights", weights)
-    if not ((values >= 0) & (values <= _HEAVIEST)).all():
+    if not (values.min(initial=0) >= 0 and values.max(initial=0) <= _HEAVIEST):
         raise InputError(f"weights must be numbers from 0 to {_HEAVIEST:g}; use 0 for a missing sample")
     return values
 

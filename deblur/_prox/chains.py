@@ -49,12 +49,13 @@ def fit_chains(
     *,
     threads: int | None = None,
     isa: int = max(INSTRUCTION_SETS.values()),
+    out: Array | None = None,
 ) -> ChainFit:
     """Solve along the last axis of a contiguous `z`, for weights (jump penalty, sparsity, q).
 
-    The bounds are two floats or two contiguous arrays of z's shape.
+    The bounds are two floats or two contiguous arrays of z's shape. x is written to `out`, if given.
     """
-    x = np.empty_like(z)
+    x = np.empty_like(z) if out is None else out
     if z.size == 0:
         return ChainFit(x, True, 0, 0.0)
     length = z.shape[-1]
@@ -75,6 +76,7 @@ def fit_weighted_chains(
     upper: Bound,
     *,
     threads: int | None = None,
+    isa: int = max(INSTRUCTION_SETS.values()),
 ) -> Array:
     """Like `fit_chains`, for contiguous arrays of (chains, samples, channels) whose channels share jumps."""
     x = np.empty_like(z)
@@ -92,6 +94,7 @@ def fit_weighted_chains(
             weights,
             part(lower),
             part(upper),
+            isa,
             cancelled,
         )
 

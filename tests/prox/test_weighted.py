@@ -8,6 +8,7 @@ import torch
 from prox_oracle import levels
 
 from deblur import InputError, fused_prox
+from deblur._prox.chains import INSTRUCTION_SETS, fit_weighted_chains
 
 PENALTIES = [
     {},
@@ -104,6 +105,59 @@ def test_whole_weights_repeat_samples_and_equal_channels_add_up(penalty, run, ju
         np.testing.assert_allclose(
             weighted.repeat(counts), fused_prox(z.repeat(counts), jump, **penalty), atol=1e-12
         )
+
+
+def cost_of(x, z, w, jump, sparsity, q):
+    return cost_at(x, z, w, sparsity, q) + jump * np.diff(x, axis=0).any(axis=1).sum()
+
+
+@pytest.mark.parametrize("isa", INSTRUCTION_SETS.values(), ids=INSTRUCTION_SETS)
+@pytest.mark.parametrize(
+    ("sparsity", "q", "lower", "upper"),
+    [
+        (0, 0, -np.inf, np.inf),
+        (0.01, 0, 0.1, 0.7),
+        (0.01, 0, 0.0, 0.7),
+        (0.02, 0.5, -0.2, 0.6),
+        (0.02, 0.7, -np.inf, np.inf),
+    ],
+)
+def test_the_program_in_vectors_agrees_with_the_one_for_any_bounds(isa, sparsity, q, lower, upper):
+    rng = np.random.default_rng(5)
+    for n, run, jump in [(1, 1, 0.1), (9, 2, 0.02), (3001, 3, 1e-3), (3001, 40, 0.05), (6000, 2500, 0.6)]:
+        z, w, *_ = draw(rng, n, 1, {}, run)
+        z, w = z + np.linspace(0, 0.3, n)[:, None], w * 10 ** rng.uniform(-2, 1, w.shape)
+        w[n // 3 : n // 3 + n // 50] = 0
+        ours, other = (
+            fit_weighted_chains(z[None], w[None], (jump, sparsity, q), *bounds, isa=isa)[0]
+            for bounds in [(lower, upper), (np.full_like(z, lower), np.full_like(z, upper))]
+        )
+        costs = [cost_of(x, z, w, jump, sparsity, q) for x in (ours, other)]
+        assert costs[0] == pytest.approx(costs[1], rel=1e-12)
+
+
+@pytest.mark.parametrize("jump", [0.03, 0.1, 1.0])
+@pytest.mark.parametrize("slope", [0, 0.3])
+def test_sleeping_candidates_wake_when_they_would_win(jump, slope):
+    rng, n = np.random.default_rng(6), 1500
+    z = (
+        0.1 * rng.normal(size=(n, 3))
+        + np.linspace(0, slope, n)[:, None]
+        + 0.06 * (np.arange(n) > 700)[:, None]
+    )
+    w = rng.choice([0.5, 1, 1.5], z.shape)
+    weight, first, second = (np.vstack([np.zeros(3), np.cumsum(w * z**k, 0)]) for k in range(3))
+    best = np.full(n + 1, -jump)
+    for t in range(1, n + 1):
+        spread = second[t] - second[:t] - (first[t] - first[:t]) ** 2 / (weight[t] - weight[:t])
+        best[t] = jump + np.min(best[:t] + spread.sum(1) / 2)
+    x = fused_prox(z, jump, weights=w, channel_axis=1)
+    assert cost_of(x, z, w, jump, 0, 0) == pytest.approx(best[-1], rel=1e-11)
+
+
+def test_a_jump_lies_at_the_end_of_a_gap():
+    z = np.repeat([0.0, np.nan, 1], [5, 20, 4])
+    np.testing.assert_array_equal(fused_prox(z, 0.1, weights=z == z), np.repeat([0.0, 1], [25, 4]))
 
 
 def test_data_far_from_zero_keeps_its_digits():

@@ -8,5 +8,7 @@
 #endif
 #define SIMD_BYTES 64
 #define SOLVE prox_solve_avx512
+#define FIND_STARTS prox_find_starts_avx512
 #include "chain.h"
+#include "weighted_lanes.h"
 #endif

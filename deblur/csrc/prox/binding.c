@@ -69,10 +69,11 @@ static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
 static PyObject *solve_weighted(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *z, *x, *weights, *lower, *upper;
     Py_ssize_t length, channels;
+    int isa;
     watcher w;
     prox_task task = {.interrupted = interrupted, .context = &w};
-    if (!PyArg_ParseTuple(args, "OOOnn(ddd)OOO", &z, &x, &weights, &length, &channels, &task.jump, &task.sparsity,
-                          &task.q, &lower, &upper, &w.cancelled))
+    if (!PyArg_ParseTuple(args, "OOOnn(ddd)OOiO", &z, &x, &weights, &length, &channels, &task.jump, &task.sparsity,
+                          &task.q, &lower, &upper, &isa, &w.cancelled))
         return NULL;
     borrowed all = {.count = 0};
     Py_ssize_t count = borrow_input(&all, &task, z, lower, upper);
@@ -80,11 +81,12 @@ static PyObject *solve_weighted(PyObject *Py_UNUSED(module), PyObject *args) {
     if (weights != Py_None) task.weights = borrow_doubles(&all, weights, 0, &count);
     if (length < 1 || channels < 1 || count % channels || count / channels % length)
         refuse("the length and the channels must divide the size");
+    if (!isa_supported(isa)) refuse("this CPU lacks that instruction set");
     if (!PyErr_Occurred()) {
         task.length = (size_t)length, task.channels = (size_t)channels;
         task.chains = (size_t)(count / channels / length);
         w.thread = PyEval_SaveThread();
-        prox_status status = prox_solve_weighted(&task);
+        prox_status status = prox_solve_weighted(isa, &task);
         PyEval_RestoreThread(w.thread);
         raise_for(status);
     }

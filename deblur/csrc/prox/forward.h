@@ -136,13 +136,13 @@ INLINE void offer(const penalty *p, form f, int interior, const runs *r, candida
 }
 
 /* The candidate with the least total. The list is padded with infeasible totals. */
-INLINE size_t find_leader(const candidates *c) {
-    vec least = load(c->total);
-    for (size_t k = LANES; k < c->count; k += LANES) least = vmin(least, load(c->total + k));
+INLINE size_t find_leader(const double *total, size_t count) {
+    vec least = load(total);
+    for (size_t k = LANES; k < count; k += LANES) least = vmin(least, load(total + k));
     vec value = splat(lowest(least));
     size_t k = 0;
-    while (!at_most(load(c->total + k), value)) k += LANES;
-    return k + (size_t)__builtin_ctz(at_most(load(c->total + k), value));
+    while (!at_most(load(total + k), value)) k += LANES;
+    return k + (size_t)__builtin_ctz(at_most(load(total + k), value));
 }
 
 /* Mark the candidates whose cost, as a function of the level, lies above a convex combination of their older
@@ -177,7 +177,7 @@ INLINE void offer_candidates(const penalty *p, form f, int interior, const runs 
     } else if (c->next_dual_pruning > c->count + c->count / 8) {
         c->next_dual_pruning = c->count + c->count / 8;
     }
-    size_t leader = find_leader(c);
+    size_t leader = find_leader(c->total, c->count);
     offer(p, f, interior, r, c, leader, best);
     vec margin = splat(INFINITY);
     EACH_VEC(v) margin = vmin(margin, r->head[v] - best[v]);

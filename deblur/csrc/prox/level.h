@@ -75,17 +75,22 @@ INLINE vec magnitude_to_q(const penalty *p, form f, vec a) {
 /* For q = 1/2 and m >= threshold: the level is m v^2, where v^3 - v + eps/2 = 0 and eps = sparsity m^(-3/2).
  * The polynomial interpolates (1 - v)/eps at Chebyshev points of [0, (2/3)^(3/2)], to 1.5e-8. The cost is
  * stationary in v, so it has twice as many digits; the level itself needs the `polish`. */
-INLINE vec half_shrinkage(const penalty *p, vec m, int polish, vec *mass) {
+#define HALF_RANGE 0.5443310539518174
+INLINE vec half_drop(vec eps) {
     static const double c[12] = {0.24999999834033415, 0.09375087610438884,   0.06242416421566812,
                                  0.05381476562653914, 0.0032395641403593148, 0.48126411392284874,
                                  -2.6608837738840263, 10.879565768143134,    -27.880935586510486,
                                  45.12352064203299,   -41.53462118028913,    17.075629893307458};
-    vec inverse = rsqrt(m), root = m * inverse, eps = p->sparsity * inverse * (inverse * inverse);
     vec eps2 = eps * eps, eps4 = eps2 * eps2, part[3];
     UNROLLED for (int k = 0; k < 3; k++)
         part[k] = madd(madd(splat(c[4 * k + 3]), eps, splat(c[4 * k + 2])), eps2,
                        madd(splat(c[4 * k + 1]), eps, splat(c[4 * k])));
-    vec drop = eps * madd(madd(part[2], eps4, part[1]), eps4, part[0]); /* 1 - v */
+    return eps * madd(madd(part[2], eps4, part[1]), eps4, part[0]); /* 1 - v */
+}
+
+INLINE vec half_shrinkage(const penalty *p, vec m, int polish, vec *mass) {
+    vec inverse = rsqrt(m), root = m * inverse, eps = p->sparsity * inverse * (inverse * inverse);
+    vec drop = half_drop(eps);
     if (polish) drop += (eps / 2 - drop * (1 - drop) * (2 - drop)) / (2 - 3 * drop * (2 - drop));
     *mass = root * (1 - drop);
     return m * drop * (2 - drop);

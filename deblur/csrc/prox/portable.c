@@ -2,7 +2,9 @@
 #define SIMD_BYTES 16
 #define TARGET
 #define SOLVE prox_solve_portable
+#define FIND_STARTS prox_find_starts_portable
 #include "chain.h"
+#include "weighted_lanes.h"
 
 prox_status prox_solve_avx2(const prox_task *, prox_report *);
 prox_status prox_solve_avx512(const prox_task *, prox_report *);
@@ -14,6 +16,25 @@ prox_status prox_solve(int isa, const prox_task *task, prox_report *report) {
 #endif
     (void)isa;
     return prox_solve_portable(task, report);
+}
+
+prox_status prox_find_starts_avx2(const prox_task *), prox_find_starts_avx512(const prox_task *);
+
+int prox_suits_lanes(const prox_task *task) {
+    penalty p = make_penalty(task);
+    form f = form_of(task, &p);
+    if (task->channels > 1 || !task->weights || task->jump == 0 || f == VARYING) return 0;
+    if (f == POWER && !p.boxed && p.q < 1 && task->length * task->chains >= WORTH_A_FIT) fit_envelope(&p);
+    return f != POWER || p.fitted;
+}
+
+prox_status prox_find_starts(int isa, const prox_task *task) {
+#if ISA_X86
+    if (isa == ISA_AVX512) return prox_find_starts_avx512(task);
+    if (isa == ISA_AVX2) return prox_find_starts_avx2(task);
+#endif
+    (void)isa;
+    return prox_find_starts_portable(task);
 }
 
 /* If two neighbours lose more by sharing a level than three jumps cost, then giving each its own level

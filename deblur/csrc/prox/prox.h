@@ -37,7 +37,12 @@ prox_status prox_solve(int isa, const prox_task *task, prox_report *report);
 
 /* The same with 1/2 sum weights (x - z)^2, where a jump in any number of channels at once counts as one.
  * A value of weight 0 is not read. A level that nothing decides is the one nearest zero. */
-prox_status prox_solve_weighted(const prox_task *task);
+prox_status prox_solve_weighted(int isa, const prox_task *task);
+
+/* Its forward pass in vectors, where the task suits that: x[i] becomes the start, within its chain, of the last
+ * segment of the best fit that ends with sample i. */
+int prox_suits_lanes(const prox_task *task);
+prox_status prox_find_starts(int isa, const prox_task *task);
 
 /* The first i in [from, to) such that every minimiser jumps between samples i - 1 and i, or `to`.
  * The chain's two sides can then be solved apart. Needs from >= 1. */
