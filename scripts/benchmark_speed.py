@@ -19,10 +19,14 @@ from deblur._prox.chains import INSTRUCTION_SETS
 
 PARTS = {
     "prox": speed_prox.against_peers,
+    "weighted": speed_prox.weighted,
+    "channels": speed_prox.channels,
     "scaling": speed_prox.scaling,
     "hard": speed_prox.hard_signals,
     "first-order": speed_solvers.against_first_order,
     "pgipn": speed_solvers.against_pgipn,
+    "other-recipes": speed_solvers.other_recipes,
+    "command": speed_solvers.whole_command,
     "large": speed_solvers.large_picture,
     "gpu": speed_solvers.on_a_gpu,
     "profile": speed_solvers.where_the_time_goes,
@@ -43,7 +47,7 @@ def _hardware() -> str:
 @click.option(
     "--beside",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="Only time the default run beside that of another checkout, whose C code is built in place.",
+    help="Only time a solve at fixed weights beside that of another checkout, built in place.",
 )
 def main(image: Path | None, only: tuple[str, ...], out: Path, beside: Path | None) -> None:
     torch.set_num_threads(1)

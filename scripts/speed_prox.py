@@ -114,7 +114,7 @@ def against_peers(truth: np.ndarray) -> Rows:
 
 
 def weighted(truth: np.ndarray) -> Rows:
-    """Each time is over that of the same penalty without weights. The weights are from ½ to 1½, or 0 and 1."""
+    """Each time is over that of the same penalty without weights. The weights are ½ to 1½, or 0 and 1."""
     weights, seen = np.random.default_rng(0).uniform(0.5, 1.5, N), np.random.default_rng(0).random(N) > 0.3
     yield ["Signal", "Plain Potts", "30% missing", "ℓ0 + box", "ℓ½", "q = 0.7"]
     for name, (z, penalty) in _signals(truth).items():

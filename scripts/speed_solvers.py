@@ -72,11 +72,16 @@ def _pyproximal(
 
 
 def against_first_order(truth: np.ndarray) -> Rows:
-    """The default recipe. A solver that stops at the cap gives only a lower bound on the ratio."""
-    experiment = prepare(truth, Settings())
+    """The default model from Aᵀb, with no continuation. A solver that stops at the cap gives a bound."""
+    experiment = prepare(truth, Settings(), choose=False)
     yield ["Model", "Solver", "Seconds", "Residual", "Objective", "PSNR", "÷ PGSSN"]
     for solver, model in (("pgssn0", "ℓ0"), ("pgssnq", "ℓ½")):
-        newton, g = _best_of(3, experiment, solver), experiment.regularizer(solver)
+        g = experiment.regularizer(solver)
+        runs = (
+            deblur.solve(experiment.loss, g, experiment.start(), **experiment.options(solver))
+            for _ in range(3)
+        )
+        newton = min(runs, key=lambda result: result.seconds)
         cap = CAP * newton.seconds
         options = experiment.options("pg") | {"max_seconds": cap, "max_iterations": 10**6}
         ours = deblur.solve(experiment.loss, g, experiment.start(), **options)
@@ -101,9 +106,27 @@ def against_first_order(truth: np.ndarray) -> Rows:
 
 
 def against_pgipn(truth: np.ndarray) -> Rows:
-    """Five noise levels of each recipe."""
+    """The default recipe, in which both have the same weights, start and continuation."""
+    yield ["Noise", "Seed", "PGSSN0's objective", "PGiPN's", "Difference", "PGSSN0, s", "PGiPN, s", "Ratio"]
+    for noise, seed in product((0.01, 0.03, 0.05), range(3)):
+        experiment = prepare(truth, Settings(noise=noise, seed=seed))
+        ours, rival = results = [_best_of(2, experiment, solver) for solver in ("pgssn0", "pgipn")]
+        if any(result.status != "converged" for result in results):
+            raise SystemExit(f"a solver did not converge at noise {noise} and seed {seed}")
+        yield [
+            f"{noise}",
+            str(seed),
+            *(f"{result.objective:.4f}" for result in results),
+            f"{ours.objective / rival.objective - 1:+.3%}",
+            *(f"{result.seconds:.2f}" for result in results),
+            f"{ours.seconds / rival.seconds:.2f}",
+        ]
+
+
+def other_recipes(truth: np.ndarray) -> Rows:
+    """Five noise levels of the recipes that start from black."""
     yield ["Recipe", "Solver", "Total seconds", "Converged", "Mean objective", "PSNR at each noise level"]
-    for recipe in ("isotropic", "gaussian", "paper"):
+    for recipe in ("gaussian", "paper"):
         experiments = [
             prepare(truth, replace(Settings(), recipe=recipe, noise=noise)) for noise in NOISE_LEVELS
         ]
@@ -119,19 +142,42 @@ def against_pgipn(truth: np.ndarray) -> Rows:
             ]
 
 
-def against_checkout(folder: Path, _truth: np.ndarray) -> Rows:
-    """`deblur run` with no options, in turn here and in another built checkout. The times are medians."""
-    runs: dict[Path, list[list[dict]]] = {Path(__file__).parents[1]: [], folder: []}
-    for _, (place, results) in product(range(7), runs.items()):
-        with tempfile.TemporaryDirectory() as out:
-            command = [sys.executable, "-m", "deblur", "run", "--json", f"--out={out}"]
-            printed = subprocess.run(command, cwd=place, capture_output=True, check=True).stdout
-        results.append(json.loads(printed)["results"])
-    yield ["Solver", "Seconds", "The other's", "Speed-up", "PSNR", "The other's"]
-    for ours, theirs in zip(*(zip(*results, strict=True) for results in runs.values()), strict=True):
-        now, then = (median(row["seconds"] for row in rows) for rows in (ours, theirs))
-        scores = (f"{rows[0]['psnr']:.2f}" for rows in (ours, theirs))
-        yield [SOLVERS[ours[0]["solver"]], f"{now:.2f}", f"{then:.2f}", f"{then / now:.1f}×", *scores]
+_FIXED_SOLVE = """
+import deblur, numpy, sys, torch
+torch.set_num_threads(1)
+truth, blur = torch.from_numpy(numpy.load(sys.argv[1]).T.copy()), deblur.Blur.gaussian(4, 9)
+data = blur(truth) + 0.03 * torch.from_numpy(numpy.random.default_rng(0).standard_normal(truth.shape))
+loss = deblur.LeastSquares(blur, data) + deblur.SmoothedTV(2.8e-3)
+g = deblur.FusedL0(3.5e-5, sparsity=3.5e-6, lower=0, upper=1, stack="rows")
+print(min(deblur.solve(loss, g, blur.adjoint(data), damping=0.025, radius=4).seconds for _ in range(7)))
+"""
+
+
+def against_checkout(folder: Path, truth: np.ndarray) -> Rows:
+    """PGSSN0 from Aᵀb at fixed weights, in turn here and in another built checkout."""
+    runs: dict[Path, list[float]] = {Path(__file__).parents[1]: [], folder: []}
+    with tempfile.TemporaryDirectory() as scratch:
+        np.save(image := Path(scratch, "truth.npy"), truth)
+        for _, (place, seconds) in product(range(3), runs.items()):
+            command = [sys.executable, "-c", _FIXED_SOLVE, image]
+            seconds.append(float(subprocess.run(command, cwd=place, capture_output=True, check=True).stdout))
+    now, then = map(min, runs.values())
+    yield ["Seconds", "The other's", "Ratio"]
+    yield [f"{now:.3f}", f"{then:.3f}", f"{now / then:.2f}"]
+
+
+def whole_command(_truth: np.ndarray) -> Rows:
+    """`deblur run` with no options, in turn with importing torch. The times are medians."""
+    times: list[list[float]] = [[], []]
+    with tempfile.TemporaryDirectory() as out:
+        commands = ["-m", "deblur", "run", f"--out={out}"], ["-c", "import torch"]
+        for _, (command, seconds) in product(range(5), zip(commands, times, strict=True)):
+            start = time.perf_counter()
+            subprocess.run([sys.executable, *command], capture_output=True, check=True)
+            seconds.append(time.perf_counter() - start)
+    whole, torch_alone = map(median, times)
+    yield ["The command, s", "Importing torch, s", "Ratio"]
+    yield [f"{whole:.2f}", f"{torch_alone:.2f}", f"{whole / torch_alone:.2f}"]
 
 
 def large_picture(truth: np.ndarray) -> Rows:
@@ -157,16 +203,16 @@ def large_picture(truth: np.ndarray) -> Rows:
 
 
 def on_a_gpu(truth: np.ndarray) -> Rows:
-    """The default recipe in the C code, and in torch's own operations on the CPU and on CUDA."""
+    """The default recipe on the CPU and on CUDA."""
     if not torch.cuda.is_available():
         yield ["There is no GPU"]
         return
-    yield ["Size", "Solver", "C, s", "torch on the CPU, s", f"{torch.cuda.get_device_name()}, s", "PSNRs"]
-    for side, solver in product((256, 1024), ("pgssn0", "pgssnq", "pgipn")):
+    yield ["Size", "Solver", "CPU, s", f"{torch.cuda.get_device_name()}, s", "PSNRs"]
+    for side, solver in product((256, 2048), ("pgssn0", "pgssnq", "pgipn")):
         scene = resize(truth, (side, side), order=3)
         records = [
             run_and_score(prepare(scene, Settings(device=device)), scene, solver).record
-            for device in (None, "cpu", "cuda")
+            for device in ("cpu", "cuda")
         ]
         scores = ", ".join(f"{record['psnr']:.2f}" for record in records)
         yield [f"{side}×{side}", SOLVERS[solver], *(f"{record['seconds']:.2f}" for record in records), scores]
@@ -188,12 +234,16 @@ def where_the_time_goes(truth: np.ndarray) -> Rows:
     for solver in ("pgssn0", "pgssnq", "pgipn"):
         with cProfile.Profile() as profile:
             result = recover(experiment, solver)
-        times = {
-            name: entry[2] for (_, _, name), entry in pstats.Stats(profile).stats.items() if "_native" in name
-        }
-        prox, blur, compiled = (
-            sum(t for name, t in times.items() if part in name) for part in ("_prox", "filter", "")
+        entries = pstats.Stats(profile).stats.items()
+        prox, compiled = (
+            sum(entry[2] for (_, _, name), entry in entries if part in name)
+            for part in ("_prox_native", "_native")
         )
-        shares = prox, blur, compiled - prox - blur, result.seconds - compiled
+        blur = sum(
+            entry[3]
+            for (file, _, name), entry in entries
+            if file.endswith("filters.py") and name == "__call__"
+        )
+        shares = prox, blur, compiled - prox, result.seconds - compiled - blur
         counts = result.iterations, result.prox_calls, result.hessian_products
         yield [SOLVERS[solver], *map(str, counts), *(f"{share / result.seconds:.0%}" for share in shares)]

@@ -1,5 +1,6 @@
 """Fit the law for the weight of the smoothed total variation, `ISOTROPIC.variation` in presets.py.
 
+The bench searches on from this law, and `restore --method pgssn` takes it as it is.
 For each blur, noise and number of channels it finds the weight with the best mean PSNR on details of the
 pictures in DIR, and then fits a power law to those weights. Use none of the pictures that results are
 reported on.
@@ -43,7 +44,9 @@ def best_weight(paths: list[Path], case: tuple[np.ndarray, float, int]) -> float
     @cache
     def score(rung: int) -> float:
         settings = Settings(noise=noise, coupling=first * RATIO**rung, tolerance=1e-4, max_iterations=40)
-        results = (recover(prepare(truth, settings, kernel), "pgssn0").x.numpy().T for truth in truths)
+        results = (
+            recover(prepare(truth, settings, kernel, choose=False), "pgssn0").x.numpy().T for truth in truths
+        )
         return float(np.mean(list(map(psnr, truths, results))))
 
     rung = 0

@@ -18,7 +18,7 @@ from deblur._operators.base import Operator
 
 @dataclass(frozen=True)
 class Search:
-    """The search's constants, which were set on the tuning pictures of ``scripts/benchmark_graphics.py``.
+    """The search's constants, which were set on the tuning pictures of ``scripts/benchmark_weights.py``.
 
     Attributes
     ----------
@@ -31,9 +31,9 @@ class Search:
         errs mostly at the frequencies that the blur removes, which no test on the data sees, so that is more.
     clipped_share, finest_bound
         The share of the pixels that the first trial of a bound clips, and the last step of its bisection.
-    penalty_ratios, penalty_lead
-        The factors on λ₀ and λ that are tried in turn, and the lead that they need. They only rise from the
-        law, since on a photograph the estimate would give up ℓ0 for a few hundredths of a dB.
+    penalty_ratio, penalty_lead
+        The one other factor on λ₀ and λ that is tried, and the lead that it needs. More draws streaks along
+        the columns. None is below 1, since on a photograph the estimate would give up ℓ0 for 0.01 dB.
     settled, most_steps
         A fit ends at a residual of this many κ a pixel, or after so many steps.
     """
@@ -48,7 +48,7 @@ class Search:
     )
     clipped_share: float = 0.15
     finest_bound: float = 0.01
-    penalty_ratios: tuple[float, ...] = (8.0, 4.0)
+    penalty_ratio: float = 8.0
     penalty_lead: float = 3.0
     settled: float = 0.02
     most_steps: int = 150
@@ -131,13 +131,11 @@ class Selection:
                 return
 
     def _raise_penalties(self, refine: Refine, *, with_sparsity: bool) -> None:
-        for ratio in SEARCH.penalty_ratios:
-            weights = self.weights.scaled(ratio)
-            weights = weights if with_sparsity else replace(weights, sparsity=self.weights.sparsity)
-            pairs = zip(self._estimator.pair, self._best.fits, strict=True)
-            fits = torch.stack([refine(weights, data, start) for data, start in pairs])
-            if not self._keeps(_TriedWeights(weights, fits, self._estimator(fits)), SEARCH.penalty_lead):
-                return
+        weights = self.weights.scaled(SEARCH.penalty_ratio)
+        weights = weights if with_sparsity else replace(weights, sparsity=self.weights.sparsity)
+        pairs = zip(self._estimator.pair, self._best.fits, strict=True)
+        fits = torch.stack([refine(weights, data, start) for data, start in pairs])
+        self._keeps(_TriedWeights(weights, fits, self._estimator(fits)), SEARCH.penalty_lead)
 
     def _improves(self, lead: float | None = None, /, **changes: float) -> bool:
         weights = replace(self.weights, **changes)

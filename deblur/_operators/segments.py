@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from deblur._operators import native
 
@@ -28,6 +29,13 @@ class Stacking:
         return chain.view(self.shape)
 
 
+def _run_ends(chain: Tensor) -> Tensor:
+    """Return where each run ends. The chain stays on its device."""
+    if native.suits(chain):
+        return torch.from_numpy(native.run_ends(chain.numpy()))
+    return functional.pad(chain[1:] != chain[:-1], (0, 1), value=True).nonzero()[:, 0] + 1
+
+
 class Segments:
     """The runs of equal values in `x`, as an orthonormal basis with one vector for each run.
 
@@ -39,9 +47,8 @@ class Segments:
         self._stacking = stacking
         chain = stacking.chain(x)
         self._size = len(chain)
-        ends = native.run_ends(chain.double().numpy(force=True)) if fused else np.arange(1, self._size + 1)
-        self.ends = torch.from_numpy(ends).to(x.device)
-        self.lengths = torch.from_numpy(np.diff(ends, prepend=0)).to(x.device)
+        self.ends = _run_ends(chain) if fused else torch.arange(1, self._size + 1, device=x.device)
+        self.lengths = self.ends.diff(prepend=self.ends.new_zeros(1))
         self.levels = chain[self.ends - 1]
         self.scales = self.lengths.to(x.dtype).rsqrt()
 
@@ -51,7 +58,9 @@ class Segments:
 
     @cached_property
     def _owners(self) -> Tensor:
-        return torch.repeat_interleave(self.lengths)
+        return torch.repeat_interleave(
+            self.lengths, output_size=self._size
+        )  # which spares a wait for the device
 
     def extreme(self, bound: float | np.ndarray, *, largest: bool) -> Tensor:
         """Return the largest or smallest value of a chain's bound on each run."""

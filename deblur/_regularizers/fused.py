@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,7 +12,7 @@ from deblur._base.checks import positive
 from deblur._base.errors import InputError
 from deblur._base.vectors import Subspace
 from deblur._operators.segments import Segments, Stacking
-from deblur._prox.chains import Bound, fit_chains
+from deblur._prox.chains import Array, Bound, fit_chains
 from deblur._prox.penalty import FusedPenalty, as_doubles
 from deblur._regularizers.base import FactoredJacobian, Prox
 
@@ -50,9 +50,9 @@ class _Fused:
         """Minimise ½‖x − z‖² + step_size · g(x) over x, in float64 on the CPU."""
         penalty, stacking = self._penalty, self._stacking(z)
         weights = penalty.weights(positive("step_size", step_size))
-        chain = as_doubles("z", stacking.chain(z))
-        fit = fit_chains(chain, weights, *self._bounds(stacking), threads=self._threads)
-        point = stacking.unchain(torch.from_numpy(fit.x).to(z))
+        chain, fitted = _on_the_host(stacking.chain(z.detach()))
+        fit = fit_chains(chain, weights, *self._bounds(stacking), threads=self._threads, out=fitted.numpy())
+        point = stacking.unchain(fitted.to(z, non_blocking=z.is_cuda))
         value = penalty.jump_penalty * (fit.segments - 1) + penalty.sparsity * fit.mass
         return Prox(point, value, fit.unique, _Jacobian(self, point, step_size))
 
@@ -65,11 +65,16 @@ class _Fused:
         return Face(segments, segments.extreme(lower, largest=True), segments.extreme(upper, largest=False))
 
     def _same_face(self, x: Tensor, y: Tensor) -> bool:
-        first, second = (as_doubles("x", self._stacking(x).chain(point)) for point in (x, y))
-        same_jumps = self._penalty.jump_penalty == 0 or np.array_equal(
-            first[1:] != first[:-1], second[1:] != second[:-1]
-        )
-        return same_jumps and (self._penalty.sparsity == 0 or np.array_equal(first == 0, second == 0))
+        chains = (self._stacking(x).chain(point) for point in (x, y))
+        # NumPy compares several times as fast as torch on the CPU, and on a GPU the chains stay there.
+        first: Any
+        first, second = (as_doubles("x", chain) if x.is_cpu else chain for chain in chains)
+        if (
+            self._penalty.jump_penalty > 0
+            and ((first[1:] != first[:-1]) != (second[1:] != second[:-1])).any()
+        ):
+            return False
+        return not (self._penalty.sparsity > 0 and ((first == 0) != (second == 0)).any())
 
     def _stacking(self, x: Tensor) -> Stacking:
         if not (isinstance(x, Tensor) and x.is_floating_point() and x.numel() > 0):
@@ -82,6 +87,15 @@ class _Fused:
             for bound in self._penalty.bounds(stacking.shape)
         )
         return lower, upper
+
+
+def _on_the_host(chain: Tensor) -> tuple[Array, Tensor]:
+    """Return a chain as the C code takes it, and room for the result.
+
+    For CUDA both are page-locked, so that each copy is one transfer, and the one back need not be waited for.
+    """
+    room = partial(torch.empty, chain.shape, dtype=torch.float64, device="cpu", pin_memory=chain.is_cuda)
+    return as_doubles("z", room().copy_(chain) if chain.is_cuda else chain), room()
 
 
 class _Jacobian(FactoredJacobian):

@@ -1,4 +1,10 @@
-"""On a GPU everything gives what it gives on the CPU. Without one, these tests are skipped."""
+"""On a GPU everything gives what it gives on the CPU. Without one, these tests are skipped.
+
+With DEBLUR_TEST_DEVICE=cpu they run anyway, on the torch operations that a GPU takes in the place of the C.
+"""
+
+import os
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -6,8 +12,10 @@ import torch
 from scipy import ndimage
 
 import deblur
+from deblur._operators import native
 
-pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
+DEVICE = os.environ.get("DEBLUR_TEST_DEVICE", "cuda")
+pytestmark = pytest.mark.skipif(DEVICE == "cuda" and not torch.cuda.is_available(), reason="no GPU")
 
 TRUTH = np.zeros((40, 48))
 TRUTH[10:28, 12:34] = 0.8
@@ -19,8 +27,10 @@ TARGET = 3 * MATRIX[:, 5] - 2 * MATRIX[:, 70] + 0.05 * np.random.default_rng(2).
 
 def on_both(work, dtype=torch.float64):
     """Return the tensor that `work` makes on the GPU and on the CPU, given a maker of tensors for each."""
-    gpu, cpu = (work(lambda x, at=at: torch.tensor(x, dtype=dtype, device=at)) for at in ("cuda", "cpu"))
-    assert (gpu.device.type, gpu.dtype) == ("cuda", dtype)
+    with mock.patch.object(native, "suits", lambda x: False):
+        gpu = work(lambda x: torch.tensor(x, dtype=dtype, device=DEVICE))
+    cpu = work(lambda x: torch.tensor(x, dtype=dtype))
+    assert (gpu.device.type, gpu.dtype) == (DEVICE, dtype)
     return gpu.cpu(), cpu
 
 
@@ -107,9 +117,27 @@ def test_the_prox_and_its_gradients():
     torch.testing.assert_close(*on_both(work))
 
 
+def test_gradients_through_a_solve_with_a_function_as_operator():
+    def work(put):
+        data, sigma, seen = put(BLURRED).requires_grad_(), put(1.0).requires_grad_(), put(NOISE) > -0.01
+        blur = deblur.Blur.gaussian(sigma, 9)
+        loss = deblur.LeastSquares(lambda x: seen * blur(x), seen * data) + deblur.SmoothedTV(3e-4)
+        x = solved(loss, deblur.FusedL0(0.005), put(TRUTH), tolerance=1e-9)
+        return torch.cat([each.flatten() for each in torch.autograd.grad(x.square().sum(), [data, sigma])])
+
+    torch.testing.assert_close(*on_both(work), atol=1e-4, rtol=1e-4)
+
+
+def test_the_bench(deblur_cli):
+    np.save("truth.npy", TRUTH)
+    arguments = "run", "--image", "truth.npy", "--json", "--solver", "pgssn0", "--solver", "tv"
+    gpu, cpu = (deblur_cli(*arguments, "--device", device).json["results"] for device in (DEVICE, "cpu"))
+    assert [row["psnr"] for row in gpu] == pytest.approx([row["psnr"] for row in cpu], abs=0.3)
+
+
 def test_a_solve_under_autocast():
     def work(put):
-        with torch.autocast("cuda"):
+        with torch.autocast(DEVICE):
             loss = deblur.LeastSquares(put(MATRIX), put(TARGET))
             return solved(loss, deblur.Lq(10.0), put(np.zeros(200)), tolerance=1e-2)
 
@@ -127,7 +155,7 @@ def test_a_restored_tensor_stays_on_its_device(quality):
 
 def test_the_gpu_as_torchs_default_device():
     expected = deblur.restore(BLURRED, "gaussian:1", content="photo")
-    with torch.device("cuda"):
+    with torch.device(DEVICE):
         assert np.array_equal(deblur.restore(BLURRED, "gaussian:1", content="photo", workers=1), expected)
         observed = torch.tensor(BLURRED)
         x = solved(deblur.LeastSquares(deblur.Blur.gaussian(1.0), observed), deblur.FusedL0(0.01), observed)
