@@ -26,9 +26,11 @@ class Search:
         By how many standard errors a change must lower the estimate.
     coupling_ratio, coupling_range
         The factor between the values of κ that are tried, and the farthest factor from the law.
-    bends
-        Each concavity that is tried in turn, its factors on κ, and the lead that it needs. A sharper edge
-        errs mostly at the frequencies that the blur removes, which no test on the data sees, so that is more.
+    bends, bent_couplings
+        Each concavity that is tried in turn with the lead that it needs, and the factors on κ for each.
+    concavity_share, coupling_share
+        The shares of the best concavity and of its κ that are taken. Too sharp an edge errs mostly at the
+        frequencies that the blur removes, which no test on the data sees, so the estimate asks for too much.
     clipped_share, finest_bound
         The share of the pixels that the first trial of a bound clips, and the last step of its bisection.
     penalty_ratio, penalty_lead
@@ -41,11 +43,10 @@ class Search:
     lead: float = 1.0
     coupling_ratio: float = 2.0
     coupling_range: float = 16.0
-    bends: tuple[tuple[float, tuple[float, ...], float], ...] = (
-        (3.0, (1.2, 1.7), 2.5),
-        (9.0, (1.5, 3.0), 5.0),
-        (27.0, (1.5, 3.0), 5.0),
-    )
+    bends: tuple[tuple[float, float], ...] = ((9.0, 2.5), (27.0, 5.0), (81.0, 5.0))
+    bent_couplings: tuple[float, ...] = (2.0, 5.0)
+    concavity_share: float = 1 / 3
+    coupling_share: float = 0.6
     clipped_share: float = 0.15
     finest_bound: float = 0.01
     penalty_ratio: float = 8.0
@@ -125,10 +126,17 @@ class Selection:
         return moved
 
     def _bend(self, *, with_coupling: bool) -> None:
-        for concavity, factors, lead in SEARCH.bends:
-            couplings = [factor * self.weights.coupling for factor in (factors if with_coupling else [1])]
+        convex, factors = self._best, SEARCH.bent_couplings if with_coupling else (1.0,)
+        for concavity, lead in SEARCH.bends:
+            couplings = [factor * self.weights.coupling for factor in factors]
             if not any(self._improves(lead, concavity=concavity, coupling=each) for each in couplings):
-                return
+                break
+        if self._best is not convex:
+            coupling = self.weights.coupling * (SEARCH.coupling_share if with_coupling else 1)
+            weights = replace(
+                self.weights, concavity=SEARCH.concavity_share * self.weights.concavity, coupling=coupling
+            )
+            self._best = self._smooth_trial(weights, convex.fits)
 
     def _raise_penalties(self, refine: Refine, *, with_sparsity: bool) -> None:
         weights = self.weights.scaled(SEARCH.penalty_ratio)

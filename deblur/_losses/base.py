@@ -30,8 +30,12 @@ class Expansion(ABC):
     @abstractmethod
     def _gradient(self) -> Tensor: ...
 
+    def _own_gradient(self) -> Tensor:
+        """Return the gradient as a new tensor."""
+        return self._gradient().clone()
+
     def _gradient_plus(self, other: Tensor) -> Tensor:
-        """Return the gradient plus `other`, which it leaves as it is."""
+        """Return the gradient plus `other`, whose memory it may use."""
         return other + self.gradient
 
     @abstractmethod
@@ -215,7 +219,7 @@ class _SumExpansion(Expansion):
         self.x, self.value = first.x, first.value + second.value
 
     def _gradient(self) -> Tensor:
-        return self._second._gradient_plus(self._first._gradient())
+        return self._second._gradient_plus(self._first._own_gradient())
 
     def hessian_product(self, v: Tensor) -> Tensor:
         return self._second._add_hessian_product(v, self._first.hessian_product(v))

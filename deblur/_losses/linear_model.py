@@ -26,6 +26,9 @@ class LinearExpansion(Expansion):
         """The second derivative of the loss in each entry of Ax."""
         return None
 
+    def _own_gradient(self) -> Tensor:
+        return self._gradient() if self._operator._has_exact_adjoint else super()._own_gradient()
+
     def hessian_product(self, v: Tensor) -> Tensor:
         if self.weights is None:
             return self._operator._normal(v)

@@ -188,7 +188,7 @@ class _InC(_InTorch):
         return self._add(None, torch.zeros_like(self.x))
 
     def _gradient_plus(self, other: Tensor) -> Tensor:
-        return self._add(None, other.clone()) if native.suits(other) else super()._gradient_plus(other)
+        return self._add(None, other) if native.suits(other) else super()._gradient_plus(other)
 
     def hessian_product(self, v: Tensor) -> Tensor:
         return self._add(v, torch.zeros_like(v)) if native.suits(v) else super().hessian_product(v)

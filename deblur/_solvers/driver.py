@@ -154,7 +154,7 @@ class Solving:
         callback: Callable[[Progress], object] | None = None,
     ) -> Result:
         """Iterate until there is a reason to stop. The limits and the result count from the very start."""
-        non_negative("tolerance", tolerance)
+        self.problem.tolerance = non_negative("tolerance", tolerance)
         positive("max_iterations", max_iterations)
         time_limit = math.inf if max_seconds is None else positive("max_seconds", max_seconds)
         history, lowest_objective, lowest_residual, idle = self._history, math.inf, math.inf, 0

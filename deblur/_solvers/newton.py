@@ -58,14 +58,18 @@ def _reduced_direction(
     room = radius**2 - dot(across, across)
     if room <= 0:
         return across.mul_(radius / norm(across))
-    gradient = subspace.reduce(problem.counted(step.start.hessian_product)(across)) - move / (gamma * slopes)
+    gradient = move / (-gamma * slopes)
+    if size := norm(across):
+        gradient.add_(
+            subspace.reduce(problem.counted(step.start._quick_hessian_product)(across / size)), alpha=size
+        )
     diagonal = (stiffness / slopes - 1) / gamma
     hessian = problem.counted(step.start.reduced_hessian(subspace))
     along = trust_region_cg(
         lambda u: torch.addcmul(hessian(u), diagonal, u),
         gradient,
         math.sqrt(room),
-        accuracy * norm(gradient),
+        problem.cg_tolerance(accuracy * norm(gradient), norm(gradient)),
         options.cg_steps,
     )
     return across.add_(subspace.expand(along))

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from deblur._base.errors import InputError
-from deblur._base.vectors import dot
+from deblur._base.vectors import dot, norm
 from deblur._losses.base import Expansion
 from deblur._regularizers.fused import Face, FusedL0
 from deblur._solvers.box_qp import solve_box_qp
@@ -48,7 +48,9 @@ def _newton_step(problem: Problem, step: ForwardBackward, face: Face, options: O
         gradient,
         (face.lower - segments.levels) * roots,
         (face.upper - segments.levels) * roots,
-        tolerance=min(step.gamma * unit, 1) * unit * min(r, r ** (5 / 3)) / 2,
+        tolerance=problem.cg_tolerance(
+            min(step.gamma * unit, 1) * unit * min(r, r ** (5 / 3)) / 2, norm(gradient)
+        ),
         steps=options.cg_steps,
     )
     slope = dot(gradient, u)

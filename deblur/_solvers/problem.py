@@ -49,6 +49,7 @@ class Problem:
         self.lipschitz = non_negative(f"{type(loss).__name__}.lipschitz", getattr(loss, "lipschitz", None))
         self.curvature = 1.0 if scaled else self.lipschitz or 1.0  # an affine loss has none
         self._scaled, self._length = scaled, 0.0
+        self.tolerance = 0.0  # the residual at which the driver will stop
         self.loss_calls = self.prox_calls = self.hessian_products = 0
 
     def length(self, x: Tensor, move: Tensor) -> float:
@@ -57,6 +58,10 @@ class Problem:
             return 1.0
         self._length = max(self._length, largest_entry(x)) or largest_entry(move)
         return self._length
+
+    def cg_tolerance(self, wanted: float, slope: float) -> float:
+        """Keep CG from solving far past the point where the driver stops, but let it always make headway."""
+        return max(wanted, min(self.tolerance / 2, slope / 10))
 
     def expand(self, x: Tensor) -> Expansion:
         """Evaluate f at x."""
