@@ -1,4 +1,4 @@
-"""Fit the law for the weight of the smoothed total variation, `ISOTROPIC.variation` in presets.py.
+"""Fit the law for the weight of the smoothed total variation, `ISOTROPIC.variation`.
 
 The bench searches on from this law, and `restore --method pgssn` takes it as it is.
 For each blur, noise and number of channels it finds the weight with the best mean PSNR on details of the
@@ -15,12 +15,12 @@ import numpy as np
 from simulated_captures import shake_kernel
 from skimage.transform import resize
 
-from deblur._engine.presets import ISOTROPIC
 from deblur._experiments.comparison import recover
 from deblur._experiments.recipes import prepare
 from deblur._experiments.scores import psnr
 from deblur._experiments.settings import Settings
 from deblur._experiments.truth import load_truth
+from deblur._losses.laws import ISOTROPIC
 from deblur._psf.reading import read_known_psf
 from deblur._tasks import open_pool
 

@@ -14,9 +14,9 @@ from deblur._base.vectors import dot, one_torch_thread
 from deblur._engine.admm import Planes
 from deblur._engine.canvas import Canvas
 from deblur._engine.noise.gaussian import GaussianNoise
-from deblur._engine.presets import ISOTROPIC
 from deblur._engine.stages import Progress, tikhonov
 from deblur._losses.base import Expansion, Loss
+from deblur._losses.laws import ISOTROPIC
 from deblur._losses.total_variation import SmoothedTV
 from deblur._regularizers.fused import FusedL0
 from deblur._solvers import result

@@ -18,13 +18,13 @@ from torch import Tensor
 
 from deblur._base.errors import InputError
 from deblur._base.vectors import one_torch_thread
-from deblur._engine.presets import ISOTROPIC, IsotropicWeights
 from deblur._experiments.model import Weights
 from deblur._experiments.risk import RiskEstimator
 from deblur._experiments.selection import Selection
 from deblur._experiments.settings import CHOSEN, Settings
 from deblur._losses.base import Loss
 from deblur._losses.coupling import Coupling
+from deblur._losses.laws import ISOTROPIC, IsotropicLaws
 from deblur._losses.least_squares import LeastSquares
 from deblur._operators.blur import Blur
 from deblur._psf.families import gaussian_profile
@@ -66,7 +66,7 @@ class Recipe:
     radius: float
     rivals_step: float = 3.0
     cg_steps: int = 300
-    isotropic: IsotropicWeights | None = None
+    isotropic: IsotropicLaws | None = None
     penalty_of_peak: float = 0.0
     penalty_of_variance: float = 0.0
     coupling_of_variance: float = 0.0

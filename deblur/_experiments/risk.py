@@ -35,18 +35,23 @@ class RiskEstimator:
         probe = noise * torch.from_numpy(np.random.default_rng([1, 1]).standard_normal(data.shape)).to(data)
         self.pair = torch.stack([data + _ALPHA * probe, data - _ALPHA * probe])
         self._blur, self._data, self._noise = blur, data, noise
-        self._probe = torch.fft.fft2(probe, norm="ortho")
+        self._probe = torch.fft.rfft2(probe, norm="ortho")
         wrapped = np.zeros(data.shape[-2:])
         np.add.at(wrapped, np.ix_(*map(np.mod, map(np.arange, kernel.shape), wrapped.shape)), kernel)
         self._weights = 1 / (
-            torch.fft.fft2(torch.from_numpy(wrapped).to(data)).abs().square() + _FLOOR * noise**2
+            torch.fft.rfft2(torch.from_numpy(wrapped).to(data)).abs().square() + _FLOOR * noise**2
         )
+        self._counts = torch.ones_like(
+            self._weights[0]
+        )  # most frequencies also stand for their mirror images
+        self._counts[1 : (data.shape[-1] + 1) // 2] = 2
 
     def __call__(self, fits: Tensor) -> Risk:
-        residuals = torch.fft.fft2(self._blur(fits) - self._data, norm="ortho")
+        residuals = torch.fft.rfft2(self._blur(fits) - self._data, norm="ortho")
         misfit = (residuals * residuals.conj()).real.mean(0)
         divergence = ((residuals[0] - residuals[1]) * self._probe.conj()).real / _ALPHA
-        return Risk(float((self._weights * (misfit + divergence)).sum()), self._weights * residuals.mean(0))
+        value = float((self._counts * self._weights * (misfit + divergence)).sum())
+        return Risk(value, self._counts.sqrt() * self._weights * residuals.mean(0))
 
     def lead(self, new: Risk, old: Risk) -> float:
         """Return by how many standard errors `new` is below `old`."""

@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
-from scipy.ndimage import gaussian_gradient_magnitude, uniform_filter
 
 from deblur._base.measurements import shown
 from deblur._experiments.comparison import ScoredRun
 from deblur._experiments.recipes import Experiment
-from deblur._experiments.scores import eight_bits, psnr
+from deblur._experiments.scores import eight_bits, local_means, psnr
 from deblur._experiments.settings import label
 from deblur._experiments.style import drawable, looks, save, tidy
 
@@ -56,11 +55,10 @@ def _legend(figure: Figure, lines: Sequence[Line2D], names: Sequence[str]) -> No
 def _detail(truth: np.ndarray) -> tuple[slice, slice]:
     """Return the square, a quarter of the picture wide, that has the most coarse edges."""
     side = max(min(truth.shape) // 4, min(*truth.shape, 8))
-    edges = gaussian_gradient_magnitude(truth, 3)
-    centre = np.unravel_index(np.argmax(uniform_filter(edges, side, mode="constant")), truth.shape)
-    top, left = (
-        int(np.clip(c - side // 2, 0, size - side)) for c, size in zip(centre, truth.shape, strict=True)
-    )
+    smooth = local_means(np.pad(truth, 5, "symmetric"), 9)  # one pixel wider than the truth on each side
+    edges = np.hypot(smooth[2:, 1:-1] - smooth[:-2, 1:-1], smooth[1:-1, 2:] - smooth[1:-1, :-2])
+    richness = local_means(edges, side)
+    top, left = divmod(int(richness.argmax()), richness.shape[1])
     return slice(top, top + side), slice(left, left + side)
 
 

@@ -28,6 +28,7 @@ class Search:
         The factor between the values of κ that are tried, and the farthest factor from the law.
     bends, bent_couplings
         Each concavity that is tried in turn with the lead that it needs, and the factors on κ for each.
+        The second factor is for a κ that is below the law.
     concavity_share, coupling_share
         The shares of the best concavity and of its κ that are taken. Too sharp an edge errs mostly at the
         frequencies that the blur removes, which no test on the data sees, so the estimate asks for too much.
@@ -126,9 +127,11 @@ class Selection:
         return moved
 
     def _bend(self, *, with_coupling: bool) -> None:
-        convex, factors = self._best, SEARCH.bent_couplings if with_coupling else (1.0,)
+        convex = self._best
         for concavity, lead in SEARCH.bends:
-            couplings = [factor * self.weights.coupling for factor in factors]
+            now = self.weights.coupling
+            factors = SEARCH.bent_couplings[: 1 + (now < self._first.coupling)] if with_coupling else (1.0,)
+            couplings = [factor * now for factor in factors]
             if not any(self._improves(lead, concavity=concavity, coupling=each) for each in couplings):
                 break
         if self._best is not convex:

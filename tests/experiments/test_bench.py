@@ -13,7 +13,7 @@ import torch
 from pictures import psnr
 from PIL import Image
 from scipy import ndimage, optimize
-from skimage import data
+from skimage import data, metrics
 
 import deblur
 from deblur._experiments import methods, recipes, sweep, sweep_figures
@@ -50,6 +50,10 @@ def test_any_blur_in_colour(cli, recipe):
     assert np.std(arrays["observed"] - clean) == pytest.approx(0.01, rel=0.05)
     for row in record["results"]:
         assert row["psnr"] == pytest.approx(psnr(arrays[row["solver"]], arrays["truth"]))
+        pair = arrays[row["solver"]], arrays["truth"]
+        assert row["ssim"] == pytest.approx(
+            metrics.structural_similarity(*pair, data_range=1, channel_axis=-1)
+        )
         assert row["psnr"] > record["input_psnr"] + (3 if recipe == "isotropic" else 1.5)
     assert Image.open("results/pgssn0.png").mode == "RGB"
 

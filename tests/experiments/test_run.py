@@ -9,7 +9,7 @@ import pytest
 import torch
 from PIL import Image
 from scipy import ndimage
-from skimage.metrics import peak_signal_noise_ratio
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import deblur
 from deblur._experiments.recipes import prepare
@@ -32,6 +32,7 @@ def test_the_main_job(cli, tmp_path):
         picture = arrays[row["solver"]]
         assert (row["status"], row["residual"] <= 1e-5) == ("converged", True)
         assert row["psnr"] == pytest.approx(peak_signal_noise_ratio(arrays["truth"], picture))
+        assert row["ssim"] == pytest.approx(structural_similarity(arrays["truth"], picture, data_range=1))
         assert row["psnr"] > 25.15
         assert row["bxnnz"] == np.count_nonzero(np.diff(picture.ravel("F")))
         assert row["nnz"] == np.count_nonzero(picture)
