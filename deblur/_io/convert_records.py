@@ -83,7 +83,7 @@ def _translated(page: Page, key: str) -> Page:
                 native["png"] = [each for each in native["png"] if each is not chunk]
         if key != "jpeg" and "jpeg" in native:
             with suppress(InputError):  # some cameras keep binary data there
-                texts["exif:UserComment"] = [decode(native["jpeg"], wide=False)]
+                texts["exif:UserComment"] = [decode(native["jpeg"])]
                 del native["jpeg"]
         if metadata.iptc and key in ("png", "webp"):  # there most programs look for captions in XMP alone
             texts |= iptc.as_properties(metadata.iptc)

@@ -1,11 +1,10 @@
 """Text files in the encodings and line ends that editors, spreadsheets and shells write."""
 
-import math
 import re
 
 from deblur._base.errors import InputError
 
-_NARROW, _WIDE = ["utf_8", "cp1252", "latin_1"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or another ZIP archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -16,20 +15,15 @@ _NOT_TEXT = {
 }
 
 
-def decode(data: bytes, *, wide: bool = True) -> str:
-    """Return the first reading of the bytes that is free of control characters, or raise an `InputError`.
+def decode(data: bytes) -> str:
+    """Return the text that the bytes hold, or raise an `InputError`."""
+    import chardet
 
-    Only `wide` text may be UTF-16 or UTF-32.
-    A table is no prose, so the library's own ranking by language would misread headings such as "°C".
-    """
-    from charset_normalizer import from_bytes
-
-    found = from_bytes(data, cp_isolation=_NARROW + _WIDE if wide else _NARROW, threshold=math.inf)
-    ranks = {name: rank for rank, name in enumerate(_NARROW)}
-    for each in sorted(found, key=lambda each: ranks.get(each.encoding, len(ranks))):
-        if not re.search("[\0-\x08\x0e-\x1a]", text := str(each).replace("\ufeff", "").rstrip("\x1a\0")):
-            return text
-    raise InputError("it is not a text file; save it as CSV or plain text")
+    found = chardet.detect(data.rstrip(b"\x1a"), include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    text = data.decode(found["encoding"] or "utf-8", "replace").replace("\ufeff", "").rstrip("\x1a\0")
+    if re.search("[\0-\x08\x0e-\x1a]", text):
+        raise InputError("it is not a text file; save it as CSV or plain text")
+    return text
 
 
 def decode_lines(data: bytes) -> list[str]:

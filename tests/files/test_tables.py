@@ -15,6 +15,8 @@ SAME_TABLE = {
     "unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-be"),
     "german": "Größe;;\n0;0,125;0,05\n0,25;0,5;0,075\n".encode("cp1252"),
+    "dos end mark": PLAIN.encode() + b"\x1a",
+    "padded": PLAIN.encode() + bytes(99),
     "sep line": b"sep=|\n0|0.125|0.05\n0.25|0.5|0.075",
     "quoted decimal commas": b'"0","0,125","0,05"\n"0,25","0,5","0,075"',
     "decimal commas and blanks": b"0 0,125 0,05\n0,25 0,5 0,075",
@@ -83,6 +85,12 @@ def test_doubtful_tables_are_refused_with_their_line(data, words):
 def test_headings_with_units_are_read_in_each_encoding(encoding):
     header = ["Température (°C)", "Débit m³/s", "µm", "€"]
     assert split_table((";".join(header) + "\r\n1;2;3;4\r\n").encode(encoding)).header == header
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("heading", ["µm", "°C", "x²", "Å"])
+def test_a_tiny_table_is_not_taken_for_other_letters(heading, encoding):
+    assert split_table(f"{heading};y\n1;2\n3;4\n".encode(encoding)).header == [heading, "y"]
 
 
 def test_header_and_line_numbers():

@@ -77,7 +77,7 @@ def as_properties(record: bytes) -> xmp.Properties:
     properties = dict[str, list[str]]()
     for (group, number), _, value in _datasets(record):
         if group == 2 and number in _IN_XMP:
-            text = decode(value.translate(None, _CONTROLS), wide=False)
+            text = decode(value.translate(None, _CONTROLS))
             text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) if number == _DATE else text
             properties.setdefault(_IN_XMP[number], []).append(text)
     return properties
