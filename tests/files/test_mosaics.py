@@ -9,6 +9,7 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
+from deblur._io.images import decode_picture
 from deblur._web.document import Document
 from deblur._web.steering import Given, Steering
 
@@ -29,6 +30,13 @@ def frame(deblur_cli):
 
 def lattices(frame):
     return [frame[row::2, column::2] for row, column in np.ndindex(2, 2)]
+
+
+@pytest.mark.parametrize("pattern", ["RGGB", "TRUE"])
+def test_three_frames_are_told_from_three_colours(frame, pattern):
+    for plane, is_mosaic in ((frame, True), (ndimage.uniform_filter(frame, 2), False)):
+        fits.writeto(file := io.BytesIO(), np.stack([plane] * 3), fits.Header({"BAYERPAT": pattern}))
+        assert decode_picture(file).pages[0].metadata.mosaic == is_mosaic
 
 
 @pytest.mark.parametrize("psf", ["gaussian:2.5", "gaussian:2.5,2.5", "points"])

@@ -160,6 +160,20 @@ def test_extensions_are_known_by_their_type_and_follow_a_crop(deblur_cli):
         assert corner_on_the_sky(out[0].header, 0, 0) == pytest.approx(corner_on_the_sky(sky_header(), 11, 4))
 
 
+@pytest.mark.parametrize("kind", ["ImageHDU", "CompImageHDU"])
+@pytest.mark.parametrize(
+    ("names", "restored"),
+    [((None, None, None), [2]), (("OK", "CCD1", "CCD2"), [2, 3])],
+    ids=["bare", "chips"],
+)
+def test_a_mask_is_passed_over_and_each_chip_is_restored(tmp_path, kind, names, restored):
+    planes = [np.uint8(FIELD > 300), np.int16(FIELD), np.int16(FIELD) // 100]
+    hdus = [getattr(fits, kind)(plane, name=name) for plane, name in zip(planes, names, strict=True)]
+    fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto(file := io.BytesIO())
+    found = [page.pixels[..., 0] for page in decode_picture(file).pages]
+    assert np.array_equal(found, [planes[number - 1] for number in restored])
+
+
 @pytest.mark.parametrize("oddity", ["repeated", "missing", "quoted", "alternate"])
 def test_an_odd_reference_pixel_follows_a_crop(deblur_cli, oddity):
     header, key = sky_header(60), "A" if oddity == "alternate" else " "
@@ -205,6 +219,9 @@ def test_sections_follow_a_crop(deblur_cli):
         ({"CDELT1": 1, "CDELT2": 1, "CD1_2": 1 / 3600, "CD2_1": 1 / 3600}, (1.5, 1.5)),
         ({"CDELT1": 1 / 3600, "CDELT2": 0.5 / 3600, "CROTA2": 30}, (3, 1.5)),
         ({"CTYPE1": "RA---ZPN", "CTYPE2": "DEC--ZPN", "CDELT1": 1 / 3600, "CDELT2": 1 / 3600}, (1.5, 1.5)),
+        ({"CDELT1": 1 / 3600, "CDELT2": 1, "CUNIT1": "Degrees", "CUNIT2": "ARCSEC"}, (1.5, 1.5)),
+        ({"PC1_1": 1 / 3600, "PC2_2": 1 / 3600}, (1.5, 1.5)),
+        ({"PC1_1": 1, "PC2_2": 1, "PIXSCALE": 1}, (1.5, 1.5)),
         ({}, (3, 3)),
     ],
 )

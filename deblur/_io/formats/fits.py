@@ -80,13 +80,20 @@ def _is_picture(hdu: Any) -> bool:
     return hdu.is_image and len(hdu.shape) > 1 and all(hdu.shape)
 
 
-def _science(roles: dict[int, Role], names: dict[int, str]) -> list[int]:
+def _science(roles: dict[int, Role], hdus: Any) -> list[int]:
     """Choose the images that say that they are science, or else the first that may be, with its namesakes."""
     if named := [number for number, role in roles.items() if role is Role.SCIENCE]:
         return named
-    first = next((number for number, role in roles.items() if role is Role.OTHER), min(roles))
+    names = {number: cards.name_of(hdus[number].header).rstrip("0123456789") for number in roles}
+    unknown = [number for number, role in roles.items() if role is Role.OTHER] or list(roles)
+    first = next((number for number in unknown[:-1] if not _is_mask(hdus[number])), unknown[-1])
     alike = (number for number in roles if (roles[number], names[number]) == (roles[first], names[first]))
     return list(alike) if names[first] else [first]
+
+
+def _is_mask(hdu: Any) -> bool:
+    """Know an image of only two values, though it has no name."""
+    return bool(np.isin(hdu.data, (hdu.data.min(), hdu.data.max())).all())
 
 
 def read(file: BinaryIO, notes: list[str]) -> list[Page]:
@@ -98,19 +105,20 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
             raise InputError("it has no image with rows and columns; give one that has")
         if (cards.number(hdus[0].header, "NEXTEND") or 0) >= len(hdus) > 1:
             notes.append("the file has fewer extensions than its NEXTEND card says, so it may be truncated")
-        chosen = _science(roles, {number: hdus[number].name for number in roles})
-        rest = {n: hdus[n].name or f"extension {n}" for n in roles if n not in chosen}
+        headers = {number: hdus[number].header.copy() for number in roles}  # scaling the samples alters them
+        chosen = _science(roles, hdus)
+        rest = {n: cards.name_of(headers[n]) or f"extension {n}" for n in roles if n not in chosen}
         uncertainties = {n: name for n, name in rest.items() if roles[n] is Role.UNCERTAINTY}
         others = {n: name for n, name in rest.items() if n not in uncertainties}
         contents = Contents(data, tuple(chosen), uncertainties, others)
         for series, number in enumerate(chosen):
-            hdu, header = hdus[number], hdus[number].header.copy()
+            hdu, header = hdus[number], headers[number]
             blank = _blank(header)
             if header["BITPIX"] > 0 and hdu.data.dtype.kind == "f":
                 notes.append("the file's scaled integers became floats")
             if not hdus[0].shape and cards.value(header, "INHERIT") is not False:
                 header.extend(hdus[0].header, unique=True)
-            optics, is_mosaic = cards.optics_of(header), cards.is_mosaic(header, hdu.shape)
+            optics, is_mosaic = cards.optics_of(header), cards.is_mosaic(header, hdu.data)
             for indices in np.ndindex(hdu.shape[:-2]):
                 page = page_from_array(hdu.data[indices][..., None])
                 metadata = replace(

@@ -14,6 +14,7 @@ from deblur._base.optics import ARCSECOND, Optics
 _PLATE_SCALES = ("PIXSCALE", "PIXSCAL1", "PXSCAL1", "SECPIX", "SECPIX1", "PIXELSCL")
 _LINEAR_WCS = re.compile(r"(CTYPE|CUNIT|CDELT|CROTA|CRVAL|CRPIX)[12]|(CD|PC)[12]_[12]")
 _FILTERS = ("BAYERPAT", "COLORTYP")
+_PATTERN, _UNNAMED_PATTERNS = re.compile("[RGBCMY]{4}", re.IGNORECASE), ("TRUE", "VALID")
 _SECTION = re.compile(r"\s*\[\s*(\d+)\s*:\s*(\d+)\s*,\s*(\d+)\s*:\s*(\d+)\s*\]\s*")
 
 
@@ -51,22 +52,30 @@ def role_of(header: Any) -> Role:
     """Read an image's role from the cards of the Rubin and ESO conventions, or from its name."""
     words = [str(value(header, key) or "").strip().upper() for key in ("EXTTYPE", "HDUCLAS2", "EXTNAME")]
     roles = (role for role in Role if any(re.fullmatch(role.value, word) for word in words))
-    role = (
-        Role.UNCERTAINTY
-        if "UTYPE" in header and "Uncertainty" in str(value(header, "UTYPE"))
-        else next(roles)
-    )
+    role = Role.UNCERTAINTY if "Uncertainty" in str(value(header, "UTYPE")) else next(roles)
     return Role.SCIENCE if role is Role.OTHER and (words[0] == "IMAGE" or words[1] == "DATA") else role
 
 
-def is_mosaic(header: Any, shape: Sequence[int]) -> bool:
-    """Say whether each pixel lay under one filter of a 2×2 pattern. Developed cubes often keep the card."""
+def name_of(header: Any) -> str:
+    """Return an extension's name. Packing gives the same one to all that had none."""
+    name = str(value(header, "EXTNAME") or "").strip().upper()
+    return "" if name == "COMPRESSED_IMAGE" else name
+
+
+def is_mosaic(header: Any, data: np.ndarray) -> bool:
+    """Say whether each pixel lay under one filter of a 2×2 pattern."""
     patterns = [str(value(header, key) or "").strip().upper() for key in _FILTERS]
-    if tuple(shape[:-2]) == (3,) or min(shape[-2:]) < 2:
-        return False
+    if not any(patterns) or min(data.shape[-2:]) < 2 or (data.shape[:-2] == (3,) and _is_smooth(data[0])):
+        return False  # a developed picture is a cube of three colours, and often keeps the card
     if any(re.fullmatch("[RGB]{36}", pattern) for pattern in patterns):
         raise InputError("it is an undeveloped X-Trans frame; demosaic it first")
-    return any(re.fullmatch("[RGBCMY]{4}", pattern) for pattern in patterns)
+    return any(_PATTERN.fullmatch(pattern) or pattern in _UNNAMED_PATTERNS for pattern in patterns)
+
+
+def _is_smooth(plane: np.ndarray) -> bool:
+    """Behind a colour filter, a pixel differs far more from its neighbour than from the next one."""
+    near, far = (np.nanmean(abs(plane[:, step:] - plane[:, :-step].astype(float))) for step in (1, 2))
+    return not near > 1.5 * far
 
 
 def optics_of(header: Any) -> Optics:
@@ -78,21 +87,23 @@ def optics_of(header: Any) -> Optics:
 
 def _wcs_scales(header: Any) -> list[float] | None:
     keys = [key for key in header if _LINEAR_WCS.fullmatch(key)]
-    if not any(key.startswith("CD") for key in keys):  # the standard's default of one degree says nothing
+    if not any(key.startswith(("CD", "PC")) for key in keys):  # the default of one degree says nothing
         return None
+    from astropy.io.fits import Header
     from astropy.wcs import WCS
 
     cards = {key: value(header, key) if key[:2] in ("CT", "CU") else number(header, key) for key in keys}
-    for key in {
-        "CTYPE1",
-        "CTYPE2",
-    } & cards.keys():  # no projection changes the scale, and some need more cards
+    for key in {"CUNIT1", "CUNIT2"} & cards.keys():  # older files spell them out, and in capitals
+        cards[key] = re.sub(r"^(deg|rad|arcmin|arcsec).*", r"\1", str(cards[key] or "").lower())
+    # No projection changes the scale, and some need more cards.
+    for key in {"CTYPE1", "CTYPE2"} & cards.keys():
         cards[key] = re.sub(r"^(....)-\w{3}.*", r"\1-TAN", str(cards[key]))
     with suppress(ValueError, MemoryError):  # wcslib's words for a broken system, or the unit is no angle
-        system = WCS({key: each for key, each in cards.items() if each is not None}, naxis=2)
+        system = WCS(Header([card for card in cards.items() if card[1] is not None]), naxis=2)
         system.wcs.set()
         arcseconds = np.array([unit.to("arcsec") for unit in system.wcs.cunit])
-        return np.hypot(*(arcseconds[:, None] * system.pixel_scale_matrix)).tolist()
+        sides = np.hypot(*(arcseconds[:, None] * system.pixel_scale_matrix))
+        return None if np.isclose(sides, 3600).any() else sides.tolist()  # a default again
     return None
 
 
@@ -120,9 +131,12 @@ def follow_crop(
     is_from_the_end = str(value(header, "ROWORDER")).strip().upper() == "BOTTOM-UP"
     rows = whole[0] - start[0] - shape[0] if is_from_the_end else start[0]
     for key in _FILTERS:
-        if len(pattern := str(value(header, key) or "").strip()) == 4:
+        if _PATTERN.fullmatch(pattern := str(value(header, key)).strip()):
             filters = np.roll(np.reshape(list(pattern), (2, 2)), (rows, start[1]), (0, 1))
             header[key] = "".join(filters.ravel())
+        elif pattern.upper() in _UNNAMED_PATTERNS:
+            for offset, shift in (("XBAYROFF", start[1]), ("YBAYROFF", rows)):
+                header[offset] = int((number(header, offset) or 0) + shift) % 2
 
 
 def shift_cards(header: Any, keys: str, shift: int) -> None:
