@@ -40,9 +40,7 @@ class Metadata:
     offset: tuple[int, ...] = (0, 0)  # the row and column at which a crop starts in the upright page
     full_shape: tuple[int, ...] = ()  # the rows and columns of the upright page, if this is a crop of it
     optics: Optics = field(default_factory=Optics)
-    place: tuple[
-        tuple[str, int], ...
-    ] = ()  # the letter of each axis of the page's stack, and its index there
+    place: tuple[tuple[str, int], ...] = ()  # the letter of each axis of its stack, and its index there
     series: int = 0  # which of the file's stacks that is
     measured: bool = False  # whether the format is one of scientific measurements
     guessed_alpha: bool = False  # whether a fourth channel is held as alpha until `with_settled_alpha`
@@ -105,20 +103,23 @@ class Page:
             :: 1 if self.metadata.orientation >= 5 else -1
         ]
 
+    def locate(self, x: float, y: float) -> np.ndarray:
+        """Return where a point of the stored page lies after its turn and its crop, in shares of a side."""
+        orientation, shape = self.metadata.orientation, self.pixels.shape[1::-1]
+        x, y = (y, x) if orientation >= 5 else (x, y)
+        turned = (1 - x if orientation in (2, 3, 6, 7) else x, 1 - y if orientation in (3, 4, 7, 8) else y)
+        return (
+            np.multiply(turned, self.metadata.full_shape[::-1] or shape) - self.metadata.offset[::-1]
+        ) / shape
+
     def follow(self, area: Area) -> Area | None:
-        """Return where an area of the stored page lies after its turn and its crop, or None if it is gone."""
-        (x, y, width, height), orientation = area, self.metadata.orientation
-        if orientation >= 5:
-            x, y, width, height = y, x, height, width
-        middle = np.array(
-            [1 - x if orientation in (2, 3, 6, 7) else x, 1 - y if orientation in (3, 4, 7, 8) else y]
-        )
-        shape = np.array(self.pixels.shape[1::-1])
-        zoom = np.array(self.metadata.full_shape[::-1] or shape) / shape
-        middle = middle * zoom - self.metadata.offset[::-1] / shape
+        """Return what is left of an area of the stored page, or None if its middle is cut off."""
+        x, y, width, height = area
+        middle = self.locate(x, y)
+        half = abs(self.locate(x + width / 2, y + height / 2) - middle)
         if not ((middle >= 0) & (middle <= 1)).all():
             return None
-        first, last = ((middle + sign * zoom * (width, height) / 2).clip(0, 1) for sign in (-1, 1))
+        first, last = ((middle + sign * half).clip(0, 1) for sign in (-1, 1))
         return (*((first + last) / 2).tolist(), *(last - first).tolist())
 
     def samples(self) -> np.ndarray:

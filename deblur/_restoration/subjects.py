@@ -19,6 +19,8 @@ from deblur._restoration.stacks import Group, groups_of, joined
 
 WIDEST_FADE, FADE_SHARE = 32, 0.3
 """A region fades into the rest over up to so many pixels, and this share of the way to its middle."""
+FARTHEST_LEVEL = 1e4
+"""In full scales. Beside a level so far off, single precision keeps three digits of the picture."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,9 @@ def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]
         planes = [mask.on(pages[number], number, len(pages), name) for number in group.pages]
         return np.stack(planes) if group.is_volume else planes[0]
 
-    for group, page, observation in zip(groups, wholes, observations_of(wholes, options.gamma), strict=True):
+    observations = observations_of(wholes, options.gamma)
+    _check_levels(options, max(each.full_scale for each in observations))
+    for group, page, observation in zip(groups, wholes, observations, strict=True):
         if group.is_volume and (options.gamma == "srgb" or options.method != "admm"):
             raise InputError(
                 "a volume is restored as linear data by the default method; leave those options out"
@@ -86,6 +90,16 @@ def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]
             subject = replace(subject, group=replace(group, psf=psf))
         subjects.append(subject)
     return subjects
+
+
+def _check_levels(options: RestoreOptions, full_scale: float) -> None:
+    """Refuse a camera's level beside which the picture's values would be lost to rounding."""
+    for name in ("gain", "offset", "background"):
+        if abs(level := getattr(options, name) or 0) > FARTHEST_LEVEL * full_scale:
+            raise InputError(
+                f"the {name} is {level:g}, but the picture's values end at {full_scale:.3g}; "
+                "give it in their units"
+            )
 
 
 def _field_over(area: Box, field: PsfField, frame: Box, scale: float) -> PsfField:

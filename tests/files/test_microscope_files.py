@@ -100,6 +100,8 @@ def test_a_part_gets_the_optics_of_its_own_channel(deblur_cli, instrument, pinho
         ({"resolution": (118, 118), "resolutionunit": 3}, (None,) * 3),
         ({"resolution": (50000, 50000), "resolutionunit": 3}, (None, 0.2, 0.2)),
         ({"resolution": (8, 8), "resolutionunit": 5}, (None, 0.125, 0.125)),
+        ({"resolution": (50, 50), "resolutionunit": 4}, (None, 20, 20)),
+        ({"resolution": (1, 1), "metadata": {"unit": "\\u212B"}}, (1e-4,) * 3),
     ],
 )
 def test_a_voxels_size_is_read_and_written_again(copy, options, sides):
@@ -109,6 +111,20 @@ def test_a_voxels_size_is_read_and_written_again(copy, options, sides):
     copy("in.tif", "-o", "out.tif")
     for name in ("in.tif", "out.tif"):
         assert read_picture(Path(name)).pages[0].metadata.optics.sides == pytest.approx(sides)
+
+
+def test_the_sides_of_a_pixel_turn_with_the_picture(copy):
+    sides = {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.2}
+    tifffile.imwrite("in.ome.tif", exposure(0)[0], metadata=sides, extratags=[(274, "H", 1, 6)])
+    copy("in.ome.tif", "-o", "out.ome.tif")
+    for name in ("in.ome.tif", "out.ome.tif"):
+        assert read_picture(Path(name)).pages[0].metadata.optics.sides[1:] == (0.1, 0.2)
+
+
+@pytest.mark.parametrize("option", ["--gain", "--offset"])
+def test_a_level_far_beyond_the_picture_is_refused(copy, option):
+    tifffile.imwrite("in.tif", exposure(0)[0])
+    assert copy("in.tif", "--psf", "gaussian:1", option, "1e38").failed_with("1e+38", "units")
 
 
 def test_exiftool_sees_a_resolution_in_micrometres_unchanged(copy):

@@ -120,17 +120,17 @@ def test_png_chunks_are_kept_moved_or_named(copy):
     assert "PNG text and calibration" in copy("in.png", "-o", "out.tif").err
 
 
-def raw_profile(kind, data):
+def raw_profile(kind, data, title=None):
     chunks = PngImagePlugin.PngInfo()
     chunks.add_text(
-        f"Raw profile type {kind}", f"\n{kind}\n{len(data):8}\n{data.hex(chr(10), -36)}\n", zip=True
+        f"Raw profile type {kind}", f"\n{title or kind}\n{len(data):8}\n{data.hex(chr(10), -36)}\n", zip=True
     )
     return chunks
 
 
-@pytest.mark.parametrize("kind", ["exif", "APP1"])
-def test_exif_in_a_pngs_text_is_exif(copy, kind):
-    PICTURE.save("in.png", pnginfo=raw_profile(kind, camera_exif(6)))
+@pytest.mark.parametrize(("kind", "title"), [("exif", None), ("APP1", "generic profile")])
+def test_exif_in_a_pngs_text_is_exif(copy, kind, title):
+    PICTURE.save("in.png", pnginfo=raw_profile(kind, camera_exif(6), title))
     assert "ThumbnailImage" in by_exiftool("in.png")
     copy("in.png", "-o", "out.png", "--crop", "0,5,30,50")
     tags = by_exiftool("out.png")
@@ -213,6 +213,31 @@ def test_a_marked_face_follows_a_turn_and_a_crop_or_goes_with_what_is_cut_off(co
     assert np.array(tags["RegionRectangle"].split(","), float) == pytest.approx(
         [left, top, *expected[2:]], abs=1e-5
     )
+
+
+def test_iptc_regions_and_credits_that_exiftool_wrote_follow_a_turn_and_a_crop(copy):
+    exif = Image.Exif()
+    exif[274] = 6  # with the crop below, (x, y) goes to (35 - y, x - 10) of 30×40
+    PICTURE.save("in.png", exif=exif)
+    boundaries = {
+        "Box": "RbShape=rectangle,RbUnit=pixel,RbX=20,RbY=10,RbW=12,RbH=6",
+        "Gone": "RbShape=rectangle,RbUnit=relative,RbX=0,RbY=0,RbW=0.1,RbH=0.1",
+        "Disc": "RbShape=circle,RbUnit=relative,RbX=0.5,RbY=0.5,RbRx=0.1",
+        "Line": "RbShape=polygon,RbUnit=pixel,RbVertices=[{RbX=15,RbY=8},{RbX=40,RbY=30}]",
+    }
+    regions = ",".join(f"{{RId={name},RegionBoundary={{{each}}}}}" for name, each in boundaries.items())
+    with_exiftool(
+        "in.png", {"ImageRegion": f"[{regions}]", "IPTC:Credit": "Agency", "XMP:SubjectLocation": 20}
+    )
+    with_exiftool("in.png", {"XMP:SubjectLocation+": 12})
+    copy("in.png", "-o", "out.jpg", "--crop", "5,10,30,40")
+    tags = by_exiftool("out.jpg")
+    assert tags["ImageRegionID"] == ["Box", "Disc", "Line"]
+    found = [
+        tags[f"ImageRegionBoundary{name}"] for name in ("X", "Y", "W", "H", "Rx", "VerticesX", "VerticesY")
+    ]
+    assert found == [[19, 0.5], [10, 0.5], 6, 12, 0.2, [27, 5], [5, 30]]
+    assert (tags["Credit"], tags["SubjectLocation"]) == ("Agency", [22, 10])
 
 
 def test_a_record_too_large_for_one_segment_passes_through_jpeg(copy):

@@ -83,20 +83,20 @@ def text_of(name: bytes, body: bytes) -> tuple[str, str] | None:
     return (keyword.decode("latin-1"), text.decode("latin-1")) if name in _TEXT_CHUNKS else None
 
 
-def _raw_profile(text: str) -> tuple[str, bytes] | None:
-    """Return the field of `Metadata` and the record that ImageMagick and Exiv2 write as hexadecimal text."""
+def _raw_profile(kind: str, text: str) -> tuple[str, bytes] | None:
+    """Return the field of `Metadata` and the record, from a title, a length and hexadecimal lines."""
     try:
-        kind, _, *digits = text.split()
-        data = bytes.fromhex("".join(digits))
+        _, _, digits = text.removeprefix("\n").split("\n", 2)
+        data = bytes.fromhex("".join(digits.split()))
     except ValueError:
         return None
-    if kind.lower() in ("iptc", "8bim"):
+    if kind in ("iptc", "8bim"):
         return "iptc", iptc.record_in(data) or b""
-    if kind.lower() == "xmp" or data.startswith(_XMP_SEGMENT):
+    if kind == "xmp" or data.startswith(_XMP_SEGMENT):
         return "xmp", data.removeprefix(_XMP_SEGMENT)
-    if kind.lower() in ("exif", "app1"):
+    if kind in ("exif", "app1"):
         return "exif", data.removeprefix(PREFIX)
-    return ("icc", data) if kind.lower() in ("icc", "icm") else None
+    return ("icc", data) if kind in ("icc", "icm") else None
 
 
 def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
@@ -114,8 +114,9 @@ def _metadata(chunks: list[tuple[bytes, bytes]]) -> Metadata:
         elif keyword == _XMP:
             fields["xmp"] = text.encode("utf-8" if name == b"iTXt" else "latin-1")
         elif keyword.startswith(_RAW_PROFILE):
-            if (found := _raw_profile(text)) is None:
-                lost.append(f"{keyword.removeprefix(_RAW_PROFILE)} profile")
+            kind = keyword.removeprefix(_RAW_PROFILE)
+            if (found := _raw_profile(kind.lower(), text)) is None:
+                lost.append(f"{kind} profile")
             elif found[1]:
                 as_text[found[0]] = found[1]
         elif name in _TEXT_CHUNKS:

@@ -20,8 +20,9 @@ _SPELLINGS = {
     r"millimet(er|re)s?": "mm",
     r"centimet(er|re)s?": "cm",
     r"met(er|re)s?": "m",
-    r"[åÅ]|angstroms?": "Å",
+    r"å|angstroms?": "Å",
 }
+_PRINTERS_UNITS = (tifffile.RESUNIT.INCH, tifffile.RESUNIT.CENTIMETER)
 FINEST_PRINT = 2400
 """Up to so many pixels an inch, a resolution says how large to print a picture, and not what a pixel saw."""
 
@@ -53,9 +54,13 @@ def _ome_placements(tiff: tifffile.TiffFile, pages: list[Page]) -> Iterator[Plac
     placed = placed if len(set(directories)) == len(pages) else {}
     last, strays = max((each.image for each in placed.values()), default=-1), iter(range(len(pages)))
     for page, directory in zip(pages, directories, strict=True):
-        yield placed.get(directory) or Placement(
-            last + 1, ((MIXED_AXIS, next(strays)),), _plain_optics(tiff, page)
-        )
+        if not (each := placed.get(directory)):
+            each = Placement(last + 1, ((MIXED_AXIS, next(strays)),), _plain_optics(tiff, page))
+        elif page.metadata.orientation >= 5 and each.optics.pixel_y:
+            each = replace(
+                each, optics=replace(each.optics, pixel=each.optics.pixel_y, pixel_y=each.optics.pixel)
+            )
+        yield each
 
 
 def _plain_placements(tiff: tifffile.TiffFile, pages: list[Page]) -> Iterator[Placement]:
@@ -88,7 +93,8 @@ def _series(tiff: tifffile.TiffFile, count: int) -> list[tuple[str, tuple[int, .
 
 def _imagej_unit(name: object) -> float:
     """Return a unit in micrometres, or NaN. Inches come from a print resolution, and so do not count."""
-    text = re.sub(r"\\u([0-9a-f]{4})", lambda found: chr(int(found[1], 16)), str(name).strip().lower())
+    text = re.sub(r"\\u([0-9a-f]{4})", lambda found: chr(int(found[1], 16)), str(name), flags=re.IGNORECASE)
+    text = text.strip().lower()
     symbol = next((unit for words, unit in _SPELLINGS.items() if re.fullmatch(words, text)), text)
     return MICROMETRES.get(symbol, math.nan) if symbol != "in" else math.nan
 
@@ -100,9 +106,12 @@ def _plain_optics(tiff: tifffile.TiffFile, page: Page) -> Optics:
     )
     # ImageJ leaves out a spacing of one unit.
     step = positive(imagej.get("spacing", 1 if imagej.get("slices", 1) > 1 else None), deep)
+    if page.metadata.orientation >= 5:
+        across, down = down, across
     # ImageJ's own unit replaces the inch, which is only TIFF's default, but no metric unit.
-    is_metric = page.metadata.native["tiff"].unit != tifffile.RESUNIT.INCH
-    if resolution and page.metadata.physical and (is_metric or math.isnan(across)):
-        across = down = _INCH if across > 0 or round(resolution[0]) > FINEST_PRINT else math.nan
+    unit = page.metadata.native["tiff"].unit
+    if resolution and page.metadata.physical and (unit != tifffile.RESUNIT.INCH or math.isnan(across)):
+        is_for_print = unit in _PRINTERS_UNITS and round(resolution[0]) <= FINEST_PRINT
+        across = down = math.nan if is_for_print and math.isnan(across) else _INCH
     columns, rows = resolution or (1, 1)
     return Optics(positive(across / columns), step, pixel_y=positive(down / rows))

@@ -6,7 +6,7 @@ nothing in it is ever moved: an entry is changed where it lies, or closed up wit
 
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,6 +20,18 @@ _WIDTHS, _HEIGHTS = (256, 40962), (257, 40963)
 _PAIRED = ((282, 283), (41486, 41487))  # the resolution across and down, of the file and of the sensor
 _PLACES = (37396, 41492)  # the subject's area and location, in pixels
 _SHORT, _LONG, _ENTRY = 3, 4, 12
+
+
+def moved_subject(numbers: Sequence[int], page: Page) -> list[int]:
+    """Return the pixels of a point, a circle or a rectangle on a page, or none if it is cut off."""
+    if len(numbers) not in (2, 3, 4):
+        return []
+    sides = (*numbers[2:], *numbers[2:], 0, 0)[:2]
+    area = page.follow(tuple(np.divide((numbers[0] + 0.5, numbers[1] + 0.5, *sides), page.stored_size * 2)))
+    if area is None:
+        return []
+    moved = np.rint(np.multiply(area, page.pixels.shape[1::-1] * 2) - (0.5, 0.5, 0, 0)).clip(0, 65535)
+    return moved[: len(numbers)].astype(int).tolist()
 
 
 class ExifRecord:
@@ -72,19 +84,12 @@ class ExifRecord:
         return bool(found)
 
     def _move(self, entry: int, page: Page) -> bool:
-        """Move a point, a circle or a rectangle, and say whether the page still shows it."""
-        count = len(numbers := self._values(entry))
-        if self._read("H", entry + 2) != _SHORT or count not in (2, 3, 4):
+        """Move a subject, and say whether the page still shows it."""
+        moved = moved_subject(self._values(entry), page)
+        if self._read("H", entry + 2) != _SHORT or not moved:
             return False
-        sides = (*numbers[2:], *numbers[2:], 0, 0)[:2]
-        area = page.follow(
-            tuple(np.divide((numbers[0] + 0.5, numbers[1] + 0.5, *sides), page.stored_size * 2))
-        )
-        if area is None:
-            return False
-        moved = np.rint(np.multiply(area, page.pixels.shape[1::-1] * 2) - (0.5, 0.5, 0, 0)).clip(0, 65535)
-        start = entry + 8 if count == 2 else self._read("I", entry + 8)
-        struct.pack_into(f"{self._order}{count}H", self._data, start, *map(int, moved[:count]))
+        start = entry + 8 if len(moved) == 2 else self._read("I", entry + 8)
+        struct.pack_into(f"{self._order}{len(moved)}H", self._data, start, *moved)
         return True
 
     def drop_thumbnail(self) -> bool:
