@@ -1,6 +1,7 @@
 """Planes, voxels and no-data values are what OME, ImageJ, TIFF and GDAL define them to be."""
 
 import itertools
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -55,6 +56,20 @@ def test_a_part_of_a_set_in_any_order_makes_one_volume_a_channel(deblur_cli, own
         assert tiff.series[0].axes == "CZYX"
         for channel, volume in enumerate(tiff.asarray()):
             np.testing.assert_array_equal(volume, deblur.restore(exposure(channel), VOLUME))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "slowest"),
+    [(r"urn:uuid:\d(?=</)", "Z"), ("<TiffData.*</TiffData>", "C")],
+    ids=["names", "none"],
+)
+def test_planes_are_placed_without_uuids_or_without_tiffdata(copy, pattern, slowest):
+    save_ome("in.ome.tif", list(itertools.product(range(5), range(2))))
+    tifffile.tiffcomment("in.ome.tif", re.sub(pattern, "", tifffile.tiffcomment("in.ome.tif")))
+    copy("in.ome.tif", "-o", "out.ome.tif")
+    pages, volumes = tifffile.imread("in.ome.tif", is_ome=False), tifffile.imread("out.ome.tif")
+    expected = pages.reshape(5, 2, 20, 20).swapaxes(0, 1) if slowest == "Z" else pages.reshape(2, 5, 20, 20)
+    assert np.array_equal(volumes, expected)
 
 
 def test_a_record_in_a_companion_file_does_not_let_z_be_guessed(deblur_cli):

@@ -16,9 +16,12 @@ from deblur._io.formats.ome_planes import (
     AXES,
     Plane,
     children,
+    new_child,
     number,
     own_links,
     own_planes,
+    parse,
+    remove,
     sizes_of,
     stride_of,
     used_indices,
@@ -34,9 +37,7 @@ def revised(description: str, file_name: str, pages: Mapping[int, Page], notes: 
     The result is empty if no true record can be made.
     """
     try:
-        document = minidom.parseString(description.encode())
-        root = document.documentElement
-        assert root is not None
+        root = parse(description)
         links = own_links(root, file_name)
         kept = [_revise_image(image, root, links, pages, notes) for image in children(root, "Image")]
     except (ExpatError, ValueError, LookupError):
@@ -44,14 +45,13 @@ def revised(description: str, file_name: str, pages: Mapping[int, Page], notes: 
     if not any(kept):
         notes.append("the OME record does not describe the pages of this file alone, and was left out")
         return ""
-    assert root is not None
     if not all(kept):
-        _remove(root, "Plate", "Screen", "Dataset", "Project", "Folder")  # they refer to the other images
+        remove(root, "Plate", "Screen", "Dataset", "Project", "Folder")  # they refer to the other images
     if all(page.metadata.orientation == 1 for page in pages.values()) and "2016-06" in str(root.namespaceURI):
         _move_regions(root, next(iter(pages.values())).metadata.offset)
-    elif any(page.metadata.moved for page in pages.values()) and _remove(root, "ROI"):
+    elif any(page.metadata.moved for page in pages.values()) and remove(root, "ROI"):
         for image in children(root, "Image"):
-            _remove(image, "ROIRef")
+            remove(image, "ROIRef")
         notes.append(
             "the OME record's regions of interest do not fit a cropped or turned picture, and were left out"
         )
@@ -60,7 +60,7 @@ def revised(description: str, file_name: str, pages: Mapping[int, Page], notes: 
     for page in pages.values():
         digest.update(page.pixels[::16].tobytes())
     root.setAttribute("UUID", uuid.UUID(bytes=digest.digest()[:16], version=4).urn)
-    return document.toxml("UTF-8").decode()
+    return '<?xml version="1.0" encoding="UTF-8"?>' + root.toxml()
 
 
 def _move_regions(root: minidom.Element, offset: tuple[int, ...]) -> None:
@@ -68,19 +68,12 @@ def _move_regions(root: minidom.Element, offset: tuple[int, ...]) -> None:
     unions = (union for region in children(root, "ROI") for union in children(region, "Union"))
     for shape in (shape for union in unions for shape in children(union, *_SHAPES)) if any(offset) else ():
         if not children(shape, "Transform"):
-            assert root.ownerDocument
-            name = f"{shape.prefix}:Transform" if shape.prefix else "Transform"
-            added = root.ownerDocument.createElementNS(shape.namespaceURI, name)
-            shape.insertBefore(added, shape.firstChild)
+            shape.insertBefore(added := new_child(shape, "Transform"), shape.firstChild)
             for row, column in itertools.product(range(2), range(3)):
                 added.setAttribute(f"A{row}{column}", str(int(row == column)))
         transform = children(shape, "Transform")[0]
         for name, shift in zip(("A12", "A02"), offset, strict=True):
             transform.setAttribute(name, repr(float(transform.getAttribute(name) or 0) - shift))
-
-
-def _remove(element: minidom.Element, *names: str) -> bool:
-    return bool([element.removeChild(child) for child in children(element, *names)])
 
 
 def _revise_image(
@@ -120,7 +113,7 @@ def _revise_image(
     for element in children(pixels, "Plane"):
         if (plane := tuple(number(element, f"The{axis}") for axis in AXES)) in own:
             renumbered(element, "The", plane)
-            _remove(element, "HashSHA1")
+            remove(element, "HashSHA1")
             _move(element, pixels, page, notes)
         else:
             pixels.removeChild(element)

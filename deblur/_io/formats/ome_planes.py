@@ -32,6 +32,29 @@ def is_ome(description: str) -> bool:
     return description.lstrip().startswith("<") and "openmicroscopy.org" in description
 
 
+def parse(description: str) -> minidom.Element:
+    """Return a record's root. One image without any TiffData has its planes in the default order."""
+    document = minidom.parseString(description.encode())
+    images = document.getElementsByTagNameNS("*", "Pixels")
+    if len(images) == 1 and not children(pixels := images[0], "TiffData"):
+        remove(pixels, "MetadataOnly", "BinData")
+        pixels.insertBefore(new_child(pixels, "TiffData"), next(iter(children(pixels, "Plane")), None))
+    assert document.documentElement
+    return document.documentElement
+
+
+def new_child(parent: minidom.Element, name: str) -> minidom.Element:
+    """Return an element in its parent's namespace, which is yet to be inserted."""
+    assert parent.ownerDocument
+    name = f"{parent.prefix}:{name}" if parent.prefix else name
+    return parent.ownerDocument.createElementNS(parent.namespaceURI, name)
+
+
+def remove(element: minidom.Element, *names: str) -> bool:
+    """Remove the child elements of these names, and say whether there were any."""
+    return bool([element.removeChild(child) for child in children(element, *names)])
+
+
 def children(element: minidom.Element, *names: str) -> list[minidom.Element]:
     """Return the child elements of these names, in any version of the schema."""
     return [
@@ -54,14 +77,16 @@ def sizes_of(pixels: minidom.Element) -> list[int]:
 
 def own_links(root: minidom.Element, file_name: str) -> set[str]:
     """Return the UUIDs by which a record refers to the file that holds it, even if that was renamed."""
-    links = {_text(link): link.getAttribute("FileName") for link in root.getElementsByTagNameNS("*", "UUID")}
+    links = {
+        _identity(link): link.getAttribute("FileName") for link in root.getElementsByTagNameNS("*", "UUID")
+    }
     if root.getAttribute("UUID") in links:
         return {root.getAttribute("UUID")}
     return {uuid for uuid, name in links.items() if name == file_name or len(links) == 1}
 
 
-def _text(element: minidom.Element) -> str:
-    return ((element.firstChild and element.firstChild.nodeValue) or "").strip()
+def _identity(link: minidom.Element) -> str:
+    return ((link.firstChild and link.firstChild.nodeValue) or "").strip() or link.getAttribute("FileName")
 
 
 def own_planes(
@@ -71,7 +96,7 @@ def own_planes(
     sizes = sizes_of(pixels)
     order = [AXES.index(axis) for axis in pixels.getAttribute("DimensionOrder")[2:]]  # the fastest first
     for data in children(pixels, "TiffData"):
-        if any(_text(link) not in links for link in children(data, "UUID")):
+        if any(_identity(link) not in links for link in children(data, "UUID")):
             continue
         plane, first = [number(data, f"First{axis}") for axis in AXES], number(data, "IFD")
         count = number(data, "NumPlanes", 1 if data.hasAttribute("IFD") else len(directories))
@@ -101,8 +126,7 @@ def placements(description: str, file_name: str, directories: Collection[int]) -
     """Place the directories that a record accounts for. One that is damaged accounts for none."""
     placed = {}
     try:
-        root = minidom.parseString(description.encode()).documentElement
-        assert root is not None
+        root = parse(description)
         links = own_links(root, file_name)
         for count, image in enumerate(children(root, "Image")):
             (pixels,) = children(image, "Pixels")
