@@ -13,9 +13,17 @@ SEARCHED = 8_000_000
 """Points are looked for among about so many pixels."""
 ABOVE_NOISE, MOST_POINTS = 10.0, 80
 """A point's smoothed peak is so many standard deviations high. The brightest so many are used."""
-WIDTHS, ALIKE = 3.0, 1.25
-"""The kernel reaches so many full widths at half maximum. A source that is wider or narrower than most by
-this factor is a galaxy, a clump or a hot pixel."""
+WIDTHS = 3.0
+"""The kernel reaches so many full widths at half maximum."""
+ALIKE, QUORUM = 0.12, 0.4
+"""The logarithms of the stars' widths differ by less than this from the middle of their group, which has at
+least this share of the votes of the largest group of sources."""
+CLEAN = 100.0
+"""A source that is so many times higher than the clutter round it has a whole vote."""
+IMPULSE = 1.2
+"""A hot pixel or the track of a cosmic ray is narrower than so many pixels."""
+CENTRING = 1e-3
+"""However clean a source is, its shape is wrong by this share of its peak once it has been centred."""
 SMALLEST_SHARE = 0.2
 """A point is narrower than this share of the picture."""
 
@@ -43,13 +51,39 @@ def psf_of_points(observation: Observation) -> tuple[Psf, int]:
     if not whole.any():
         raise InputError("no star or bead stands out in the picture; give the PSF in another way")
     places, widths = places[whole], widths[whole]
+    data, largest = np.where(seen, values, np.nan), np.array(window.shape) / 2 - 1
+
+    def stamps_of(chosen: NDArray, width: NDArray) -> NDArray:
+        reach = np.ceil(np.minimum(WIDTHS * width + 1, largest)).astype(int)
+        return np.array([_stamp(data, smooth, place, reach) for place in chosen])
+
+    stars = _stars_among(widths, _clutter(stamps_of(places, np.quantile(widths, 0.25, axis=0))))
+    kernel = _mean_of(stamps_of(places[stars], np.median(widths[stars], axis=0)))
+    return Psf(centred(kernel), "model", label="points"), int(stars.sum())
+
+
+def _stars_among(widths: NDArray, clutter: NDArray) -> NDArray[np.bool_]:
+    """Pick the narrowest large group of sources of one width, since no object is narrower than a star.
+
+    Galaxies, clumps and knots may outnumber the stars, but each has a width of its own.
+    """
     sizes = np.log(widths).mean(axis=1)
-    alike = np.abs(sizes - np.quantile(sizes, 0.4, method="nearest")) < np.log(ALIKE)
-    reach = np.ceil(np.minimum(WIDTHS * np.median(widths[alike], axis=0) + 1, np.array(window.shape) / 2 - 1))
-    stamps = [
-        _stamp(np.where(seen, values, np.nan), smooth, place, reach.astype(int)) for place in places[alike]
-    ]
-    return Psf(centred(_mean_of(np.array(stamps))), "model", label="points"), len(stamps)
+    is_optical = widths[:, -2:].min(axis=1) > IMPULSE
+    votes = np.minimum(1 / (CLEAN * clutter + 1e-9), 1) * (is_optical | ~is_optical.any())
+    distances = np.abs(sizes[:, None] - sizes) / ALIKE
+    support = np.maximum(1 - distances**2, 0) @ votes * (votes > 0)
+    narrowest = np.where(support >= QUORUM * support.max(), sizes, np.inf).argmin()
+    return (distances[np.argmax(support * (distances[narrowest] < 1))] < 1) & (votes > 0)
+
+
+def _clutter(stamps: NDArray) -> NDArray:
+    """Return the noise and the structure in the outer parts of each stamp, as a share of its peak."""
+    outer = np.ones(stamps.shape[1:], bool)
+    down, across = (slice(side // 6, side - side // 6) for side in stamps.shape[-2:])
+    outer[..., down, across] = False
+    peaks = stamps.reshape(len(stamps), -1)[:, outer.size // 2].clip(1e-12)
+    rough = np.ma.median(np.ma.masked_invalid(np.abs(stamps[:, outer])), axis=1)
+    return np.ma.filled(rough, 1) / special.ndtri(0.75) / peaks
 
 
 def _widths(values: NDArray, smooth: NDArray, place: NDArray) -> list[float]:
@@ -84,16 +118,16 @@ def _stamp(values: NDArray, smooth: NDArray, place: NDArray, reach: NDArray) -> 
 
 
 def _mean_of(stamps: NDArray) -> NDArray:
-    """Average the sources by their light. Where one departs from their median it has a neighbour."""
+    """Average the sources by their precision. Where one departs from their median it has a neighbour."""
     axes = tuple(range(1, stamps.ndim))
     core = stamps[:, *(slice(side // 2 - 1, side // 2 + 2) for side in stamps.shape[1:])]
     light = np.nansum(core, axis=axes, keepdims=True).clip(1e-12)
     shapes = np.ma.masked_invalid(stamps / light)
     misses = np.abs(shapes - (usual := np.ma.median(shapes, axis=0)))
     allowed = 5 * np.ma.median(misses, axis=axes, keepdims=True) + 0.3 * np.abs(usual)
-    mean = np.ma.filled(
-        np.ma.average(shapes, axis=0, weights=np.ma.filled(light * (misses <= allowed), 0)), 0
-    )
+    precision = np.reshape(1 / (_clutter(stamps) ** 2 + CENTRING**2), light.shape)
+    weights = np.ma.filled(precision * (misses <= allowed), 0)
+    mean = np.ma.filled(np.ma.average(shapes, axis=0, weights=weights), 0)
     # Cutting off the negative noise of the wings would leave a halo, so they end where they sink into it.
     labels, _ = ndimage.label(ndimage.uniform_filter(mean, 3) > np.median(np.abs(np.diff(mean))) / 2)
     own = labels == labels[*(side // 2 for side in mean.shape)]
