@@ -25,10 +25,11 @@ class Exposure:
     kernel: NDArray
     gain: float = 1.0
     read_noise: float = 0.0
+    sky: float = 0.0
 
     def psnr(self, result: NDArray) -> float:
-        """Score a result that still has the offset, as 16 bits can hold it, against the truth's peak."""
-        error = np.mean((np.minimum(np.float64(result), 65535) - OFFSET - self.truth) ** 2)
+        """Score a result that still has the offset against the truth's peak."""
+        error = np.mean((np.float64(result) - OFFSET - self.truth) ** 2)
         return float(10 * np.log10(self.truth.max() ** 2 / error))
 
     def flux_error(self, result: NDArray) -> float:
@@ -97,6 +98,53 @@ def tissue(shape: Shape, rng: np.random.Generator) -> NDArray:
     return membranes + 0.4 * np.exp(0.5 * _clouds(shape, 8, rng) + 0.25 * _clouds(shape, 1.5, rng))
 
 
+def spots(shape: Shape, rng: np.random.Generator, widths: tuple[float, float]) -> NDArray:
+    """Gaussian spots of one σ in this range, on the pixel grid or off it."""
+    return ndimage.gaussian_filter(stars(shape, rng, on_the_grid=rng.random() < 0.5), rng.uniform(*widths))
+
+
+def mixed_spots(shape: Shape, rng: np.random.Generator) -> NDArray:
+    """Points, and spots of three widths."""
+    points, widths = (
+        stars(shape, rng, on_the_grid=rng.random() < 0.5),
+        [0, *rng.uniform((0.5, 1, 1.5), (1, 1.5, 3))],
+    )
+    kinds = rng.integers(len(widths), size=np.add(shape, 7) // 8)[tuple(np.indices(shape) // 8)]
+    return sum(ndimage.gaussian_filter(points * (kinds == n), w) * (1 + w) for n, w in enumerate(widths))
+
+
+def _small_bodies(
+    shape: Shape, rng: np.random.Generator, profile: Callable[[NDArray], NDArray], radii: NDArray
+) -> NDArray:
+    """Return bodies with these (count, axes) half axes, turned at random. `profile` takes the radius."""
+    scene, grid = np.zeros(shape), np.moveaxis(np.indices(shape), 0, -1)
+    for axes in radii:
+        turn = np.linalg.qr(rng.normal(size=[len(shape)] * 2))[0]
+        body = profile(np.linalg.norm((grid - rng.uniform(0, 1, len(shape)) * shape) @ turn / axes, axis=-1))
+        scene += 10 ** rng.uniform(-1, 0) * body / body.sum()
+    return scene
+
+
+def beads(shape: Shape, rng: np.random.Generator) -> NDArray:
+    """Solid balls of one size, which the optics hardly resolve."""
+    radii = np.full((int(np.prod(shape) ** (2 / len(shape)) / 500), len(shape)), rng.uniform(1.2, 3.5))
+    return _small_bodies(shape, rng, lambda radius: special.expit(10 * (1 - radius)), radii)
+
+
+def galaxies(shape: Shape, rng: np.random.Generator) -> NDArray:
+    """Small inclined exponential discs among fainter stars."""
+    count = int(np.prod(shape) ** (2 / len(shape)) / 600)
+    radii = rng.uniform(0.8, 3, (count, 1)) * rng.uniform(0.35, 1, (count, len(shape)))
+    discs = _small_bodies(shape, rng, lambda radius: np.exp(-np.hypot(radius, 0.3)), radii)
+    return discs + rng.uniform(0, 0.3) * stars(shape, rng)
+
+
+def _with_spots(ground: NDArray, rng: np.random.Generator) -> NDArray:
+    """Add spots whose peaks, under a usual blur, are about as bright as the ground."""
+    foci = spots(ground.shape, rng, (0.3, 1.2))
+    return ground / np.quantile(ground, 0.99) + foci * rng.uniform(2, 7) * 3**ground.ndim
+
+
 SCENES: dict[str, Callable[[Shape, np.random.Generator], NDArray]] = {
     "cells": cells,
     "tissue": tissue,
@@ -104,13 +152,26 @@ SCENES: dict[str, Callable[[Shape, np.random.Generator], NDArray]] = {
     "stars on the grid": lambda shape, rng: stars(shape, rng, on_the_grid=True),
     "stars off the grid": stars,
     "stars in a nebula": nebula,
+    "narrow spots": lambda shape, rng: spots(shape, rng, (0.4, 0.7)),
+    "spots": lambda shape, rng: spots(shape, rng, (0.7, 1.3)),
+    "blobs": lambda shape, rng: spots(shape, rng, (1.3, 3)),
+    "mixed spots": mixed_spots,
+    "beads": beads,
+    "galaxies": galaxies,
+    "cells with foci": lambda shape, rng: _with_spots(cells(shape, rng), rng),
+    "filaments with foci": lambda shape, rng: _with_spots(filaments(shape, rng), rng),
 }
 
 
 def flat_psf(kind: str, rng: np.random.Generator) -> NDArray:
     radius = np.hypot(*np.mgrid[-12:13, -12:13]) + 1e-9
-    if "stars" in kind:
+    family = "Moffat" if "stars" in kind else "Airy"
+    if kind not in ("cells", "tissue", "filaments") and "stars" not in kind:
+        family = rng.choice(["Moffat", "Airy", "Gauss"])
+    if family == "Moffat":
         kernel = (1 + (radius / rng.uniform(2, 4)) ** 2) ** -rng.uniform(2.2, 4)
+    elif family == "Gauss":
+        kernel = np.exp(-0.5 * (radius / rng.uniform(1.2, 2.8)) ** 2)
     else:
         phase = 3.8317 * radius / rng.uniform(3, 5.5)
         kernel = (special.j1(phase) / phase) ** 2
@@ -128,10 +189,13 @@ def widefield_psf(aperture: float = 1.2, voxel: tuple[float, float] = (0.3, 0.1)
     return kernel / kernel.sum()
 
 
-def exposed(kind: str, peak: int, seed: int, volume: bool = False, coarse: bool = False) -> Exposure:
+def exposed(
+    kind: str, peak: int, seed: int, volume: bool = False, coarse: bool = False, side: int = 0
+) -> Exposure:
     """Photograph a scene that runs past the sides of the frame. The blurred peak has so many photons.
 
-    A `coarse` volume has pixels that are too large for its optics.
+    A `coarse` volume has pixels that are too large for its optics. The frame has this `side`, or
+    else 128 pixels in a plane and 64 in a volume.
     """
     name = f"{kind} {peak} {seed}" + " 3-D" * volume + ", coarse" * coarse
     rng = np.random.default_rng(zlib.crc32(name.encode()))
@@ -141,18 +205,17 @@ def exposed(kind: str, peak: int, seed: int, volume: bool = False, coarse: bool 
         else flat_psf(kind, rng)
     )
     if volume:  # the stack has all of the specimen's depth
-        scene = np.pad(SCENES[kind]((20, 104, 104), rng), ((18, 18), (0, 0), (0, 0)))
+        scene = np.pad(SCENES[kind]((20, *[(side or 64) + 40] * 2), rng), ((18, 18), (0, 0), (0, 0)))
     else:
-        scene = SCENES[kind]((152, 152), rng)
+        scene = SCENES[kind](((side or 128) + 24,) * 2, rng)
     blurred = signal.fftconvolve(scene, kernel, "valid").clip(0)
     truth = scene[tuple(slice(side // 2, -(side // 2)) for side in kernel.shape)]
     photons, background = peak / blurred.max(), peak * rng.choice([0.01, 0.03, 0.1])
     gain, read_noise = rng.choice([1, 0.5, 2.2]), rng.choice([0, 1.5])
     counts = rng.poisson(photons * blurred + background) + rng.normal(0, read_noise, blurred.shape)
     recorded = np.floor(gain * counts + OFFSET + rng.random(counts.shape)).astype(np.uint16)
-    return Exposure(
-        name, kind, recorded, gain * (photons * truth + background), kernel, gain, gain * read_noise
-    )
+    truth = gain * (photons * truth + background)
+    return Exposure(name, kind, recorded, truth, kernel, gain, gain * read_noise, gain * background)
 
 
 def stored_exposures(data: Path) -> Iterator[Exposure]:
@@ -162,7 +225,7 @@ def stored_exposures(data: Path) -> Iterator[Exposure]:
         kernel = np.load(folder / ("moffat.npy" if short == "stars" else "airy.npy"))
         for name in (f"syn_{short}_{peak}" for peak in (30, 255, 3000)):
             recorded, truth = (tifffile.imread(folder / f"{name}{end}.tif") for end in ("", "_truth"))
-            yield Exposure(name, kind, recorded, np.float64(truth), kernel)
+            yield Exposure(name, kind, recorded, np.float64(truth), kernel, sky=float(truth.min()))
 
 
 def richardson_lucy(counts: NDArray, kernel: NDArray) -> Iterator[NDArray]:
@@ -187,12 +250,14 @@ def richardson_lucy(counts: NDArray, kernel: NDArray) -> Iterator[NDArray]:
         yield x[shown]
 
 
-def best_richardson_lucy(case: Exposure, most: int = 3000) -> tuple[float, int]:
-    """Return the PSNR of its best step and that step's number, when it is told the offset."""
-    best = (-np.inf, 0)
-    steps = richardson_lucy(np.float32(case.recorded) - OFFSET, case.kernel)
-    for number, x in zip(range(1, most + 1), steps, strict=False):
-        best = max(best, (case.psnr(x + OFFSET), number))
-        if number > 1.5 * best[1] + 10:
-            break
+def best_richardson_lucy(case: Exposure, most: int = 3000) -> tuple[float, NDArray]:
+    """Return its best PSNR and that result, of all steps, with the true offset or the true sky taken off."""
+    best = (-np.inf, case.recorded)
+    for floor in (OFFSET, OFFSET + case.sky):
+        steps, peak = richardson_lucy(np.float32(case.recorded) - floor, case.kernel), (-np.inf, 0)
+        for number, x in zip(range(1, most + 1), steps, strict=False):
+            score = case.psnr(x + floor)
+            peak, best = max(peak, (score, number)), (score, x + floor) if score > best[0] else best
+            if number > 1.5 * peak[1] + 10:
+                break
     return best

@@ -3,7 +3,6 @@
 python scripts/science_pictures.py images
 """
 
-import itertools
 import sys
 from pathlib import Path
 
@@ -23,12 +22,10 @@ for page, (kinds, peak, gamma) in PAGES.items():
     )
     for row, kind in zip(axes, kinds, strict=True):
         case = cases.exposed(kind, peak, 20)
-        steps = cases.richardson_lucy(np.float32(case.recorded) - cases.OFFSET, case.kernel)
         shown = {
             "truth": case.truth + cases.OFFSET,
             "exposure": case.recorded,
-            "Richardson-Lucy": next(itertools.islice(steps, cases.best_richardson_lucy(case)[1] - 1, None))
-            + cases.OFFSET,
+            "Richardson-Lucy": cases.best_richardson_lucy(case)[1],
             "deblur": deblur.restore(case.recorded, case.kernel, as_float=True),
         }
         stretch = PowerNorm(gamma, *np.quantile(shown["truth"], [0, 0.998]), clip=True)

@@ -1,6 +1,6 @@
 """Fit the constants of the photon solver, by a coordinate search from their present values.
 
-    python scripts/tune_photons.py [--write] [--rounds N] cells filaments points cells_volume ...
+    python scripts/tune_photons.py [--write] [--rounds N] cells filaments spots points cells_volume ...
 
 The scenes are generated, from seeds that the benchmark does not use. The score is the mean lead in dB over
 Richardson-Lucy at its best step, with a penalty for trailing it.
@@ -8,6 +8,7 @@ Richardson-Lucy at its best step, with a penalty for trailing it.
 
 import argparse
 import re
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -16,19 +17,25 @@ import numpy as np
 import science_cases as cases
 
 from deblur._engine.observation import Observation
-from deblur._engine.photons.photon_model import CONSTANTS, PhotonModel
+from deblur._engine.photons.photon_model import Part, PhotonModel
+from deblur._engine.photons.priors import CONSTANTS
+from deblur._estimation.photons.background import with_its_background
 from deblur._estimation.photons.camera import Calibration, measure
+from deblur._estimation.photons.mixture import priors_for
 
 KINDS = {
     "cells": ("cells", "cells"),
     "filaments": ("filaments", "filaments", "tissue"),
-    "points": ("stars on the grid", "stars off the grid", "stars in a nebula"),
+    "points": ("stars on the grid", "stars off the grid", "stars in a nebula", "mixed spots", "galaxies"),
+    "spots": ("narrow spots", "spots", "blobs", "beads", "spots"),
     "cells_volume": ("cells", "cells"),
     "filaments_volume": ("filaments", "filaments"),
-    "points_volume": ("stars off the grid",),
+    "points_volume": ("stars off the grid", "mixed spots"),
+    "spots_volume": ("spots", "blobs"),
 }
-FIXED = ("iterations", "flux_width", "rounds", "concavity")
-"""A greater concavity scores a little better here, but turns the noise of real pictures into worms."""
+FIXED = ("iterations", "overshoot", "flat_start", "sparsity_weight", "sparsity_fading", "rounds", "concavity")
+"""A greater concavity scores a little better here, but turns the noise of real pictures into worms. A weaker
+sparsity does too, but the mixture then scores less."""
 
 
 def moved(law: Any, part: int, step: float, name: str) -> Any:
@@ -43,18 +50,21 @@ def tune(name: str, rounds: int, size: float) -> None:
     volume, table, trials = name.endswith("_volume"), CONSTANTS[name], []
     for seed, kind in enumerate(KINDS[name]):
         for peak in (100, 2000) if volume else (30, 300, 3000):
-            case = cases.exposed(kind, peak, seed, volume, coarse=volume and seed == 1)
+            case = cases.exposed(kind, peak, seed, volume, volume and seed == 1, side=40 if volume else 80)
             observation = Observation(case.recorded[None], 65535, (0, 65535))
             found = measure(observation, case.kernel, Calibration())
             assert found
-            model = PhotonModel(name.removesuffix("_volume"), found.camera, found.brightness)
+            model = PhotonModel("cells", found.camera, found.brightness)
+            model = with_its_background(model, observation, case.kernel)
+            priors = {each.name: each for each in priors_for(model, observation, case.kernel)}
+            model = replace(model, parts=(Part(priors[name.removesuffix("_volume")], table["iterations"]),))
             trials.append((case, observation, model, cases.best_richardson_lucy(case)[0]))
 
     def scored() -> tuple[float, np.ndarray]:
         leads = np.array(
             [case.psnr(model.solve(seen, case.kernel)[0]) - rival for case, seen, model, rival in trials]
         )
-        return float(np.mean(np.minimum(leads, 2 + leads / 3) - 0.5 * leads.clip(None, 0) ** 2)), leads
+        return float(np.mean(np.minimum(leads, 2 + leads / 3) - 0.1 * leads.clip(None, 0) ** 2)), leads
 
     best, leads = scored()
     for number in range(rounds):

@@ -45,7 +45,8 @@ class TileTask:
         restored = self.plan.restore(
             self.window, self.kept, strength=self.strength, threads=self.threads, progress=self.progress
         )
-        return np.ascontiguousarray(restored[:, *inside.slices], dtype)
+        largest = np.finfo(dtype).max
+        return np.ascontiguousarray(np.clip(restored[:, *inside.slices], -largest, largest), dtype)
 
 
 class Meter:

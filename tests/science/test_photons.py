@@ -15,7 +15,7 @@ from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import Counts
 from deblur._engine.photons.lattice import strides_of
-from deblur._engine.photons.terms import Coherence, Differences, Sparsity
+from deblur._engine.photons.terms import Coherence, Differences
 from deblur._estimation.photons.camera import Calibration, _nnls, measure
 
 KERNEL = spot(1.8, 1.8)
@@ -152,13 +152,25 @@ def test_options_that_contradict_are_refused(options, words):
 def test_the_blur_of_counts_is_scipys_and_has_its_adjoint(shape, sides):
     rng = np.random.default_rng(0)
     kernel, seen = rng.random(sides), np.ones(shape, bool)
-    counts = Counts(np.zeros(shape), seen, ~seen, kernel, 1, 1)
+    counts = Counts(np.zeros(shape), seen, ~seen, kernel, 1)
     scene, values = np.float32(rng.random(counts.shape)), rng.random(shape)
     assert counts.blurred(scene) == pytest.approx(
         ndimage.convolve(scene, kernel, mode="wrap")[counts.frame], 1e-4
     )
     assert np.vdot(counts.blurred(scene), values) == pytest.approx(
         np.vdot(scene, counts.back_projected(values)), 1e-4
+    )
+
+
+def test_a_layer_of_spots_is_blurred_as_its_gaussians_are():
+    rng, seen = np.random.default_rng(0), np.ones((13, 18), bool)
+    counts, widths = Counts(np.zeros(seen.shape), seen, ~seen, rng.random((3, 7)), 1), [(), (0.5, 1.25)]
+    layers, values = np.float32(rng.random((2, *counts.shape))), rng.random(seen.shape)
+    blurred = counts.blurred_layers(layers, widths)
+    scene = layers[0] + ndimage.gaussian_filter(layers[1], widths[1], mode="wrap")
+    assert blurred == pytest.approx(counts.blurred(scene), 1e-4)
+    assert np.vdot(blurred, values) == pytest.approx(
+        np.vdot(layers, counts.back_projected_layers(values, widths)), 1e-4
     )
 
 
@@ -169,7 +181,6 @@ def test_the_blur_of_counts_is_scipys_and_has_its_adjoint(shape, sides):
         Differences(1, 1, 0.01, 0.7),
         Differences(2, 1, 0.01, 0.7),
         Coherence(1, 0.01, 0.5),
-        Sparsity(1, 1, 0.1, 1),
     ],
 )
 def test_each_term_is_a_positive_quadratic_under_its_bound(term, shape):

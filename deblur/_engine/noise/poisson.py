@@ -57,7 +57,10 @@ class PoissonNoise:
         return self.sigma**2
 
     def split(self, canvas: Canvas, blurred: Planes, coupling: float, lanes: Lanes) -> DataStep:
-        shift = np.float32(self.variance / self.gain)
+        # Under a gain that was measured too high the darkest data would be impossible, and would be raised.
+        shift = np.float32(
+            max(self.variance / self.gain, -float(np.quantile(canvas.data[:, ::3, ::3], 0.01)))
+        )
         counts, state = np.maximum(canvas.data + shift, 0), blurred.copy()
         pull = canvas.weights * (shift / np.float32(coupling))
         crushed, blown = canvas.data <= canvas.clipped[0], canvas.data >= canvas.clipped[1]

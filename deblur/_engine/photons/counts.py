@@ -1,6 +1,9 @@
 """One channel of a picture or a volume as light above its background, on a periodic canvas."""
 
+import copy
 import math
+from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +13,8 @@ from deblur._base.boxes import Box
 from deblur._engine.canvas import transfer_function
 
 Field = NDArray[np.float32]
+Widths = tuple[float, ...]
+"""The σ of a Gaussian along each axis, in pixels. An empty tuple is a point."""
 GAP = 3
 """Pixels between the cores of the scenes past two opposite edges."""
 CORE = 0.05
@@ -33,17 +38,24 @@ def padded_shape(shape: tuple[int, ...], kernel: NDArray) -> tuple[int, ...]:
     return tuple(fft.next_fast_len(n + max(k // 2, 2 * core) + GAP, real=True) for n, k, core in sides)
 
 
+def gaussian(width: float) -> NDArray:
+    """Return a sampled Gaussian of sum 1."""
+    reach = math.ceil(4 * width)
+    values = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 1e-3)) ** 2)
+    return values / values.sum()
+
+
 class Counts:
     """The data, their noise and their blur.
 
     Parameters
     ----------
     light
-        The pixels less the background, in any unit.
+        The pixels less the background, in standard deviations of the noise there.
     seen, saturated
         Which pixels are data, and which of those say only that the light was at least so much.
-    variance, gain
-        A pixel that expects the light m has the variance ``variance + gain · m``.
+    gain
+        A pixel that expects the light m has the variance ``1 + gain · m``.
     """
 
     def __init__(
@@ -52,33 +64,88 @@ class Counts:
         seen: NDArray,
         saturated: NDArray,
         kernel: NDArray,
-        variance: float,
         gain: float,
         threads: int = 1,
     ) -> None:
         self.frame, self.shape = Box.around(light.shape).slices, padded_shape(light.shape, kernel)
+        self.kernel, self._spots = kernel, dict[Widths, Field]()
         self.light, self.seen = np.where(seen, light, 0).astype(np.float32), seen
-        self.noise, self.gain, self._threads = math.sqrt(variance), np.float32(gain), threads
+        self.gain, self._threads = np.float32(gain), threads
         self._saturated, self._transfer = np.nonzero(saturated & seen), transfer_function(kernel, self.shape)
 
+    def with_light(self, light: NDArray) -> "Counts":
+        """Return other data of the same camera."""
+        twin = copy.copy(self)
+        twin.light = np.where(self.seen, light, 0).astype(np.float32)
+        return twin
+
     def blurred(self, scene: Field) -> Field:
-        """Return H of a scene on the canvas, within the frame. Lines outside that are not transformed."""
-        spectrum = fft.rfftn(scene, workers=self._threads)
+        """Return H of a scene on the canvas, within the frame."""
+        return self.blurred_layers([scene], [()])
+
+    def back_projected(self, values: NDArray) -> Field:
+        """Return Hᵀ of values within the frame, on the canvas."""
+        return self.back_projected_layers(values, [()])[0]
+
+    def blurred_layers(self, layers: Sequence[Field], widths: Sequence[Widths]) -> Field:
+        """As `blurred`, for the sum of layers of Gaussian spots. Lines past the frame are not transformed."""
+        spectra = (
+            self._spread(fft.rfftn(layer.reshape(self.shape), workers=self._threads), own)
+            for layer, own in zip(layers, widths, strict=True)
+        )
+        spectrum = reduce(np.add, spectra)
         spectrum *= self._transfer
         for axis, part in enumerate(self.frame[:-1]):
             spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=self._threads)
             spectrum = spectrum[(slice(None),) * axis + (part,)]
         return fft.irfft(spectrum, self.shape[-1], workers=self._threads)[self.frame]
 
-    def back_projected(self, values: NDArray) -> Field:
-        """Return Hᵀ of values within the frame, on the canvas."""
+    def back_projected_layers(
+        self, values: NDArray, widths: Sequence[Widths], *, absolute: bool = False
+    ) -> list[Field]:
+        """Return the adjoint of `blurred_layers`, or if `absolute`, that under the kernel's magnitudes."""
+        spectrum = self._spectrum_of(values)
+        spectrum *= (self._absolute_transfer if absolute else self._transfer).conj()
+        return [fft.irfftn(self._spread(spectrum, own), self.shape, workers=self._threads) for own in widths]
+
+    def precision(self, weights: Field) -> Field:
+        """Return one over the standard deviation of the flux of a point, at each place of the canvas."""
+        spectrum = self._spectrum_of(weights) * self._squared_transfer
+        information = fft.irfftn(spectrum, self.shape, workers=self._threads)
+        return np.sqrt(np.maximum(information, 1e-6 * information.max(), out=information), out=information)
+
+    def contrast(self, widths: Widths) -> float:
+        """Return the norm of a blurred spot over that of a blurred point."""
+        return float(np.linalg.norm(self._spread(self._transfer, widths)) / np.linalg.norm(self._transfer))
+
+    @cached_property
+    def _absolute_transfer(self) -> NDArray:
+        return (
+            self._transfer if self.kernel.min() >= 0 else transfer_function(np.abs(self.kernel), self.shape)
+        )
+
+    @cached_property
+    def _squared_transfer(self) -> NDArray:
+        return transfer_function(self.kernel**2, self.shape).conj()
+
+    def _spread(self, spectrum: NDArray, widths: Widths) -> NDArray:
+        if not widths:
+            return spectrum
+        if widths not in self._spots:
+            lines = [gaussian(width) for width in widths]
+            frequencies = (*map(fft.fftfreq, self.shape[:-1]), fft.rfftfreq(self.shape[-1]))
+            factors = (
+                np.cos(2 * np.pi * np.outer(along, np.arange(len(line)) - len(line) // 2)) @ line
+                for along, line in zip(frequencies, lines, strict=True)
+            )
+            self._spots[widths] = reduce(np.multiply.outer, (each.astype(np.float32) for each in factors))
+        return spectrum * self._spots[widths]
+
+    def _spectrum_of(self, values: NDArray) -> NDArray:
         spectrum = fft.rfft(values.astype(np.float32, copy=False), self.shape[-1], workers=self._threads)
         for axis in reversed(range(len(self.shape) - 1)):
             spectrum = fft.fft(spectrum, self.shape[axis], axis, overwrite_x=True, workers=self._threads)
-        spectrum *= self._transfer.conj()
-        axes = range(len(self.shape) - 1)
-        spectrum = fft.ifftn(spectrum, axes=axes, overwrite_x=True, workers=self._threads)
-        return fft.irfft(spectrum, self.shape[-1], workers=self._threads)
+        return spectrum
 
     def weights(self, expected: Field) -> Field:
         """Return one over the variance of each datum, and 0 where there is none."""
@@ -86,7 +153,7 @@ class Counts:
         variance = light * np.float32(PSF_ERROR**2)
         variance += self.gain
         variance *= light
-        variance += np.float32(self.noise**2)
+        variance += 1
         return np.divide(self.seen, variance, out=variance)
 
     def excess(self, expected: Field) -> Field:

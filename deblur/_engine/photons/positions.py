@@ -16,14 +16,12 @@ def spread_by_uncertainty(points: Field, kernel: NDArray, counts: Counts, factor
     That keeps its flux and its centroid. A bright star stays as it is.
     """
     flux = 3**points.ndim * ndimage.uniform_filter(points, 3, mode="wrap")
-    fluxes = np.geomspace(1, 1e6, 25) * counts.noise
+    fluxes = np.geomspace(1, 1e6, 25)
     axes = [axis for axis, side in enumerate(kernel.shape) if side > 2]
     kernel = np.pad(kernel, 1)  # all the slope of a box is at its rim
     for axis in axes:
         slopes = np.gradient(kernel, axis=axis) ** 2
-        information = [
-            f * f * np.sum(slopes / (counts.noise**2 + counts.gain * f * kernel.clip(0))) for f in fluxes
-        ]
+        information = [f * f * np.sum(slopes / (1 + counts.gain * f * kernel.clip(0))) for f in fluxes]
         variance = factor * np.exp(
             -np.interp(np.log(flux.clip(fluxes[0])), np.log(fluxes), np.log(information))
         )

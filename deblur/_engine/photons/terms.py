@@ -162,21 +162,22 @@ def _inverse(
 
 @dataclass(frozen=True)
 class Sparsity:
-    """Reweighted ℓ1 on the light u², which fades out for a source that stands well above the noise.
+    """Reweighted ℓ1 on the light u² of a layer of spots, which fades out for one that stands above the noise.
 
-    The weight is ``weight / (flux_noise + light)``, where the light is `own` times the pixel's and `shared`
-    times the local mean. So a source that lies between pixels can keep all of them.
+    With p one over the standard deviation of a spot's flux, and f the flux near a pixel, its light weighs
+    ``weight · p / (1 + f p / fading)^concavity``. So a spot needs `weight` standard deviations to appear,
+    on any ground, and one that lies between pixels can keep all of them.
     """
 
     weight: float
-    flux_noise: float
-    own: float
-    shared: float
+    fading: float
+    concavity: float
 
-    def weighted(self, u: Flat, strides: Sequence[int], softening: float, curvature: Flat) -> Pull:
-        light = u * u
-        light = np.float32(self.own) * light + np.float32(self.shared) * smoothed(light, strides, 1)
-        weights = np.float32(self.weight) / (light + np.float32(self.flux_noise))
+    def weighted(self, u: Flat, strides: Sequence[int], precision: Flat, curvature: Flat) -> Pull:
+        """As `Term.weighted`, where `precision` is p."""
+        flux = smoothed(u * u, strides, 1) * np.float32(2 ** len(strides))
+        weights = (1 + flux * precision / np.float32(self.fading)) ** np.float32(-self.concavity)
+        weights *= np.float32(2 * self.weight) * precision
         curvature += weights
 
         def pull(u: Flat, gradient: Flat) -> None:

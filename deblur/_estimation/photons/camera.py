@@ -26,6 +26,9 @@ SIGNIFICANT, GROWTH = 3.5, 2.0
 COARSER, LEAKING, BLOCK, WAVES = 1.3, 0.01, 16, 30
 """Noise counts as correlated if it has so many times the variance in the coarsest waves of a block that the
 PSF passes less than this share of."""
+BANDS = (0.04, 0.12, 0.3)
+"""Between these shares that the PSF passes lie two bands of waves. The scene fades from one to the next as
+the PSF does, and what does not is noise."""
 SMOOTHING, UNEVEN, BELOW = 3.0, 3.0, 0.3
 """The background is looked for in the picture smoothed by this σ. If the darkest parts are not one plateau,
 the scene dips lower by so many times their spread. It lies this many smoothed noises lower still."""
@@ -76,6 +79,7 @@ def measure(observation: Observation, kernel: NDArray, given: Calibration) -> Ph
     seen = np.concatenate(
         [np.broadcast_to(each.seen(), each.pixels.shape).reshape(-1, *each.shape[-2:]) for each in windows]
     )
+    channels = np.concatenate([np.indices(each.pixels.shape[:-2])[0].ravel() for each in windows])
     every = slice(None, None, max(1, planes.size // (2 * SAMPLED)) | 1)
     planes, seen = planes[every].astype(np.float64), seen[every]
     if not seen.any() or not (span := float(np.ptp(planes[seen]))):
@@ -94,7 +98,10 @@ def measure(observation: Observation, kernel: NDArray, given: Calibration) -> Ph
     no_light = (level - GAIN_DOUBT * variance / gain) * span + low if photons else -np.inf
     in_the_dark, in_the_light = _hidden(planes, usable, kernel, (level, variance, gain))
     bright = max(float(np.quantile(planes[seen], 0.925)) - level, variance**0.5)
-    gain = max(in_the_light * (variance + gain * bright) - in_the_dark * variance, gain * bright) / bright
+    gain = (
+        max(in_the_light * (variance + gain * bright) - in_the_dark * variance, in_the_dark * gain * bright)
+        / bright
+    )
     variance *= in_the_dark
     variance = max(variance, min(rounding_noise(sample(observation)) / span, 0.01) ** 2)
     if given.gain is not None:
@@ -115,7 +122,9 @@ def measure(observation: Observation, kernel: NDArray, given: Calibration) -> Ph
     background = background if given.background is None else given.background
     light = np.maximum(smooth - (background - low) / span, 1e-3 * variance**0.5)
     camera = Camera(level * span + low, float(variance**0.5 * span), float(gain * span))
-    dark, median, light_end = np.quantile(_smoothed(planes, seen, 1), [0.02, 0.5, 0.9995])
+    # Each channel has a sky of its own.
+    skies = np.median(sample(observation), axis=1)[channels[every], None, None] / span
+    dark, median, light_end = np.quantile(_smoothed((planes - skies) * seen, seen, 1), [0.02, 0.5, 0.9995])
     return Photometry(
         camera.over(float(background)),
         float(span * max(np.sum(light**2) / light.sum(), 0.1 * variance**0.5)),
@@ -190,7 +199,7 @@ def _noise_line(planes: NDArray, usable: NDArray, lowest: float) -> tuple[float,
     grows = clear.size > 2 and intercept + gain * clear.max() > GROWTH * (
         intercept + gain * max(clear.min(), 0)
     )
-    return level, variance, gain if gain > 2 * error else 0.0, bool(grows and gain > SIGNIFICANT * error)
+    return level, variance, gain, bool(grows and gain > SIGNIFICANT * error)
 
 
 def _fitted(heights: NDArray, variances: NDArray, pixels: NDArray, degree: int) -> tuple[NDArray, NDArray]:
@@ -217,14 +226,19 @@ def _hidden(planes: NDArray, usable: NDArray, kernel: NDArray, line: tuple[float
     """Return by what factors the variance is greater at coarser frequencies, in dark and in bright parts.
 
     Resampling and denoising calm the finest noise, where the `line` was measured. The noise that a
-    restoration amplifies is the coarsest that the blur has emptied.
+    restoration amplifies is the coarsest that the blur has emptied, or nearly so.
     """
     spectrum = np.abs(transfer_function(kernel, (*kernel.shape[:-2], BLOCK, BLOCK)))
     passed = spectrum.reshape(-1, *spectrum.shape[-2:]).max(axis=0)
     curvature = laplacian_spectrum((BLOCK, BLOCK))
     empty = np.flatnonzero(ndimage.maximum_filter(passed, 3, mode=("wrap", "mirror")) < LEAKING)
     nearest = empty[np.argsort(curvature.ravel()[empty], kind="stable")[:WAVES]]
-    if len(nearest) < WAVES or min(planes.shape[1:]) < 2 * BLOCK:
+    power = ndimage.convolve(passed**2, np.outer([1, 4, 1], [1, 4, 1]) / 36, mode="mirror")  # under the taper
+    bands = [
+        np.flatnonzero((power > low**2) & (power <= high**2) & (curvature > 0.5))
+        for low, high in itertools.pairwise(BANDS)
+    ]
+    if min(planes.shape[1:]) < 2 * BLOCK:
         return np.ones(2)
     # The Laplacian and the taper keep the strong low frequencies from leaking.
     bends = sum(ndimage.convolve1d(planes, [-1, 2, -1], axis) for axis in (1, 2))
@@ -236,11 +250,15 @@ def _hidden(planes: NDArray, usable: NDArray, kernel: NDArray, line: tuple[float
         return np.ones(2)
     taper = np.outer(*[np.hanning(BLOCK + 1)[1:]] * 2)
     taper /= np.linalg.norm(taper)
-    waves = (
-        fft.rfft2(blocks[chosen] * taper).reshape(chosen.sum(), -1)[:, nearest] / curvature.ravel()[nearest]
-    )
+    waves = np.abs(fft.rfft2(blocks[chosen] * taper) / curvature.clip(1e-9)).reshape(chosen.sum(), -1) ** 2
     heights = np.maximum((levels[chosen] * taper**2).sum(axis=(1, 2)) - line[0], 0)
-    ratios = np.mean(np.abs(waves) ** 2, axis=1) / (line[1] + line[2] * heights)
-    parts = heights <= np.quantile(heights, 0.4), heights >= np.quantile(heights, 0.85)
-    factors = np.array([np.median(ratios[part]) for part in parts])
+    ratios, factors = waves / (line[1] + line[2] * heights)[:, None], np.ones(2)
+    dark, bright = ratios[heights <= np.quantile(heights, 0.4)], ratios[heights >= np.quantile(heights, 0.85)]
+    if len(nearest) == WAVES:
+        factors[:] = [np.median(each[:, nearest].mean(axis=1)) for each in (dark, bright)]
+    if min(map(len, bands)) >= FEWEST:
+        (dimmer, less), (brighter, more) = (
+            (dark[:, each].mean(axis=1), power.flat[each].mean()) for each in bands
+        )
+        factors[0] = max(factors[0], np.median(dimmer - (brighter - dimmer) * less / (more - less)))
     return np.where(factors > COARSER, factors, 1)

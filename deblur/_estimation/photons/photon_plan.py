@@ -13,9 +13,12 @@ from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import core_reach
 from deblur._engine.photons.photon_model import SCENES, PhotonModel
 from deblur._engine.stages import Progress
+from deblur._estimation.noise_level import rounding_noise
+from deblur._estimation.patches import sample
+from deblur._estimation.photons.background import with_its_background
 from deblur._estimation.photons.camera import Calibration, Photometry, measure
+from deblur._estimation.photons.mixture import with_its_mixture
 from deblur._estimation.photons.risk import risks
-from deblur._estimation.photons.thinness import contents_of
 from deblur._estimation.planning.plan import Plan, make_plan, photon_note
 from deblur._psf.psf import Psf
 
@@ -63,7 +66,10 @@ class PhotonPlan:
         camera = self.camera.over(found.camera.background)
         if not surely_alike and abs(np.log(camera.noise / found.camera.noise)) > np.log(SAME_CAMERA):
             return None
-        return replace(self, model=replace(self.model, camera=camera))
+        model = replace(self.model, camera=camera)
+        if self.given.background is None:
+            model = with_its_background(model, observation, self.psf.kernel)
+        return replace(self, model=model)
 
     def restore(
         self,
@@ -83,7 +89,9 @@ class PhotonPlan:
 def photometry_of(observation: Observation, psf: Psf, content: str, given: Calibration) -> Photometry | None:
     """Measure a picture if it is linear data with photon noise or on a dark ground, or was said to be."""
     demanded = content in SCENES or psf.kernel.ndim == 3 or replace(given, noise=None) != Calibration()
-    is_deep = not observation.limits or observation.limits[1] > 255
+    # A picture that was converted from 8 bits still has their steps.
+    is_deep = 12**0.5 * rounding_noise(sample(observation)) < 0.9 * observation.full_scale / 255
+    is_deep &= not observation.limits or observation.limits[1] > 255
     is_a_photograph = observation.jpeg_table is not None or (observation.channels > 1 and not is_deep)
     is_coded = is_a_photograph if observation.linear is None else not observation.linear
     if psf.cells or not (demanded or (not is_coded and min(observation.shape) >= 16)):
@@ -102,12 +110,10 @@ def make_photon_plan(
     """Plan one channel. Unless the data are plainly scientific, the usual priors compete too."""
     if (found := measure(observation, psf.kernel, given)) is None:
         return None
-    camera, kernel = found.camera, psf.kernel
-    model = PhotonModel(content if content in SCENES else "cells", camera, found.brightness, found.saturation)
-    if content == "auto":
-        models = [replace(model, content=name) for name in contents_of(observation, kernel, model, threads)]
-        fits = [partial(_predicted, each, kernel) for each in models]
-        model = models[risks(observation, camera, fits, threads).argmin() if len(models) > 1 else 0]
+    kernel, model = psf.kernel, PhotonModel("cells", found.camera, found.brightness, found.saturation)
+    model = model if given.background is not None else with_its_background(model, observation, kernel)
+    camera = model.camera
+    model = with_its_mixture(model, observation, kernel, content if content in SCENES else "auto", threads)
     plan = PhotonPlan(psf, camera.noise / observation.full_scale, model, given, found.counts_photons)
     is_scientific = found.on_dark_ground and (found.counts_photons or observation.linear)
     if is_scientific or content != "auto" or kernel.ndim == 3:

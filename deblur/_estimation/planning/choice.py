@@ -132,7 +132,7 @@ def make_plans(
         "method": method,
         "trained": trained,
         "progress": progress,
-        "holed": Findings(specks=applied.specks).removed_from,
+        "holed": Findings(applied.kept, applied.specks).removed_from,
     }
     if applied.lattice and not (unlike or camera):
         plain, unholed = applied.without_grain(), options | {"holed": None}
