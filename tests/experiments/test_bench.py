@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -239,6 +240,14 @@ def test_a_rival_is_judged_by_the_recipes_objective(cli, small):
         ("finished", 1),
     ]
     assert Path("results/convergence.png").is_file()
+
+
+def test_the_manuals_fista_runs_as_the_manual_says(cli, small):
+    page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text("utf-8")
+    code, command = re.search(r"```python\n(import math.*?)```.*?```sh\ndeblur (.*?)\n", page, re.S).groups()
+    Path("rival.py").write_text(code)
+    fista, ours = cli(*command.split(), "--image", small, "--json").json["results"]
+    assert (fista["status"], fista["objective"]) == ("converged", pytest.approx(ours["objective"], rel=0.02))
 
 
 def test_the_default_blur_is_torchs_convolution(monkeypatch):
