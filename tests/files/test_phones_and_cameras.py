@@ -1,7 +1,9 @@
 """HEIC, AVIF and raw files."""
 
 import io
+import os
 import struct
+import subprocess
 import sys
 from pathlib import Path
 
@@ -195,6 +197,16 @@ def test_a_raw_file_gets_the_tones_of_the_cameras_own_picture(copy):
         copy("in.dng", "--force")
         assert np.median(np.abs(tifffile.imread("in_sharp.tif") / 65535 - camera(light))) < 0.01
         assert np.median(np.abs(srgb(light) - camera(light))) > 0.025
+
+
+def test_a_raw_files_preview_is_not_read_from_freed_memory(copy):
+    light = wall_and_lamp(0.9)
+    save_dng("in.dng", light, preview=to_bytes(light**0.3))
+    command = [sys.executable, "-m", "deblur", "restore", "in.dng", "--psf", "none", "--workers", "1"]
+    subprocess.run(
+        command, env=os.environ | {"MALLOC_PERTURB_": "7"}, check=True
+    )  # glibc spoils what is freed
+    assert np.median(np.abs(tifffile.imread("in_sharp.tif") / 65535 - light**0.3)) < 0.01
 
 
 def test_a_raw_file_is_restored_in_linear_light_shown_as_a_photograph_and_never_copied(deblur_cli):

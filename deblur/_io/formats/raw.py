@@ -8,7 +8,8 @@ import re
 import struct
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, BinaryIO
+from types import SimpleNamespace
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,10 +43,11 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
             'reading a camera\'s raw file needs an extra; run pip install ".[raw]" in the checkout'
         ) from error
     file.seek(0)
-    preview = None
+    # rawpy drops its hold on the bytes once it has unpacked them, though LibRaw reads the preview from them.
+    data, preview = file.read(), None
     try:
         with rawpy.RawPy() as raw:
-            raw.open_buffer(file)
+            raw.open_buffer(cast(BinaryIO, SimpleNamespace(read=lambda: data)))
             check_size([(raw.sizes.raw_width, raw.sizes.raw_height, 6)])
             raw.unpack()
             orientation = _ORIENTATIONS[raw.sizes.flip % 8]
