@@ -184,7 +184,7 @@ def _put_back(fits: Any, hdus: Any, pages: Sequence[Page], contents: Contents) -
     wholes = {hdus[number].shape[-2:] for number in contents.restored}
     start, shape = pages[0].metadata.offset, pages[0].pixels.shape[:2]
     is_cropped = any(page.metadata.full_shape for page in pages)
-    shared = set() if hdus[0].shape else set(hdus[0].header)
+    shared = set(hdus[0].header)
 
     def inherited(header: Any) -> set[str]:
         return shared if cards.value(header, "INHERIT") is True else set()
