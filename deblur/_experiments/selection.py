@@ -26,11 +26,11 @@ class Search:
         By how many standard errors a change must lower the estimate.
     coupling_ratio, coupling_range
         The factor between the values of κ that are tried, and the farthest factor from the law.
-    bends, bent_couplings
-        Each concavity that is tried in turn with the lead that it needs, and the factors on κ for each.
-        The second factor is for a κ that is below the law.
+    concavity, concave_lead, concave_couplings
+        The concavity that is tried, the lead that it needs, and the factors on κ for it. The second factor
+        is for a κ that is below the law.
     concavity_share, coupling_share
-        The shares of the best concavity and of its κ that are taken. Too sharp an edge errs mostly at the
+        The shares of that concavity and of its κ that are then taken. Too sharp an edge errs mostly at the
         frequencies that the blur removes, which no test on the data sees, so the estimate asks for too much.
     clipped_share, finest_bound
         The share of the pixels that the first trial of a bound clips, and the last step of its bisection.
@@ -44,8 +44,9 @@ class Search:
     lead: float = 1.0
     coupling_ratio: float = 2.0
     coupling_range: float = 16.0
-    bends: tuple[tuple[float, float], ...] = ((9.0, 2.5), (27.0, 5.0), (81.0, 5.0))
-    bent_couplings: tuple[float, ...] = (2.0, 5.0)
+    concavity: float = 9.0
+    concave_lead: float = 2.5
+    concave_couplings: tuple[float, ...] = (2.0, 5.0)
     concavity_share: float = 1 / 3
     coupling_share: float = 0.6
     clipped_share: float = 0.15
@@ -127,19 +128,15 @@ class Selection:
         return moved
 
     def _bend(self, *, with_coupling: bool) -> None:
-        convex = self._best
-        for concavity, lead in SEARCH.bends:
-            now = self.weights.coupling
-            factors = SEARCH.bent_couplings[: 1 + (now < self._first.coupling)] if with_coupling else (1.0,)
-            couplings = [factor * now for factor in factors]
-            if not any(self._improves(lead, concavity=concavity, coupling=each) for each in couplings):
-                break
-        if self._best is not convex:
-            coupling = self.weights.coupling * (SEARCH.coupling_share if with_coupling else 1)
-            weights = replace(
-                self.weights, concavity=SEARCH.concavity_share * self.weights.concavity, coupling=coupling
-            )
-            self._best = self._smooth_trial(weights, convex.fits)
+        convex, now = self._best, self.weights.coupling
+        factors = SEARCH.concave_couplings[: 1 + (now < self._first.coupling)] if with_coupling else (1.0,)
+        for factor in factors:
+            if self._improves(SEARCH.concave_lead, concavity=SEARCH.concavity, coupling=factor * now):
+                coupling = SEARCH.coupling_share * factor * now if with_coupling else now
+                concavity = SEARCH.concavity_share * SEARCH.concavity
+                weights = replace(self.weights, concavity=concavity, coupling=coupling)
+                self._best = self._smooth_trial(weights, convex.fits)
+                return
 
     def _raise_penalties(self, refine: Refine, *, with_sparsity: bool) -> None:
         weights = self.weights.scaled(SEARCH.penalty_ratio)
