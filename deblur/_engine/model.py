@@ -1,6 +1,7 @@
 """The model under which a picture is restored: its units, its preset and its trust in the PSF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,9 @@ class Model:
         How far the network distrusts the kernel, from 0 to 1.
     subject
         Whether the network takes its weights for a "photo" or those for "print".
+    second
+        The weight and the model of a second classic restoration, if that predicted the picture about as well.
+        The result is then the weighted mean of the two.
     """
 
     units: Units
@@ -66,6 +70,7 @@ class Model:
     quality: str = "classic"
     doubt: float = 0.0
     subject: str = "photo"
+    second: "tuple[float, Model] | None" = None
 
     @property
     def content(self) -> str:
@@ -88,6 +93,7 @@ class Model:
         """
         canvas = self._canvas(observation, kernel, sigma)
         noise = GaussianNoise(self.units.noise(sigma / strength))
+        kernels = kernel
         kernel = kernel.mean(axis=0) if kernel.ndim > len(canvas.shape) else kernel  # sets the priors
         if self.method == "pgssn":
             from deblur._engine.pgssn import restore_by_pgssn
@@ -97,6 +103,16 @@ class Model:
             return canvas, self._drafted(canvas, kernel, noise.sigma, threads, progress)
         if self.quality != "classic":
             return canvas, self._learned(canvas, kernel, noise.sigma, threads, progress or unwatched)
+        if self.second:
+            (weight, other), report = self.second, progress or unwatched
+            other = replace(other, psf_error=self.psf_error, gain=self.gain)
+            solve = partial(
+                Model.solve, observation=observation, sigma=sigma, strength=strength, threads=threads
+            )
+            _, x = solve(replace(self, second=None), kernel=kernels, progress=lambda done: report(done / 2))
+            _, y = solve(other, kernel=kernels, progress=lambda done: report((1 + done) / 2))
+            y = self.units.to_solver(replace(other.units, limits=(-np.inf, np.inf)).to_file(y))
+            return canvas, x + np.float32(weight) * (y.astype(np.float32) - x)
         preset = PRESETS[self.preset + "_two_level" * self.two_level]
         stages = stages_of(preset, kernel, noise.sigma, observation.channels, self._bounds())
         gain = float(f"{self.gain / (self.units.light - self.units.dark) / strength**2:.3g}")

@@ -143,8 +143,11 @@ class Plan:
         """
         model, units = self.model, self.model.units
         # The plan saw only samples of a large picture, and may have missed something darker than its ink.
-        if model.two_level and not lies_between(window, (units.dark, units.light), 1.5 * self.sigma):
-            model = replace(model, two_level=False)
+        for each in (model, *(model.second or ())[1:]):
+            if each.two_level and not lies_between(
+                window, (each.units.dark, each.units.light), 1.5 * self.sigma
+            ):
+                model = replace(model, two_level=False, second=None)
         kernel = self.psf.at(part or window.box)
         if self.psf.cells and kernel.size == 1:
             return window.pixels.astype(np.float64)
@@ -270,7 +273,10 @@ def _under_paper(plan: Plan, observation: Observation) -> Plan | None:
         return None
     units = replace(model.units, dark=paper.ink, light=paper.ceiling, clipped=(low, np.inf))
     return replace(
-        plan, model=replace(model, units=units, preset="soft"), paper=paper, usual_quality="classic"
+        plan,
+        model=replace(model, units=units, preset="soft", second=None),
+        paper=paper,
+        usual_quality="classic",
     )
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, special
 
 from deblur._base.boxes import Box
 from deblur._engine.model import Model
@@ -31,7 +32,13 @@ WIDER_RANGE = 1.2
 """If restoring widens the range by more, the photo preset is tried again in the wider units."""
 
 GRAPHIC_WIN = 0.007
-"""A graphic must predict better by this share of the error. In a near tie the network restores more."""
+"""A graphic must predict better by this share of the error, since in a near tie the network restores more.
+A picture of two levels is seldom a photograph, and there the photograph must."""
+TIE, COARSE_TIE = 0.006, 0.03
+"""A model's weight in the mean of the best two falls by e for each such share of the error that it trails
+by. Hidden squares tell less surely than single pixels."""
+LEAST_WEIGHT = 0.2
+"""A second model of less weight is not worth its time."""
 LINEAR_WIN = 0.015
 """Linear light mostly wins by several times this where it is right, and by up to 0.01 by chance."""
 PLAIN_EDGE_ERROR, MENDED_SHARE, LOSS_TO_RINGS = 0.4, 1 / 3, 0.1
@@ -47,7 +54,7 @@ TRIMMED, OVER_TRIMMED = 0.05, 4.0
 remains without this share of the worst residuals."""
 EDGE_LEVERAGE = 150.0
 """The fit absorbs nearly all of a PSF's error, so the error is this many times what the residual shows."""
-USUAL_PSF_ERROR = 0.12
+USUAL_PSF_ERROR = 0.08
 """The standard deviation of the error's prior, to which an estimate from faint edges shrinks."""
 
 
@@ -124,7 +131,7 @@ class HoldOut:
         *,
         coarse: bool = False,
     ) -> None:
-        self._gain, self._progress = gain, progress
+        self._gain, self._progress, self.tie = gain, progress, COARSE_TIE if coarse else TIE
         self.observation, self.kernel, self.sigma = observation, kernel, sigma
         side = 100 + min(max(kernel.shape), 150)
         ranked = by_detail(observation, side)
@@ -190,14 +197,20 @@ def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: 
         linear = hold_out.run(Model(replace(units, linear=True)))
         if linear.beats(photo, LINEAR_WIN) or linear.mends_the_edges_of(photo):
             units, photo = linear.model.units, linear
-    best = photo
-    if content != "photo":
-        graphic = min(
-            _graphics(hold_out, units, np.inf if content == "graphic" else photo.error),
-            key=attrgetter("error"),
-        )
-        best = graphic if content == "graphic" or graphic.error < (1 - GRAPHIC_WIN) * photo.error else photo
-    return replace(best.model, psf_error=min(photo.psf_error(), best.psf_error()))
+    if content == "photo":
+        return replace(photo.model, psf_error=photo.psf_error())
+    by_error = partial(sorted, key=attrgetter("error"))
+    best, *others = by_error(_graphics(hold_out, units, np.inf if content == "graphic" else photo.error))
+    handicap = -GRAPHIC_WIN if any(each.model.two_level for each in (best, *others)) else GRAPHIC_WIN
+    if content == "auto" and best.error > (1 - handicap) * photo.error:
+        return replace(photo.model, psf_error=photo.psf_error())
+    second = by_error([*others, photo])[0]
+    weight = round(float(special.expit((1 - second.error / best.error) / hold_out.tie)), 1)
+    return replace(
+        best.model,
+        psf_error=min(photo.psf_error(), best.psf_error()),
+        second=(min(weight, 0.5), second.model) if weight >= LEAST_WEIGHT else None,
+    )
 
 
 def _graphics(hold_out: HoldOut, units: Units, rival: float) -> Iterator[Trial]:
