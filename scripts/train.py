@@ -34,8 +34,6 @@ KEPT = 300
 """An example waits among so many for its next turn."""
 STAGE_WEIGHTS = (0.15, 0.35, 0.5, 1.0)
 """Each stage's scene is a result, and counts so much in the loss."""
-VARIANCE_WEIGHT = 0.15
-"""The weight of the expected error's likelihood. It is small, so that the features serve the scene first."""
 
 
 def batches(
@@ -59,36 +57,25 @@ def batches(
         yield Example.joined([take() for _ in range(size)])
 
 
-def gradient(network: Network, batch: Example, *, variances: bool) -> tuple[Sequence[Tensor], Tensor]:
+def gradient(network: Network, batch: Example) -> tuple[Sequence[Tensor], Tensor]:
     """Return the gradient of the squared error, and each stage's gain over the start in dB.
 
     Each example is weighted by its start's error, so that easy conditions count nearly as much as hard ones.
-    With `variances`, the network also learns the error that it will make, by Gaussian likelihood.
     """
     torch.set_flush_denormal(True)
     before = batch.squared_error(batch.problem.start)
-    if variances:
-        results = list(network.with_variances(batch.problem))
-        scenes = [scene for scene, _ in results]
-        surprise = torch.stack([batch.surprise(scene.detach(), each) for scene, each in results])
-    else:
-        scenes, surprise = list(network(batch.problem)), torch.zeros(())
-    after = torch.stack([batch.squared_error(scene) for scene in scenes])
-    losses = 1e3 * after / (before / 1e-3 + 0.1) ** 0.8 + VARIANCE_WEIGHT * surprise
-    loss = torch.tensor(STAGE_WEIGHTS) @ losses.mean(1)
+    after = torch.stack([batch.squared_error(scene) for scene in network(batch.problem)])
+    loss = torch.tensor(STAGE_WEIGHTS) @ (after / (before / 1e-3 + 0.1) ** 0.8).mean(1) * 1e3
     slopes = torch.autograd.grad(loss, list(network.parameters()))
     return slopes, 10 * ((before + 1e-12) / (after.detach() + 1e-12)).log10().mean(1)
 
 
-def train(
-    network: Network, streams: Sequence[Iterator[Example]], steps: int, rate: float, *, variances: bool
-) -> Iterator[None]:
+def train(network: Network, streams: Sequence[Iterator[Example]], steps: int, rate: float) -> Iterator[None]:
     """Learn a batch of each stream at each step. Yield now and then, and at the end."""
     started, learner, gains = time.perf_counter(), Learner(network, rate), []
     with ThreadPoolExecutor(len(streams), initializer=torch.set_num_threads, initargs=(1,)) as pool:
         for step in range(1, steps + 1):
-            results = pool.map(lambda each: gradient(network, next(each), variances=variances), streams)
-            slopes, gain = zip(*results, strict=True)
+            slopes, gain = zip(*pool.map(lambda each: gradient(network, next(each)), streams), strict=True)
             learner.learn([first + second for first, second in zip(*slopes, strict=True)], step, steps)
             gains.append(torch.stack(gain))
             if step % min(steps // 3, 500) == 0 or step == steps:
@@ -131,8 +118,7 @@ def main() -> None:
             batches(partial(example, scenes, blurs, colour=colour), colour, size)
             for colour, size in ((False, GREY_BATCH), (True, COLOUR_BATCH))
         ]
-    steps = max(arguments.steps or STEPS[arguments.subject], 3)
-    for _ in train(network, streams, steps, arguments.rate, variances=is_print):
+    for _ in train(network, streams, max(arguments.steps or STEPS[arguments.subject], 3), arguments.rate):
         write_weights(network, arguments.out or Path(str(weights_file(arguments.subject))), as_bytes=is_print)
 
 

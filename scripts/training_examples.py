@@ -44,22 +44,9 @@ class Example:
 
     def squared_error(self, scene: Tensor) -> Tensor:
         """Return the mean squared error of each scene of the batch."""
-        return self._mean(self._error(scene).square())
-
-    def surprise(self, scene: Tensor, log_variance: Tensor) -> Tensor:
-        """Return each scene's negative log likelihood, weighted by the deviation (Seitzer et al., 2022).
-
-        Without the weight, bare paper would count as much as the strokes.
-        """
-        weight = (log_variance.detach() / 2).exp()
-        cost = (self._error(scene).square() + 1e-5) * (-log_variance).exp() + log_variance
-        return self._mean(weight * cost) / self._mean(weight)
-
-    def _error(self, scene: Tensor) -> Tensor:
-        return torch.clamp(scene - self.truth, *self.limits.unbind(1))
-
-    def _mean(self, planes: Tensor) -> Tensor:
-        return (planes * self.counted).mean((1, 2, 3)) / self.counted.mean((1, 2, 3))
+        error = scene - self.truth
+        error = torch.clamp(error, *self.limits.unbind(1))
+        return (error.square() * self.counted).mean((1, 2, 3)) / self.counted.mean((1, 2, 3))
 
     def turned(self, transposed: bool) -> "Example":
         """Return the example upside down or transposed, which the network sees as a new one."""

@@ -1,7 +1,6 @@
 """Sharp print to train on: type, rules, bars and squares, as the share of each pixel that is ink.
 
-Words are drawn one by one at their frequencies, so the network can learn spelling but no sentence. Much of
-the type is random figures and codes, which no spelling decides, or the network would draw letters for them.
+Words are drawn one by one at their frequencies, so the network can learn spelling but no sentence.
 """
 
 import re
@@ -19,11 +18,8 @@ SHEET_SIDE, OVERSAMPLING = 192, 3
 KEPT, FRESH = 200, 0.08
 """So many sheets are kept, since drawing one is not cheap, and this share of the pages begin a new one."""
 TEXTS = Path("/usr/share/games/fortunes")
-LANGUAGES = {"": 0.4, "de": 0.04, "es": 0.03, "it": 0.03}
+LANGUAGES = {"": 0.55, "de": 0.06, "es": 0.05, "it": 0.05}
 """The share of the sheets in each language, by its folder. The rest have random letters."""
-FIGURES, CODES = "0123456789", "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
-FIGURE_SHARES = {0.06: 0.5, 0.5: 0.12, 0.95: 0.38}
-"""The share of a sheet's words that are figures or codes, and how often a sheet has that share."""
 ENGLISH = "art education food humorists law literature medicine people politics science wisdom work"
 FONT_FOLDERS = (Path(get_data_path(), "fonts"), Path("/usr/share/fonts"), Path("/usr/share/texmf/fonts"))
 FONTS = {
@@ -32,7 +28,7 @@ FONTS = {
     2: "texgyreschola-regular cmr10 Carlito-Regular OpenSans-Regular DejaVuSans",
     1: "STIXGeneralItalic LinLibertine_RI CharisSIL-Italic texgyretermes-bold DejaVuSerif DejaVuSansMono "
     "cmtt10 texgyreheros-bold texgyreheroscn-regular Carlito-Bold OpenSans-Italic texgyrecursor-bold "
-    "ComicNeue-Bold OCRB DejaVuSans-Bold OpenSans-Bold",
+    "ComicNeue-Bold OCRB",
 }
 """How often each font is drawn. docs/model-card.md names the packages that have them."""
 LETTERS = (
@@ -120,9 +116,7 @@ def _write(draw: ImageDraw.ImageDraw, side: int, em: float, rng: np.random.Gener
         words = _words([*LANGUAGES][kind])
     elif rng.random() < 0.25:
         letters = "".join(map(chr, OTHER_SCRIPTS[name := rng.choice(list(OTHER_SCRIPTS))]))
-    font, capitals = _font(name, em), rng.random() < 0.1
-    figures = rng.choice(list(FIGURE_SHARES), p=list(FIGURE_SHARES.values()))
-    signs = CODES if rng.random() < 0.2 else FIGURES
+    font, capitals, figures = _font(name, em), rng.random() < 0.1, 0.7 if rng.random() < 0.08 else 0.04
 
     def random_text(signs: str) -> str:
         return "".join(signs[n] for n in rng.integers(len(signs), size=1 + rng.poisson(3.8)))
@@ -131,7 +125,7 @@ def _write(draw: ImageDraw.ImageDraw, side: int, em: float, rng: np.random.Gener
         # The longer of two words is often taken, since documents have longer ones than sayings do.
         known = [words[n] for n in rng.integers(len(words), size=rng.integers(1, 3))] if words else []
         text = max(known, key=len) if known else random_text(letters)
-        text = random_text(signs) if rng.random() < figures else text
+        text = random_text("0123456789") if rng.random() < figures else text
         text = text.upper() if capitals else text.capitalize() if rng.random() < 0.04 else text
         text = rng.choice(['"{}"', "({})", "[{}]"]).format(text) if rng.random() < 0.02 else text
         return text + (rng.choice(list(".,.,.,-:;")) if rng.random() < 0.1 else "")

@@ -97,14 +97,14 @@ def _recorded(clean: NDArray, rng: np.random.Generator) -> tuple[NDArray, float]
     if rng.random() < 0.3:  # the grain that a camera's denoising leaves
         grain = ndimage.gaussian_filter(rng.standard_normal(clean.shape), rng.uniform(0.7, 2), axes=(1, 2))
         clean = clean + between(0.001, 0.006, rng) * grain / grain.std()
-    recorded, noise = recording(np.roll(clean, shift, (1, 2)), between(0.002, 0.028, rng), 0.95, 28, rng)
+    recorded, noise = recording(np.roll(clean, shift, (1, 2)), between(0.002, 0.02, rng), 0.95, 28, rng)
     return np.roll(recorded, -shift, (1, 2)), noise
 
 
 def camera_blur(size: float, rng: np.random.Generator, kinds: Sequence[float] = KINDS) -> BlurPair:
     """Return a real camera's blur, of about the `size` of the marks, and an estimate of it."""
     kind = rng.choice(len(kinds), p=kinds)
-    extent = max(min(size, 36) * rng.triangular(0.15, 0.8, 1.35), 3)
+    extent = max(min(size, 36) * rng.triangular(0.15, 0.75, 1.05), 3)
     if kind == 0:
         told = families.disk(extent := min(extent, 30))
         true = _pupil(extent * np.exp(rng.normal(0, 0.06)), rng)

@@ -17,8 +17,9 @@ from deblur._engine.effort import (
     effort_for,
 )
 from deblur._engine.lanes import Lanes
-from deblur._engine.learned.problem import network_input, rolled
+from deblur._engine.learned.problem import NetworkInput, network_input, rolled
 from deblur._engine.learned.refine import refined, refined_path
+from deblur._engine.learned.stability import stable_scene
 from deblur._engine.noise.gaussian import GaussianNoise
 from deblur._engine.noise.poisson import PoissonNoise
 from deblur._engine.observation import Observation
@@ -26,6 +27,7 @@ from deblur._engine.presets import PRESETS, stages_of
 from deblur._engine.stages import Progress, run_stages, tikhonov, unwatched
 from deblur._engine.tint import tinted
 from deblur._engine.units import Units
+from deblur._psf.psf import Psf
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Model:
         How far the network distrusts the kernel, from 0 to 1.
     subject
         Whether the network takes its weights for a "photo" or those for "print".
+    hedges
+        Whether the network's scene is smoothed where other noise would have changed it.
     second
         The weight and the model of a second classic restoration, if that predicted the picture about as well.
         The result is then the weighted mean of the two.
@@ -70,6 +74,7 @@ class Model:
     quality: str = "classic"
     doubt: float = 0.0
     subject: str = "photo"
+    hedges: bool = False
     second: "tuple[float, Model] | None" = None
 
     @property
@@ -178,8 +183,17 @@ class Model:
         )
         problem = network_input(canvas, x, kernel, sigma, self.doubt, effort.iterations)
         with Lanes(threads) as lanes:
-            x = refined(
-                self.subject, problem, effort.stages, lanes, lambda done: progress(share + (1 - share) * done)
+
+            def refine(problem: NetworkInput[NDArray], progress: Progress) -> Planes:
+                return refined(self.subject, problem, effort.stages, lanes, progress)
+
+            def report(done: float) -> None:
+                progress(share + (1 - share) * done)
+
+            x = (
+                stable_scene(refine, problem, Psf(kernel).width, report)
+                if self.hedges
+                else refine(problem, report)
             )
         x = rolled(canvas, x, -1)
         return np.clip(x, *self._bounds(), out=x)

@@ -25,9 +25,7 @@ TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
 
 MISLEADING = 1e-3
 """If a greater share of the pixels turns out to be no data, they may have misled the estimate."""
-LETTERS = Note(
-    "this looks like print, so a network that knows letters restored it; it may draw a lost one wrongly"
-)
+LETTERS = Note("this looks like print, so a network that knows letters restored it; lost ones stay soft")
 
 
 @dataclass(frozen=True, eq=False)

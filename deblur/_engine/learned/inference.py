@@ -22,8 +22,6 @@ from deblur._engine.learned.problem import (
     DETAIL_CUTOFF,
     OPPONENTS,
     TIMID,
-    USUAL_LOG_VARIANCE,
-    VARIANCE_FILTERS,
     NetworkInput,
     residual,
 )
@@ -58,13 +56,6 @@ class Inference:
         change += shares[0] / BOLD * bold
         change += shares[1] * (2 / TIMID) * timid
         return scene + _mixed(3 * OPPONENTS.T, change)
-
-    def variance(self) -> NDArray[np.float32]:
-        """Return the squared error that the weights for print expect in the last stage's scene."""
-        weight, bias = (self._weights[name][VARIANCE_FILTERS] for name in ("write.weight", "write.bias"))
-        return np.exp(
-            np.minimum(_pixel_shuffle(self._convolve(self._fine, weight, bias)) + USUAL_LOG_VARIANCE, 0)
-        )
 
     def _evidence(self, problem: NetworkInput[NDArray], scene: NDArray) -> Iterator[NDArray]:
         """Yield the scene's detail and the two corrections, in opponent colours."""

@@ -9,7 +9,6 @@ This is the network that is trained. `inference` repeats its arithmetic, and a t
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -26,8 +25,6 @@ from deblur._engine.learned.problem import (
     DETAIL_CUTOFF,
     OPPONENTS,
     TIMID,
-    USUAL_LOG_VARIANCE,
-    VARIANCE_FILTERS,
     NetworkInput,
 )
 
@@ -63,17 +60,10 @@ class Network(nn.Module):
 
     def forward(self, problem: Batch) -> Iterator[Tensor]:
         """Yield the scene after each stage."""
-        return (scene for _, scene, _ in self._run(problem))
-
-    def with_variances(self, problem: Batch) -> Iterator[tuple[Tensor, Tensor]]:
-        """Yield a grey scene after each stage, and the logarithm of the squared error that it expects."""
-        return ((scene, stage.log_variance(features)) for stage, scene, features in self._run(problem))
-
-    def _run(self, problem: Batch) -> Iterator[tuple[Any, Tensor, Features]]:
         scene, features = problem.start, None
         for stage in self.stages:
             scene, features = stage(problem, scene, features)
-            yield stage, scene, features
+            yield scene
 
 
 class _Refinement(nn.Module):
@@ -115,11 +105,6 @@ class _Refinement(nn.Module):
         change = torch.addcmul(CHANGE * change, shares[:, :1], bold, value=1 / BOLD)
         change = torch.addcmul(change, shares[:, 1:], timid, value=2 / TIMID)
         return scene + _mixed(3 * OPPONENTS.T, change), features
-
-    def log_variance(self, features: Features) -> Tensor:
-        weight, bias = (each[VARIANCE_FILTERS] for each in self.write.parameters())
-        written = functional.conv2d(features[0].float(), weight, bias, padding=1)
-        return functional.pixel_shuffle(written, 2) + USUAL_LOG_VARIANCE
 
     def _evidence(self, problem: Batch, scene: Tensor) -> Iterator[Tensor]:
         """Yield the scene's detail and the two corrections, in opponent colours."""

@@ -24,9 +24,6 @@ DETAIL, BOLD, TIMID, CHANGE = 10.0, 30.0, 90.0, 0.02
 """The factors that give the inputs a size of about 1, and the size of a change to the scene."""
 DETAIL_CUTOFF = 0.15
 """Half of a frequency counts as detail where the spectrum of ∇ᵀ∇ has this value."""
-VARIANCE_FILTERS, USUAL_LOG_VARIANCE = slice(12, 16), -6.0
-"""The weights for print see no colour. These filters of a stage's last layer, which would write a colour,
-give the logarithm of the expected squared error at each pixel, less the usual one."""
 
 Array = TypeVar("Array")
 

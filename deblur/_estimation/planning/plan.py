@@ -292,7 +292,9 @@ def _as_recognised(plan: Plan, without_paper: Plan, observation: Observation, ho
         return plan
     share = share_of_print(observation, psf, model, plan.sigma)
     if suits_the_weights and share > MOSTLY_PRINT and not _is_crisp(without_paper.model, hold_out):
-        return replace(plan, model=replace(model, subject="print", doubt=1.0), usual_quality="normal")
+        return replace(
+            plan, model=replace(model, subject="print", doubt=1.0, hedges=True), usual_quality="normal"
+        )
     return plan if share > HARDLY_PRINT else without_paper
 
 
