@@ -5,7 +5,6 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
@@ -71,29 +70,3 @@ def stages_of(
         )
         stages.append(Stage(patches, schedule, value["patch_share"]))
     return stages
-
-
-@dataclass(frozen=True)
-class IsotropicWeights:
-    """The weights of PGSSN's model for a picture from 0 to 1: least squares, `SmoothedTV` and fused ℓ0.
-
-    Each is a power law: its value at the usual noise and blur, and then its exponents in the noise, in the
-    kernel's Euclidean norm and in the number of channels. ``scripts/tune_isotropic.py`` fits the first.
-    """
-
-    variation: tuple[float, float, float, float]
-    smoothing: tuple[float, float, float, float]
-    jump_penalty: tuple[float, float, float, float]
-    usual_noise: float = 0.03
-    usual_norm: float = 0.115  # that of the paper's Gaussian
-
-    def at(self, noise: float, kernel: NDArray, channels: int) -> tuple[float, float, float]:
-        """Return κ, δ and λ₀."""
-        conditions = noise / self.usual_noise, float(np.linalg.norm(kernel)) / self.usual_norm, channels
-        variation, smoothing, jump_penalty = (
-            power_law(law, conditions) for law in (self.variation, self.smoothing, self.jump_penalty)
-        )
-        return variation, smoothing, jump_penalty
-
-
-ISOTROPIC = IsotropicWeights((2.8e-3, 1.5, 1.0, 0.3), (0.01, 0, 0, 0.5), (3.5e-5, 2, 0, 0))

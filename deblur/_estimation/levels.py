@@ -53,7 +53,7 @@ def is_night(observation: Observation) -> bool:
         return False
     values = sample(observation) / observation.full_scale
     is_lit = np.mean(values.max(axis=0) >= NEAR_WHITE) > LIT_SHARE
-    return bool(is_lit and np.median(brightness(values)) < DUSK and np.isfinite(observation.recordable()[1]))
+    return bool(is_lit and np.median(brightness(values)) < DUSK and np.isfinite(clipping(observation)[1]))
 
 
 def without_lights(observation: Observation) -> Observation:
@@ -83,4 +83,5 @@ def units_of(observation: Observation, dark: float, light: float, sigma: float) 
     # result. But light is never negative.
     darkest = 0 if sample(observation).min() >= 0 else clipped[0]
     scene = (darkest, high if np.isfinite(clipped[1]) else np.inf)
-    return Units(dark + trim, light - trim, (low, high), clipped, scene, observation.full_scale)
+    limits = (low if np.isfinite(clipped[0]) else -np.inf, scene[1])
+    return Units(dark + trim, light - trim, limits, clipped, scene, observation.full_scale)

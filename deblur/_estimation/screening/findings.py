@@ -233,11 +233,9 @@ def screen(observation: Observation, camera: Camera | None = None) -> Findings:
         return replace(found, remarks=tuple(remarks))
     surveyed = survey(observation, predictor)
     painted, flecks = overlays(observation, predictor, surveyed)
-    marks = Marks(observation, predictor.residual_filter)
+    marks, overlaid = Marks(observation, predictor.residual_filter), np.broadcast_to(False, observation.shape)
     if painted is not None and (observation.seen() & ~painted).any():
-        keep(painted := painted & observation.seen(), OVERLAY)
-    else:
-        painted = np.False_
+        keep(overlaid := painted & observation.seen(), OVERLAY)
     flecks = np.setdiff1d(np.ravel_multi_index(tuple(flecks), observation.shape), surveyed.specks)
     specks = np.stack(np.divmod(np.r_[surveyed.specks, flecks], observation.shape[1]))
     sharpness = np.r_[surveyed.speck_sharpness, np.full(len(flecks), FLECK)]
@@ -251,7 +249,7 @@ def screen(observation: Observation, camera: Camera | None = None) -> Findings:
         sharpness=np.r_[found.sharpness, sharpness[real]],
         residual_filter=predictor.residual_filter,
         offsets=offsets,
-        suspects=Suspects(marks, blots, painted, _leftovers(observation, predictor, surveyed)),
+        suspects=Suspects(marks, blots, overlaid, _leftovers(observation, predictor, surveyed)),
     )
     grain = coarse_grain(observation, predictor.contrast)
     return replace(

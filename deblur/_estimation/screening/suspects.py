@@ -22,14 +22,14 @@ class Suspects:
     blots
         The flat index of each pixel of a speck that is no impulse.
     painted
-        True where a pixel seems to belong to an overlay. It is a scalar if none does.
+        True where a pixel seems to belong to an overlay.
     leftovers
         The pixels that are no data if the PSF is wide enough, or None if the scene has no known white.
     """
 
     marks: Marks
     blots: NDArray[np.intp]
-    painted: Mask | np.bool_
+    painted: Mask
     leftovers: Leftovers | None
 
     @property
@@ -45,10 +45,7 @@ class Suspects:
         """
         small = np.zeros(self.shape, bool)
         small[*blots] = True
-        painted, small = (
-            self.marks.unexplained(each, kernel, progress)
-            for each in (np.broadcast_to(self.painted, self.shape), small)
-        )
+        painted, small = (self.marks.unexplained(each, kernel, progress) for each in (self.painted, small))
         impossible = small
         if self.leftovers and is_uniform:
             impossible = self.leftovers.under(kernel, self.marks.residual_filter)
