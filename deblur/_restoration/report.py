@@ -94,8 +94,8 @@ def study(
         data = findings.under(psf, alive).for_estimating(observation)
         psf = refit_path(data, psf, asked=True, threads=threads, progress=alive)
     if isinstance(psf, PsfRequest):
-        rank, (request, told) = psf.rank or 1, question_of(options)
-        verdict = verdict or verdict_on(observation, findings, request, told, threads, progress)
+        rank, request = psf.rank or 1, question_of(options)
+        verdict = verdict or verdict_on(observation, findings, request, threads, progress)
         psf, measured = verdict.candidate(rank), verdict.noise
         notes, verdict = (verdict.notes, verdict) if rank == 1 else ((), None)
         if psf.family == "none":
@@ -132,34 +132,16 @@ def _is_confirmed(plan: AnyPlan) -> bool:
     return isinstance(plan, Plan) and plan.model.content == "graphic" and not plan.model.psf_error
 
 
-def question_of(options: RestoreOptions) -> tuple[PsfRequest, float | None]:
-    """Return the request that the estimator gets under these options, and the noise that it reports.
-
-    A rank asks for a line of the list that `deblur estimate` prints, and so for that same list.
-    """
-    if isinstance(options.psf, PsfRequest) and options.psf.rank:
-        return PsfRequest(), None
+def question_of(options: RestoreOptions) -> PsfRequest:
+    """Return the request that the estimator gets. A rank asks for the very list of `deblur estimate`."""
     request = options.psf if isinstance(options.psf, PsfRequest) else PsfRequest()
-    return replace(request, trained=options.trained), options.noise and float(options.noise)
+    return PsfRequest() if request.rank else replace(request, trained=options.trained)
 
 
 def verdict_on(
-    observation: Observation,
-    findings: Findings,
-    request: PsfRequest,
-    noise: float | None,
-    threads: int,
-    progress: Progress | None,
-) -> Verdict:
-    """Estimate the blur. The verdict's first kernel is final, and a given `noise` changes no kernel."""
-    verdict = _searched(observation, findings, request, threads, progress)
-    return verdict if noise is None else replace(verdict, noise=noise)
-
-
-def _searched(
     observation: Observation, findings: Findings, request: PsfRequest, threads: int, progress: Progress | None
 ) -> Verdict:
-    """Search without the findings, and again if that blur shows many more specks than they had."""
+    """Estimate the blur without the findings, and again if that blur shows many more specks than they had."""
     estimate = partial(estimate_blur, request=request, threads=threads)
     alive = standing_at(1, progress) or unwatched
 

@@ -66,7 +66,7 @@ class Restorer:
         self._subjects = subjects_of(pages, options)
         self._type_notes: tuple[Note, ...] = ()
         self._findings: dict[int, Findings] = {}
-        self._verdicts: dict[tuple[int, PsfRequest, float | None], Verdict] = {}
+        self._verdicts: dict[tuple[int, PsfRequest], Verdict] = {}
         self._reports: dict[int, PageReport] = {}
         self._outdated: dict[int, PageReport] = {}
         self._leads: dict[Hashable, int] = {}
@@ -108,8 +108,8 @@ class Restorer:
 
     def estimate(self, page: int = 0, progress: Progress = unwatched) -> Verdict:
         """Return the judge's verdict on the blur of a page, whether or not the options give one."""
-        page, (request, noise) = self._subject_of(page), question_of(self.options)
-        key, observation = (page, request, noise), self._observation(page)
+        page, request = self._subject_of(page), question_of(self.options)
+        key, observation = (page, request), self._observation(page)
         if observation.valid is not None and not observation.valid.any():
             raise InputError(
                 "the picture is wholly transparent or marked as no data; give one that shows something"
@@ -119,9 +119,10 @@ class Restorer:
             if page not in self._findings:
                 self._findings[page] = screen(observation)
             self._verdicts[key] = verdict_on(
-                observation, self._findings[page], request, noise, self._threads(1), report
+                observation, self._findings[page], request, self._threads(1), report
             )
-        return self._verdicts[key]
+        verdict, noise = self._verdicts[key], self.options.noise
+        return verdict if noise is None else replace(verdict, noise=float(noise))
 
     def report(self, page: int = 0, progress: Progress = unwatched) -> PageReport:
         """Return the blur, the noise and the plan of a page."""
@@ -138,7 +139,7 @@ class Restorer:
         subject, earlier = self._subjects[number], self._reports.get(number) or self._outdated.get(number)
         psf = subject.group.psf
         if isinstance(psf, PsfRequest):
-            verdict = self._verdicts.get((self._lead_of(number), *question_of(options)))
+            verdict = self._verdicts.get((self._lead_of(number), question_of(options)))
             found = verdict.candidate(psf.rank or 1) if verdict else earlier and earlier.psf
             if not found or (found.cells and not verdict):  # a field is that of another frame
                 return None
@@ -215,7 +216,7 @@ class Restorer:
                 return partial(
                     study_frame, observation, own, self._reports[lead], surely_alike=group.declared
                 )
-            known = self._findings.get(number), self._verdicts.get((number, *question_of(options)))
+            known = self._findings.get(number), self._verdicts.get((number, question_of(options)))
             report = meter.callback(places[number])
             return partial(study, observation, own, *known, threads=self._threads(tasks), progress=report)
 
@@ -232,7 +233,7 @@ class Restorer:
         if report.findings:
             self._findings[number] = report.findings
         if report.verdict:
-            self._verdicts[number, *question_of(self.options)] = report.verdict
+            self._verdicts[number, question_of(self.options)] = report.verdict
 
     def _restore(
         self, regions: Mapping[int, Box], progress: Progress, watcher: Watcher | None, *, widens: bool = False

@@ -59,7 +59,7 @@ class Steering:
 
     def options(self, given: Given) -> RestoreOptions:
         """Return the options that `command` would be read as."""
-        psf = given.psf if self.blur == GIVEN and given.psf else _psf_of(self._blur_text())
+        psf = given.psf if self.blur == GIVEN and given.psf else _psf_of(self.blur)
         return RestoreOptions(
             psf,
             self.noise,
@@ -73,7 +73,7 @@ class Steering:
 
     def command(self, source: str, given: Given) -> str:
         """Return the command that writes the same file, quoted for this machine's shell."""
-        blurs = given.texts if self.blur == GIVEN else [self._blur_text()] * (self._blur_text() != "auto")
+        blurs = given.texts if self.blur == GIVEN else [self.blur] * (self.blur != "auto")
         flags = [
             *(("--psf", text) for text in blurs),
             ("--strength", None if self.strength == 1 else _digits(self.strength)),
@@ -87,10 +87,6 @@ class Steering:
         words = ["deblur", "restore", f"./{source}" if source.startswith("-") else source]
         words += [word for flag, value in flags if value for word in (flag, value)]
         return _quoted(words + ["--float"] * self.as_float)
-
-    def _blur_text(self) -> str:
-        """A rank takes the list that was found already, so a noise set by hand starts no new search."""
-        return "auto:1" if self.blur == "auto" and self.noise is not None else self.blur
 
 
 def box_from_json(numbers: Any) -> Box:
