@@ -62,4 +62,5 @@ nav:
   - Developing:
       - architecture.md
       - contributing.md
+      - changelog.md
       - references.md

@@ -1,4 +1,4 @@
-"""MkDocs hooks that put the README, CONTRIBUTING.md, the licence and the pictures into the site.
+"""MkDocs hooks that put the README and the other files of the top folder into the site, with the pictures.
 
 Those files lie outside docs/, and their links are written to work in the repository.
 """
@@ -10,7 +10,7 @@ from typing import Any
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md", "CHANGELOG.md": "changelog.md"}
 
 
 def on_files(files: Files, config: Any) -> Files:

@@ -109,10 +109,10 @@ def test_the_tiles_of_a_page_share_its_paper_on_any_workers(monkeypatch):
 
 def test_the_weights_for_print_beat_the_classic_model_and_say_so(deblur_cli):
     as_jpeg(page()).save("page.jpg", quality="keep")
-    run = deblur_cli("restore", "page.jpg", "--psf", "disk:9.4", "-o", "usual.png")
+    run = deblur_cli("restore", "page.jpg", "--psf", "disk:9", "-o", "usual.png")
     assert "a network that knows letters" in run.err
     assert "normal quality" in run.out
-    classic = np.asarray(deblur.restore(Image.open("page.jpg"), "disk:9.4", quality="classic")) / 255
+    classic = np.asarray(deblur.restore(Image.open("page.jpg"), "disk:9", quality="classic")) / 255
     assert psnr(np.asarray(Image.open("usual.png")) / 255, page()) > psnr(classic, page()) + 1
 
 
@@ -171,3 +171,17 @@ def test_no_trained_model_has_a_say_at_the_classic_quality(noisy_page, monkeypat
     deblur.restore(as_jpeg(page()), quality="classic", workers=1)
     with pytest.warns(UserWarning, match="no blur was found"):
         deblur.restore(noisy_page(42)[0], quality="classic", workers=1)
+
+
+@pytest.mark.parametrize(
+    ("font", "size", "blur", "fewest_right"),
+    [("DejaVu Serif", 17, "mild", 116), ("DejaVu Serif", 20, "heavy", 0), ("DejaVu Sans", 18, "heaviest", 0)],
+)
+def test_a_digit_is_right_or_stays_soft(monkeypatch, font, size, blur, fewest_right):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    from benchmark_digits import digit_page, restored
+
+    digits = digit_page(font, size, blur, seed=100)
+    right, wrong = digits.read(restored(digits))
+    assert right >= fewest_right
+    assert wrong <= 1 + right / 50

@@ -1,8 +1,9 @@
 """Print stays soft where the data do not decide its strokes.
 
-The weights for print draw a crisp character even from noise. So the page is restored twice more, with a sample
-of its own noise added and subtracted. Where those two differ, another exposure would have given other
-strokes, and the result is smoothed. ``scripts/benchmark_digits.py --tuning`` guided the constants.
+The weights for print draw a crisp character even from noise. So the page is restored twice more, with
+a sample of its own noise added and subtracted. Where those two differ, another exposure would have given
+other strokes, and the result is smoothed. The constants were set on simulated pages of digits, on which about
+2% are wrong where the smoothing is partial. ``scripts/benchmark_digits.py`` measures them.
 """
 
 from collections.abc import Callable
@@ -32,21 +33,21 @@ Refine = Callable[[NetworkInput[NDArray], Progress], Planes]
 
 
 def stable_scene(refine: Refine, problem: NetworkInput[NDArray], width: float, progress: Progress) -> Planes:
-    """Return the mean of three runs of `refine`, smoothed where they disagree. `width` is the blur's."""
+    """Return the scene of `refine`, smoothed where noise would change it. `width` is the blur's."""
     noise = np.random.default_rng(0).standard_normal(problem.data.shape, np.float32)
     noise *= RESAMPLED * np.sqrt(problem.variance)
-    scenes = []
-    for run, sign in enumerate((0, 1, -1)):
-        # Each run meets the network's lattice at another offset, which then averages out too.
+
+    def run(number: int, data: NDArray) -> Planes:
+        """Each run meets the network's lattice at another offset, which must not decide a stroke either."""
         planes = {name: getattr(problem, name) for name in ("start", "weights", "least", "most")}
-        planes["data"] = problem.data + sign * noise
-        moved = replace(problem, **{name: np.roll(each, run, (1, 2)) for name, each in planes.items()})
-        scene = refine(moved, partial(lambda before, done: progress((before + done) / 3), run))
-        scenes.append(np.roll(scene, -run, (1, 2)))
+        moved = {name: np.roll(each, number, (1, 2)) for name, each in (planes | {"data": data}).items()}
+        scene = refine(replace(problem, **moved), lambda done: progress((number + done) / 3))
+        return np.roll(scene, -number, (1, 2))
+
+    scene, one, other = (run(n, problem.data + sign * noise) for n, sign in enumerate((0, 1, -1)))
     smoothed = partial(ndimage.gaussian_filter, mode="wrap", axes=(1, 2))
-    mean = np.mean(scenes, axis=0)
-    spread = smoothed(((scenes[1] - scenes[2]) / 2) ** 2, WORD)
-    detail = smoothed((mean - smoothed(mean, STROKE)) ** 2, WORD)
+    spread = smoothed(((one - other) / 2) ** 2, WORD)
+    detail = smoothed((scene - smoothed(scene, STROKE)) ** 2, WORD)
     doubt = np.interp(np.sqrt(spread / (detail + PLAIN)), (DECIDED, UNDECIDED), (0, 2)).astype(np.float32)
-    half, full = (smoothed(mean, share * SOFTEST * width) for share in (0.5, 1))
-    return mean + np.minimum(doubt, 1) * (half - mean) + np.maximum(doubt - 1, 0) * (full - half)
+    half, full = (smoothed(scene, share * SOFTEST * width) for share in (0.5, 1))
+    return scene + np.minimum(doubt, 1) * (half - scene) + np.maximum(doubt - 1, 0) * (full - half)

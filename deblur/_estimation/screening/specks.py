@@ -74,8 +74,8 @@ def impulses(planes: NDArray, noise: float) -> NDArray[np.bool_]:
 def hot_pixels(observation: Observation, camera: Camera) -> NDArray[np.bool_]:
     """Return true at the impulses of linear data, judged where photon noise is the same at all levels."""
     found = np.zeros(observation.shape, bool)
-    for plane in map(np.float64, observation.pixels):
-        plane = np.where(observation.seen(), plane, camera.background)
+    for channel in observation.pixels:
+        plane = np.where(observation.seen(), channel.astype(np.float64), camera.background)
         light = np.clip((plane - camera.background) / camera.noise, -1e9, 1e9)
         steady = light * 2 / (1 + camera.deviation(plane) / camera.noise)  # Anscombe's transform
         steady = np.nan_to_num(steady).astype(np.float32)
