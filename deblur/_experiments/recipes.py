@@ -219,7 +219,7 @@ def prepare(
     data = observed.to(checked_device(settings.device))
     start = torch.zeros_like(data) if recipe.from_black else blur.adjoint(data)
     experiment = Experiment(settings, observed.numpy().T, kernel, data, blur, weights, start)
-    if choose and recipe.isotropic:
+    if choose and recipe.isotropic and weights.coupling > 0:  # without the smooth term a trial fits the noise
         experiment = _with_chosen_weights(experiment, tuple(key for key in CHOSEN if key not in given))
     filled = {key: getattr(experiment.weights, key) for key in CHOSEN}
     return replace(experiment, settings=replace(settings, **filled))

@@ -21,7 +21,7 @@ from deblur._experiments.settings import label
 from deblur._experiments.style import drawable, looks, save, tidy
 
 _PANELS_A_ROW = 5
-_LEGEND = 2.1  # inches. Margins are fixed, since matplotlib's own layout would draw each figure three times.
+_LEGEND = 2.3  # inches. Margins are fixed, since matplotlib's own layout would draw each figure three times.
 
 
 def write(
@@ -110,15 +110,19 @@ def _against_time(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[
     lines, names = [], list(map(label, styles))
     for outcome, look in zip(outcomes, styles.values(), strict=True):
         seconds, scores = np.reshape(outcome.scores or [(np.nan, np.nan)], (-1, 2)).T
+        if outcome.history:  # its start is already a restoration, which a baseline does not get
+            seconds = seconds + experiment.choosing_seconds
         lines += axes.semilogx(seconds, scores, linewidth=1.3, markevery=[-1], **look)
     if (blurred := psnr(truth, experiment.observed)) is not None:
         lines.append(axes.axhline(blurred, color="0.4", linestyle="--", linewidth=1))
         names.append("Blurred input")
         ends = [blurred, *filter(None, (outcome.record["psnr"] for outcome in outcomes))]
         axes.set_ylim(min(ends) - 1, max(ends) + 0.4)  # the first iterates, from black, are far below
-    axes.set(xlabel="Time (s)", ylabel="PSNR (dB)")
+    shared = ", with that of the weights and the start" if experiment.choosing_seconds else ""
+    axes.set(xlabel=f"Time (s){shared}", ylabel="PSNR (dB)")
     tidy(axes)
     low, high = axes.get_xlim()
+    axes.set_xlim(left=min(low, high / 10))  # so that there are ticks
     _logarithmic(axes.xaxis, "{x:g}", (1.0,) if high > 300 * low else (1.0, 2.0, 5.0))
     _legend(figure, lines, names)
     return figure

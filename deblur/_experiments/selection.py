@@ -89,7 +89,7 @@ class Selection:
         moved = [self._bisect_bound(name) for name in ("upper", "lower") if name in free]
         if any(moved) and "coupling" in free:  # a tight box does some of the smoothing
             self._climb_coupling()
-        if "concavity" in free and self.weights.coupling > 0:
+        if "concavity" in free:
             self._bend(with_coupling="coupling" in free)
         start = self._best.fits.mean(0)
         if "jump_penalty" in free:

@@ -150,6 +150,7 @@ def compute(cell: Cell) -> Finished:
     settings = asdict(experiment.settings)
     record = {key: settings[key] for key in ("recipe", "noise", "penalty_scale", "seed")}
     record |= {"input_psnr": psnr(truth, experiment.observed), **outcome.record}
+    record["choosing_seconds"] = experiment.choosing_seconds
     picture = np.zeros_like(truth) if outcome.picture is None else outcome.picture
     return Finished(record, settings, eight_bits(experiment.observed), eight_bits(picture))
 
@@ -187,6 +188,7 @@ def _labelled(finished: Finished, cell: Cell) -> Finished:
         "image": cell.truth.name,
         "psf": cell.settings.blur_name,
         **{key: finished.settings.get(key) if cell.solves_model else None for key in CHOSEN},
+        "choosing_seconds": finished.record.get("choosing_seconds", 0.0),
         "error": finished.record.get("error"),
     }
     return replace(finished, record=finished.record | record)

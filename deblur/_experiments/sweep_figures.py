@@ -151,12 +151,12 @@ def _against_time(groups: Groups, recipe: str) -> Figure:
     for (blur, scale), axes in plots.items():
         lines = []
         for solver, look in looks(solvers).items():
-            seconds, psnr = (
-                [mean(groups[blur, noise, scale, solver], key) or np.nan for noise in noises]
-                for key in ("seconds", "psnr")
+            seconds, choosing, psnr = (
+                np.array([mean(groups[blur, noise, scale, solver], key) for noise in noises], float)
+                for key in ("seconds", "choosing_seconds", "psnr")
             )
-            lines += axes.semilogx(seconds, psnr, markersize=5, linewidth=0.8, **look)
-        axes.set_xlabel("Time (s)")
+            lines += axes.semilogx(seconds + choosing, psnr, markersize=5, linewidth=0.8, **look)
+        axes.set_xlabel("Time (s), with any choice of weights")
     figure.supylabel("PSNR (dB): a point for each noise level", fontsize=10)
     figure.legend(lines, list(map(label, solvers)), loc="outside right center", frameon=False)
     return figure

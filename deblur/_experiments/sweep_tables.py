@@ -35,6 +35,7 @@ _CSV_COLUMNS = (
     *("recipe", "noise", "penalty_scale", "seed", "input_psnr", "solver", "psnr", "ssim", "nnz", "bxnnz"),
     *("iterations", "seconds", "objective", "residual", "status", "format", "image", "tuned", "psf"),
     *CHOSEN,
+    "choosing_seconds",
     "error",
 )
 _LATEX = {
@@ -119,6 +120,8 @@ def _caption(records: Sequence[Record]) -> str:
     pictures = len({record["image"] for record in records})
     text = f"Means over {f'{pictures} pictures and ' * (pictures > 1)}the seeds; PSNR in dB ± its standard "
     text += "deviation over the seeds."
+    if choosing := [record["choosing_seconds"] for record in records if record["choosing_seconds"]]:
+        text += f" The seconds leave out {np.mean(choosing):.2f} s for choosing the weights and the start."
     if any(record["solver"] in BASELINES for record in records):
         text += " Each baseline is tuned against the truth in every cell, and timed at its best setting."
     return text

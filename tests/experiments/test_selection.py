@@ -46,3 +46,9 @@ def test_the_history_of_a_continuation_is_that_of_the_true_objective(solver):
     result = recover(experiment, solver)
     objective = float(experiment.loss.value(result.x)) + experiment.regularizer(solver).value(result.x)
     assert (result.status, result.objective) == ("iteration_limit", pytest.approx(objective, rel=1e-12))
+
+
+def test_without_a_smooth_term_the_start_does_not_fit_the_noise():
+    experiment = prepare(CODE, Settings(coupling=0))
+    torch.testing.assert_close(experiment.start(), experiment.blur.adjoint(experiment.data))
+    assert experiment.chosen == ()
