@@ -1,10 +1,10 @@
 """Measure `deblur.restore` on micrographs, star fields and volumes, beside Richardson-Lucy.
 
-    python scripts/benchmark_science.py --data DIR --out DIR [stored generated volumes real pgssn speed]
+    python scripts/benchmark_science.py --data DIR --out DIR [stored generated volumes flux real pgssn speed]
 
-deblur gets the true PSF and nothing else. Richardson-Lucy is also told the offset, solves for the scene
-past the frame, and is stopped at its best step. DIR/science holds the stored pictures, and only `stored` and
-`real` need it. `real` draws a sheet. Run `speed` on an idle machine.
+deblur gets the true PSF and nothing else. Richardson-Lucy is also told the offset and the sky, solves for the
+scene past the frame, and is stopped at its best step. DIR/science holds the stored pictures, and only
+`stored` and `real` need it. `real` draws a sheet. Run `speed` on an idle machine. JOBS limits the processes.
 """
 
 import argparse
@@ -47,7 +47,7 @@ def scored(case: cases.Exposure) -> tuple[float, ...]:
 
 def compare(title: str, exposures: Iterable[cases.Exposure], *, each: bool) -> None:
     exposures = list(exposures)
-    with multiprocessing.get_context("spawn").Pool() as pool:
+    with multiprocessing.get_context("spawn").Pool(int(os.environ.get("JOBS", 0)) or None) as pool:
         rival, own, flux, given = np.transpose(pool.map(scored, exposures, 1))
     print(
         "#",
@@ -72,6 +72,37 @@ def compare(title: str, exposures: Iterable[cases.Exposure], *, each: bool) -> N
     ]
     heads = ["Richardson-Lucy", "deblur", "mean lead", "least lead", "worst flux error, %", "the input's"]
     table([title, *heads], rows)
+
+
+def flux() -> None:
+    """Measure lone objects in an aperture, and account for the light of a stack that has more beside it."""
+    rng, rows = np.random.default_rng(SEED), []
+    for shape, kernel in (((72, 72), cases.flat_psf("cells", rng)), ((28, 44, 44), cases.widefield_psf())):
+        radius = np.linalg.norm(np.moveaxis(np.indices(shape), 0, -1) - np.divide(shape, 2), axis=-1)
+        objects = {"point": 1.0 * (radius == 0), "spot": np.exp(-(radius**2) / 2), "ball": 1.0 * (radius < 5)}
+        for (name, scene), photons in itertools.product(objects.items(), (1e5, 1e6)):
+            light = signal.fftconvolve(scene * (photons / scene.sum()), kernel, "same").clip(0) + 10
+            result = restored(np.uint16(rng.poisson(light) + cases.OFFSET), kernel, as_float=True)
+            found = np.sum(result[radius < 9] - cases.OFFSET - 10.0)
+            rows.append([f"{name}, {len(shape)} axes, {photons:.0e} photons", 100 * (found / photons - 1)])
+    table(["Lone object", "error of the flux, %"], rows)
+
+    kernel, rows = cases.widefield_psf(), []
+    scene = np.pad(cases.spots((20, 88, 88), rng, (2, 2)), ((18, 18), (0, 0), (0, 0)))
+    frame, own = tuple(slice(side // 2, -(side // 2)) for side in kernel.shape), np.zeros_like(scene)
+    own[frame] = scene[frame]
+    kept = signal.fftconvolve(own, kernel, "valid").sum()
+    for name, each in (("none", own), ("more blobs", scene)):
+        light = signal.fftconvolve(each, kernel, "valid").clip(0)
+        scale = 1000 / light.max()
+        result = restored(np.uint16(rng.poisson(scale * light + 10) + cases.OFFSET), kernel, as_float=True)
+        total = np.sum(result - cases.OFFSET - 10.0) / scale
+        rows.append(
+            [name, *(100 * np.array([own.sum() - kept, light.sum() - kept, total - own.sum()]) / own.sum())]
+        )
+    table(
+        ["Beside the frame", "light that leaves, %", "light that enters, %", "error of the result, %"], rows
+    )
 
 
 def lucy(picture: NDArray, kernel: NDArray, steps: int, floor: float = 0.0) -> NDArray:
@@ -224,13 +255,15 @@ def main() -> None:
         "volumes": lambda: compare(
             "Volumes",
             (
-                cases.exposed(kind, peak, SEED, True, coarse)
-                for kind in ("cells", "filaments", "stars off the grid")
-                for coarse in (False, True)[: 1 + ("stars" not in kind)]
+                cases.exposed(
+                    kind, peak, SEED, True, coarse=peak == 100 and kind in ("cells", "filaments"), side=48
+                )
+                for kind in ("cells", "filaments", "stars off the grid", "spots", "blobs")
                 for peak in (100, 2000)
             ),
             each=True,
         ),
+        "flux": flux,
         "real": lambda: real(arguments.data, arguments.out),
         "pgssn": pgssn,
         "speed": speed,

@@ -16,7 +16,9 @@ Field = NDArray[np.float32]
 Widths = tuple[float, ...]
 """The σ of a Gaussian along each axis, in pixels. An empty tuple is a point."""
 GAP = 3
-"""Pixels between the cores of the scenes past two opposite edges."""
+"""A canvas has at least so many pixels more than the kernel reaches."""
+WINGS = 0.002
+"""The outermost parts of a kernel, which hold this share of its light, may wrap round the canvas."""
 CORE = 0.05
 """A kernel's core is where it has this share of its peak."""
 PSF_ERROR = 0.01
@@ -30,12 +32,17 @@ def core_reach(kernel: NDArray) -> tuple[int, ...]:
 
 
 def padded_shape(shape: tuple[int, ...], kernel: NDArray) -> tuple[int, ...]:
-    """Return a canvas on which no light wraps from one edge of the frame to the other.
+    """Return a canvas on which the scene past one edge of the frame sheds no light on the opposite edge.
 
-    The unknown scenes past two opposite edges share the margin, in which only their far wings overlap.
+    Otherwise the haze of what lies beside a widefield stack could not be fitted, and would stay in it.
     """
-    sides = zip(shape, kernel.shape, core_reach(kernel), strict=True)
-    return tuple(fft.next_fast_len(n + max(k // 2, 2 * core) + GAP, real=True) for n, k, core in sides)
+    sides = []
+    for axis, (n, k) in enumerate(zip(shape, kernel.shape, strict=True)):
+        along = np.abs(np.moveaxis(kernel, axis, 0)).reshape(k, -1).sum(axis=1)
+        beyond = np.cumsum(np.bincount(np.abs(np.arange(k) - k // 2), along)[::-1])
+        reach = int(np.count_nonzero(beyond > WINGS * beyond[-1])) - 1
+        sides.append(fft.next_fast_len(n + max(k // 2 + GAP, 2 * reach), real=True))
+    return tuple(sides)
 
 
 def gaussian(width: float) -> NDArray:
@@ -68,6 +75,7 @@ class Counts:
         threads: int = 1,
     ) -> None:
         self.frame, self.shape = Box.around(light.shape).slices, padded_shape(light.shape, kernel)
+        self._haze: Field | np.float32 = np.float32(0)
         self.kernel, self._spots = kernel, dict[Widths, Field]()
         self.light, self.seen = np.where(seen, light, 0).astype(np.float32), seen
         self.gain, self._threads = np.float32(gain), threads
@@ -77,6 +85,16 @@ class Counts:
         """Return other data of the same camera."""
         twin = copy.copy(self)
         twin.light = np.where(self.seen, light, 0).astype(np.float32)
+        return twin
+
+    def with_near_kernel(self, reach: int, scene: Field) -> "Counts":
+        """Return these data under the kernel's middle, for speed. Its rest sheds the haze of `scene`."""
+        middle = tuple(slice(max(side // 2 - reach, 0), side // 2 + reach + 1) for side in self.kernel.shape)
+        saturated, near = np.zeros_like(self.seen), np.zeros_like(self.kernel)
+        saturated[self._saturated], near[middle] = True, self.kernel[middle]
+        twin = Counts(self.light, self.seen, saturated, self.kernel[middle], float(self.gain), self._threads)
+        spectrum = fft.rfftn(scene) * transfer_function(self.kernel - near, self.shape)
+        twin._haze = fft.irfftn(spectrum, self.shape)[self.frame].copy()
         return twin
 
     def blurred(self, scene: Field) -> Field:
@@ -98,7 +116,7 @@ class Counts:
         for axis, part in enumerate(self.frame[:-1]):
             spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=self._threads)
             spectrum = spectrum[(slice(None),) * axis + (part,)]
-        return fft.irfft(spectrum, self.shape[-1], workers=self._threads)[self.frame]
+        return fft.irfft(spectrum, self.shape[-1], workers=self._threads)[self.frame] + self._haze
 
     def back_projected_layers(
         self, values: NDArray, widths: Sequence[Widths], *, absolute: bool = False

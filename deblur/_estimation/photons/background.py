@@ -10,8 +10,10 @@ from deblur._engine.observation import Observation
 from deblur._engine.photons.photon_model import PhotonModel
 from deblur._engine.photons.priors import PLAIN
 from deblur._estimation.patches import spread
-from deblur._estimation.photons.camera import SIDE, SMOOTHING
+from deblur._estimation.photons.camera import SMOOTHING
 
+SIDES = {2: 128, 3: 64}
+"""The side of a window, for each number of axes."""
 WINDOWS, DARKEST = 16, 0.1
 """Of so many windows the darkest is used, and of that this share of the pixels."""
 UNDONE = 1.5
@@ -27,7 +29,7 @@ def with_its_background(model: PhotonModel, observation: Observation, kernel: ND
     """
     windows = [
         each
-        for each in map(observation.window, spread(observation.shape, SIDE, WINDOWS))
+        for each in map(observation.window, spread(observation.shape, SIDES[kernel.ndim], WINDOWS))
         if each.seen().any()
     ]
     if not windows:

@@ -17,30 +17,34 @@ from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import Widths, gaussian
 from deblur._engine.photons.photon_model import Part, PhotonModel
 from deblur._engine.photons.priors import PLAIN, Prior
-from deblur._estimation.patches import trial_boxes
+from deblur._estimation.patches import by_detail, trial_boxes
 from deblur._estimation.photons.risk import AROUND, FREEDOM, MISFIT, PROBE
 
 STOPS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 80, 96)
-"""The descent without a prior is tried after so many steps, until its risk has risen `PATIENCE` times."""
-PATIENCE, PILOT = 3, 8
+"""The descent without a prior is tried after so many steps, until its risk has risen `PATIENCE` times.
+A volume leaves out the last three, whose errors lie where its PSF passes nothing and no risk shows them."""
+PATIENCE, PILOT = 3, 16
 """The light that sets the noise of the probe is that of so many steps."""
 FAINTEST_WAVE = 0.2
 """An error counts for more at frequencies that the PSF dims, until it passes less than this share."""
 EVENNESS = 0.3
 """An error is divided by this power of its noise. At 0 the bright sources alone would decide."""
+FAINT = 0.2
+"""In a volume, errors count less where the light is under this share of the usual. Its many empty voxels
+would otherwise decide."""
 NARROWER = 0.92
 """Spots have this share of the width that the descent without a prior leaves, since they can only spread."""
 MIXED_WIDTHS = (0.7, 1.5)
 """The σ of the layers that lie beside the points in a scene of many sizes."""
 CONTENTS = {"cells": "cells", "filaments": "filaments", "spots": "points", "points": "points"}
 """The content that each prior stands for."""
-BROAD, POINTLIKE = 0.09, 0.45
-"""A scene whose light gathers less is named cells, and one whose light gathers more points. Between them the
-best prior names it."""
+GATHERING = {2: (0.09, 0.45), 3: (0.33, 0.68)}
+"""For each number of axes, a scene whose light gathers less is named cells, and one whose light gathers more
+points. Between them the best prior names it."""
 LEAST_SHARE = 0.15
 """A prior with a smaller share is not worth its time."""
-TRIAL_REACH = 16
-"""In a trial on a volume the PSF reaches so far. Haze from further away passes for diffuse light."""
+TRIAL_CUBE, TRIAL_REACH = 36, 12
+"""A volume is tried on a cube of this side, where the haze from further away is computed only once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +61,9 @@ class _Sample:
     """A part of the picture, the same with a little added noise, and the measure of an error on it."""
 
     def __init__(self, model: PhotonModel, patch: Observation, kernel: NDArray) -> None:
-        self.counts = counts = model.counts(patch, kernel)
-        ((_, expected),) = model.run(counts, PLAIN, [PILOT])
+        counts = model.counts(patch, kernel)
+        ((scene, expected),) = model.run(counts, PLAIN, [PILOT])
+        self.counts = counts = counts.with_near_kernel(TRIAL_REACH, scene) if kernel.ndim == 3 else counts
         deviation = np.sqrt(1 + counts.gain * np.maximum(expected, 0))
         used = counts.seen & (patch.pixels[0] < model.saturation)
         self._probe = (
@@ -67,6 +72,9 @@ class _Sample:
         self.probed = counts.with_light(counts.light + PROBE * self._probe)
         self._precision = used * np.sqrt(counts.weights(expected))
         self._scale = self._precision * deviation ** (1 - EVENNESS)
+        if kernel.ndim == 3:
+            light = np.maximum(expected, 1e-3, dtype=np.float64)
+            self._scale *= np.sqrt(light / (light + FAINT * np.sum(light**2) / light.sum()))
         self._filter = 1 / np.hypot(np.abs(transfer_function(kernel, patch.shape)), FAINTEST_WAVE)
 
     def risks(self, misses: NDArray, responses: NDArray, *, robust: bool) -> tuple[NDArray, NDArray]:
@@ -121,8 +129,8 @@ def with_its_mixture(
     quadratic, linear = _risks(samples, trials)
     best = others[_alone(quadratic, linear)[: len(others)].argmin()].part.prior
     if content == "auto":
-        gathering = _gathering(samples, others[0])
-        content = "cells" if gathering < BROAD else "points" if gathering > POINTLIKE else CONTENTS[best.name]
+        gathering, (least, most) = _gathering(samples, others[0], kernel), GATHERING[kernel.ndim]
+        content = "cells" if gathering < least else "points" if gathering > most else CONTENTS[best.name]
     return replace(model, content=content, parts=_stacked([each.part for each in trials], quadratic, linear))
 
 
@@ -135,12 +143,9 @@ def _pilot(
     model: PhotonModel, observation: Observation, kernel: NDArray
 ) -> tuple[list[_Sample], list[_Trial]]:
     """Return samples of the picture, and their restorations without a prior."""
-    if kernel.ndim == 3:
-        kernel = kernel[
-            *(slice(max(n // 2 - TRIAL_REACH, 0), n // 2 + TRIAL_REACH + 1) for n in kernel.shape)
-        ]
-    samples = [_Sample(model, observation.window(box), kernel) for box in trial_boxes(observation)]
-    return samples, _trials(model, samples, PLAIN, STOPS)
+    boxes = by_detail(observation, TRIAL_CUBE)[:1] if kernel.ndim == 3 else trial_boxes(observation)
+    samples = [_Sample(model, observation.window(box), kernel) for box in boxes]
+    return samples, _trials(model, samples, PLAIN, STOPS if kernel.ndim == 2 else STOPS[:-3])
 
 
 def _priors_for(samples: Sequence[_Sample], plain: Sequence[_Trial]) -> list[Prior]:
@@ -168,11 +173,11 @@ def _trials(
     return trials
 
 
-def _gathering(samples: Sequence[_Sample], trial: _Trial) -> float:
+def _gathering(samples: Sequence[_Sample], trial: _Trial, kernel: NDArray) -> float:
     """Return how far a restoration gathers the brightest light, from 0 for a broad body to 1 for a point."""
     blurs = [sample.counts.light - misses for sample, misses in zip(samples, trial.misses, strict=True)]
     scene, blurred = (np.concatenate(each, axis=None, dtype=np.float64) for each in (trial.scenes, blurs))
-    ground, kernel = np.quantile(blurred, 0.1), samples[0].counts.kernel
+    ground = np.quantile(blurred, 0.1)
     after, before = (np.sum(np.maximum(each - ground, 0) ** 2) + 1 for each in (scene, blurred))
     return float(np.log(after / before) / max(-np.log(np.sum(kernel**2)), 0.2))
 
