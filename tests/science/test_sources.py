@@ -58,20 +58,15 @@ def test_the_haze_of_a_neighbour_beside_the_stack_is_not_kept():
     true = np.sum(truth - OFFSET - 10)
     assert np.sum(recorded - 10.0 - OFFSET) > 1.1 * true
     result = deblur.restore(recorded, hazy(), content="cells", as_float=True)
-    assert np.sum(result - OFFSET - 10) == pytest.approx(true, rel=0.04)
+    assert np.sum(result - OFFSET - 10) == pytest.approx(true, rel=0.01)
 
 
 def test_a_psf_with_too_much_haze_digs_no_moat():
-    radius = radii((12, 40, 40), (6, 20, 20))
-    nucleus = (
-        1.0 * (np.hypot(*(np.indices((40, 40)) - 20)) < 9) * (np.abs(np.arange(12) - 6) < 3)[:, None, None]
-    )
+    nucleus = (radii((44, 44)) < 13) * (np.abs(np.arange(12) - 6) < 3)[:, None, None]
     true = hazy()
-    true[6] += 0.15 * true[6] / true[6].sum()
-    recorded, _ = exposed(nucleus, true / true.sum(), 3000, sky=100)
-    result = deblur.restore(recorded, hazy(), content="cells", as_float=True)[6]
-    near, far = (result[(radius[6] > low) & (radius[6] < high)] for low, high in ((11, 15), (20, 28)))
-    assert near.min() > np.median(far) - 20
+    true[6] += 0.25 * true[6] / true[6].sum()
+    recorded = exposed(1.0 * nucleus, true / true.sum(), 3000, sky=100)[0] + np.linspace(0, 40, 44)
+    assert deblur.restore(recorded, hazy(), content="cells")[6].min() > OFFSET + 90
 
 
 def test_a_star_that_is_narrower_than_the_psf_has_no_dark_ring():

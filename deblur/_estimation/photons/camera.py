@@ -26,8 +26,8 @@ SIGNIFICANT, GROWTH = 3.5, 2.0
 COARSER, LEAKING, BLOCK, WAVES = 1.3, 0.01, 16, 30
 """Noise counts as correlated if it has so many times the variance in the coarsest waves of a block that the
 PSF passes less than this share of."""
-BANDS = (0.04, 0.12, 0.3)
-"""Between these shares that the PSF passes lie two bands of waves. The scene fades from one to the next as
+BANDS = (0.04, 0.12, 0.3, 0.65)
+"""Between these shares that the PSF passes lie bands of waves. The scene fades from one to the next as
 the PSF does, and what does not is noise."""
 SMOOTHING, UNEVEN, BELOW = 3.0, 3.0, 0.3
 """The background is looked for in the picture smoothed by this σ. If the darkest parts are not one plateau,
@@ -256,9 +256,11 @@ def _hidden(planes: NDArray, usable: NDArray, kernel: NDArray, line: tuple[float
     dark, bright = ratios[heights <= np.quantile(heights, 0.4)], ratios[heights >= np.quantile(heights, 0.85)]
     if len(nearest) == WAVES:
         factors[:] = [np.median(each[:, nearest].mean(axis=1)) for each in (dark, bright)]
-    if min(map(len, bands)) >= FEWEST:
+    for pair in itertools.pairwise(bands):
+        if min(map(len, pair)) < FEWEST:
+            continue
         (dimmer, less), (brighter, more) = (
-            (dark[:, each].mean(axis=1), power.flat[each].mean()) for each in bands
+            (dark[:, each].mean(axis=1), power.flat[each].mean()) for each in pair
         )
         factors[0] = max(factors[0], np.median(dimmer - (brighter - dimmer) * less / (more - less)))
     return np.where(factors > COARSER, factors, 1)
