@@ -27,7 +27,7 @@ class TorchFunction(Operator):
             if not self._is_traced(u):
                 raise InputError(
                     f"autograd cannot follow the operator {self._name}; write it with torch operations, "
-                    "or subclass deblur.Operator and give it an adjoint"
+                    "outside inference mode, or subclass deblur.Operator and give it an adjoint"
                 )
         with torch.no_grad():
             first, second = self(u), self(v)
