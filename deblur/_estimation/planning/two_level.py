@@ -1,4 +1,4 @@
-"""Pictures of ink on paper, such as print and codes."""
+"""Pictures of few levels, such as print, codes and drawings."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ UNEVENNESS = 0.015
 """Ink and paper may vary by this part of their contrast, besides the noise."""
 STRAY_PIXELS = 8
 """So many pixels of a patch may lie outside the levels by chance."""
+LEVELS, BINS, BINS_A_LEVEL = 5, 200, 5
+"""So many levels are few, and each takes so many of the histogram's bins."""
 
 
 def ink_and_paper(values: NDArray) -> tuple[float, float] | None:
@@ -29,6 +31,19 @@ def ink_and_paper(values: NDArray) -> tuple[float, float] | None:
         levels.append(float(middle if abs(outer - middle) < 0.08 * (lightest - darkest) else outer))
     off = np.minimum(np.abs(grey - levels[0]), np.abs(grey - levels[1])) / (levels[1] - levels[0])
     return (levels[0], levels[1]) if np.mean(off < NEAR_A_LEVEL) > TWO_LEVEL_SHARE else None
+
+
+def share_at_few_levels(values: NDArray) -> float:
+    """Return the share of (channels, count) restored values at their commonest levels.
+
+    It is mostly under a half in a photograph, and over three quarters in a drawing.
+    """
+    grey = brightness(values)
+    counts = np.histogram(grey.clip(*np.quantile(grey, [0.005, 0.995])), BINS)[0]
+    for _ in range(LEVELS):
+        first = np.convolve(counts, np.ones(BINS_A_LEVEL, int), "valid").argmax()
+        counts[first : first + BINS_A_LEVEL] = 0
+    return float(1 - counts.sum() / grey.size)
 
 
 def lies_between(observation: Observation, levels: tuple[float, float], noise: float) -> bool:

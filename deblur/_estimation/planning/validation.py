@@ -17,7 +17,7 @@ from deblur._engine.observation import Observation
 from deblur._engine.stages import Progress
 from deblur._engine.units import Units
 from deblur._estimation.patches import by_detail
-from deblur._estimation.planning.two_level import ink_and_paper, lies_between
+from deblur._estimation.planning.two_level import ink_and_paper, lies_between, share_at_few_levels
 
 HIDDEN_SHARE = 0.12
 """Few enough that the rest restores as the whole would, and enough to tell models apart."""
@@ -31,9 +31,11 @@ PHOTO_RANGE = 1.15
 WIDER_RANGE = 1.2
 """If restoring widens the range by more, the photo preset is tried again in the wider units."""
 
-GRAPHIC_WIN = 0.007
+GRAPHIC_WIN, FEW_LEVELS = 0.007, (0.55, 0.8)
 """A graphic must predict better by this share of the error, since in a near tie the network restores more.
-A picture of two levels is seldom a photograph, and there the photograph must."""
+As `share_at_few_levels` grows between the other two, the photograph must instead."""
+HARD_WIN = 0.008
+"""A frozen partition predicts about as well where edges cross pixels, but restores them worse by decibels."""
 TIE, COARSE_TIE = 0.006, 0.03
 """A model's weight in the mean of the best two falls by e for each such share of the error that it trails
 by. Hidden squares tell less surely than single pixels."""
@@ -82,6 +84,11 @@ class Trial:
     def error(self) -> float:
         """The mean deviance of the hidden pixels."""
         return float(self.errors.mean())
+
+    @property
+    def cost(self) -> float:
+        """The error, with the handicap of a hard preset."""
+        return self.error * (1 + HARD_WIN * (self.model.preset == "hard"))
 
     def psf_error(self) -> float:
         """Estimate `Model.psf_error`. Under the true blur, edges are fitted as closely as the rest."""
@@ -199,13 +206,14 @@ def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: 
             units, photo = linear.model.units, linear
     if content == "photo":
         return replace(photo.model, psf_error=photo.psf_error())
-    by_error = partial(sorted, key=attrgetter("error"))
-    best, *others = by_error(_graphics(hold_out, units, np.inf if content == "graphic" else photo.error))
-    handicap = -GRAPHIC_WIN if any(each.model.two_level for each in (best, *others)) else GRAPHIC_WIN
-    if content == "auto" and best.error > (1 - handicap) * photo.error:
+    by_cost = partial(sorted, key=attrgetter("cost"))
+    best, *others = by_cost(_graphics(hold_out, units, np.inf if content == "graphic" else photo.error))
+    share = 1 if any(each.model.two_level for each in (best, *others)) else share_at_few_levels(best.values)
+    handicap = np.interp(share, FEW_LEVELS, (GRAPHIC_WIN, -GRAPHIC_WIN))
+    if content == "auto" and best.cost > (1 - handicap) * photo.cost:
         return replace(photo.model, psf_error=photo.psf_error())
-    second = by_error([*others, photo])[0]
-    weight = round(float(special.expit((1 - second.error / best.error) / hold_out.tie)), 1)
+    second = by_cost([*others, photo])[0]
+    weight = round(float(special.expit((1 - second.cost / best.cost) / hold_out.tie)), 1)
     return replace(
         best.model,
         psf_error=min(photo.psf_error(), best.psf_error()),
