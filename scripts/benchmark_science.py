@@ -82,7 +82,7 @@ def flux() -> None:
         objects = {"point": 1.0 * (radius == 0), "spot": np.exp(-(radius**2) / 2), "ball": 1.0 * (radius < 5)}
         for (name, scene), photons in itertools.product(objects.items(), (1e5, 1e6)):
             light = signal.fftconvolve(scene * (photons / scene.sum()), kernel, "same").clip(0) + 10
-            result = restored(np.uint16(rng.poisson(light) + cases.OFFSET), kernel, as_float=True)
+            result = restored(np.float32(rng.poisson(light) + cases.OFFSET), kernel)
             found = np.sum(result[radius < 9] - cases.OFFSET - 10.0)
             rows.append([f"{name}, {len(shape)} axes, {photons:.0e} photons", 100 * (found / photons - 1)])
     table(["Lone object", "error of the flux, %"], rows)

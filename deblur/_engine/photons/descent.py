@@ -27,6 +27,8 @@ DAMPING = 0.2
 """The step is bounded as if each pixel had this many standard deviations more light."""
 GREATEST_FALL, GREATEST_COAST = 0.3, 0.5
 """An amplitude keeps these shares of itself in a step, and under momentum: from 0 it never returns."""
+GREATEST_RISE = 10.0
+"""It grows by at most this factor in a step. The bound on the curvature does not hold so far away."""
 FLUX_WIDTH = 5.0
 """The last step, which gives back the flux, is smoothed over so many pixels."""
 
@@ -88,7 +90,7 @@ def descend(
                 pull(u, move)
             move *= step
             # The step, and then the momentum of Kim and Fessler's optimised gradient method.
-            moved = np.maximum(u - move, GREATEST_FALL * u, out=move)
+            moved = np.clip(u - move, GREATEST_FALL * u, GREATEST_RISE * u, out=move)
             before, amplitudes[number] = amplitudes[number], moved
             share = min(iteration / (iteration + 3), momentum)
             u *= -share * overshoot

@@ -16,8 +16,9 @@ SIDES = {2: 128, 3: 64}
 """The side of a window, for each number of axes."""
 WINDOWS, DARKEST = 16, 0.1
 """Of so many windows the darkest is used, and of that this share of the pixels."""
-UNDONE = 1.5
-"""Over a background that is too high the descent dims its sources, and sheds this much too little."""
+UNDONE = {2: 3.0, 3: 1.5}
+"""Over a background that is too high the descent dims its sources, and sheds so many times too little. Dense
+planes also have gaps that are darker than any part of their blur."""
 STEPS = 12
 """So many steps of the descent show where the light comes from."""
 
@@ -48,5 +49,5 @@ def with_its_background(model: PhotonModel, observation: Observation, kernel: ND
     dark = judged & (smooth <= np.quantile(smooth[judged], DARKEST))
     lifted = replace(model, camera=model.camera.over(level := float(values[dark].mean())))
     ((_, expected),) = lifted.run(lifted.counts(window, kernel), PLAIN, [STEPS])
-    level -= UNDONE * float(expected[dark].mean()) * lifted.camera.noise
+    level -= UNDONE[kernel.ndim] * float(expected[dark].mean()) * lifted.camera.noise
     return replace(model, camera=model.camera.over(level)) if level > model.camera.background else model

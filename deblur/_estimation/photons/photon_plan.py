@@ -26,8 +26,9 @@ CONTEXT = 14
 """The pixels that a tile sees past the core of the PSF. Light from further away is put down to the margin."""
 SAME_CAMERA = 1.5
 """Two frames may share a plan if their noise differs by less than this factor."""
-PLAIN_WIN = 0.002
-"""Without photon noise to vouch for the data, the risk must be this much less than the usual priors'."""
+PLAIN_WIN, PHOTONS_LEAD = 0.002, 0.02
+"""Without photon noise to vouch for the data, the risk must be so much less than the usual priors'. With it,
+the risk may be so much more: those priors predict dense tissue a little better, but restore it worse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def make_photon_plan(
     if model.content == "cells" and not (found.counts_photons or observation.linear):
         return usual  # nothing but a dark ground sets it apart from a drawing
     own, other = risks(observation, camera, [partial(_predicted, model, kernel), usual.predicted], threads)
-    return plan if own < other - PLAIN_WIN * (not found.counts_photons) else usual
+    return plan if own < other + (PHOTONS_LEAD if found.counts_photons else -PLAIN_WIN) else usual
 
 
 def _predicted(model: PhotonModel, kernel: NDArray, patch: Observation) -> NDArray:
