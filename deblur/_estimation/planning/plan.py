@@ -226,7 +226,9 @@ def make_plan(
     coarse = white < WHITE_SHARE[0] * measured
     gain = camera.gain if camera else 0.0
     hold_out = HoldOut(part, local.kernels, sigma, gain, progress, holed, coarse=coarse)
-    model = choose_model(hold_out, units, content, may_be_srgb=coded and not units.linear)
+    model = choose_model(
+        hold_out, units, content, may_be_srgb=coded and not units.linear, is_path=psf.is_path
+    )
     if camera:  # whose bright edges are noisier, and would pass for an error of the PSF
         model = replace(model, psf_error=0.0)
     model = replace(_guarded(model, observation, psf, content, night=night), method=method)

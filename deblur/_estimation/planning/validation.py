@@ -31,9 +31,11 @@ PHOTO_RANGE = 1.15
 WIDER_RANGE = 1.2
 """If restoring widens the range by more, the photo preset is tried again in the wider units."""
 
-GRAPHIC_WIN, FEW_LEVELS = 0.007, (0.55, 0.8)
+GRAPHIC_WIN, FEW_LEVELS = 0.007, (0.45, 0.72)
 """A graphic must predict better by this share of the error, since in a near tie the network restores more.
 As `share_at_few_levels` grows between the other two, the photograph must instead."""
+WIN_UNDER_A_PATH = 0.03
+"""A camera's path is mostly fitted to a cartoon of the picture, so under it a graphic has a head start."""
 HARD_WIN = 0.008
 """A frozen partition predicts about as well where edges cross pixels, but restores them worse by decibels."""
 TIE, COARSE_TIE = 0.006, 0.03
@@ -56,8 +58,9 @@ TRIMMED, OVER_TRIMMED = 0.05, 4.0
 remains without this share of the worst residuals."""
 EDGE_LEVERAGE = 150.0
 """The fit absorbs nearly all of a PSF's error, so the error is this many times what the residual shows."""
-USUAL_PSF_ERROR = 0.08
-"""The standard deviation of the error's prior, to which an estimate from faint edges shrinks."""
+USUAL_PSF_ERROR, BEYOND_CHANCE = 0.08, 2.0
+"""An estimate from faint edges shrinks to a prior of the first standard deviation. The prior widens to take
+in one that passes so many standard errors."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,8 @@ class Trial:
             leverage * min(whole, OVER_TRIMMED * usual),
             leverage * misses[1].std() / steep.sum() ** 0.5,
         )
-        return round(max(float(error / (1 + (chance / USUAL_PSF_ERROR) ** 2)), 0.0), 2)
+        prior = max(USUAL_PSF_ERROR**2, error**2 - (BEYOND_CHANCE * chance) ** 2)
+        return round(max(float(error * prior / (prior + chance**2)), 0.0), 2)
 
     def beats(self, other: "Trial", margin: float) -> bool:
         """Say whether the error is less by the share `margin`, after half a standard error for chance."""
@@ -190,7 +194,7 @@ def _hidden(box: Box, *, coarse: bool) -> NDArray[np.bool_]:
     return (down + 3 * across) % round(1 / HIDDEN_SHARE) == 0
 
 
-def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: bool) -> Model:
+def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: bool, is_path: bool) -> Model:
     """Return the best model of the kind `content`, given `units` that span the blurred picture."""
     if hold_out.hidden < FEWEST_HIDDEN:
         return Model(units, "soft" if content == "graphic" else "photo")
@@ -209,7 +213,7 @@ def choose_model(hold_out: HoldOut, units: Units, content: str, *, may_be_srgb: 
     by_cost = partial(sorted, key=attrgetter("cost"))
     best, *others = by_cost(_graphics(hold_out, units, np.inf if content == "graphic" else photo.error))
     share = 1 if any(each.model.two_level for each in (best, *others)) else share_at_few_levels(best.values)
-    handicap = np.interp(share, FEW_LEVELS, (GRAPHIC_WIN, -GRAPHIC_WIN))
+    handicap = np.interp(share, FEW_LEVELS, (WIN_UNDER_A_PATH if is_path else GRAPHIC_WIN, -GRAPHIC_WIN))
     if content == "auto" and best.cost > (1 - handicap) * photo.cost:
         return replace(photo.model, psf_error=photo.psf_error())
     second = by_cost([*others, photo])[0]
