@@ -34,7 +34,7 @@ class Units:
     dark, light
         The values that become −½ and ½.
     limits
-        The lowest and the highest value that could be recorded, or infinity where the picture stays clear.
+        The lowest and the highest value that could be recorded; mostly infinite for floats.
     clipped
         Data at or beyond these were clipped; infinite if none were. Compression makes them fall
         short of the limits.

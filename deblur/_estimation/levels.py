@@ -83,5 +83,4 @@ def units_of(observation: Observation, dark: float, light: float, sigma: float) 
     # result. But light is never negative.
     darkest = 0 if sample(observation).min() >= 0 else clipped[0]
     scene = (darkest, high if np.isfinite(clipped[1]) else np.inf)
-    limits = (low if np.isfinite(clipped[0]) else -np.inf, scene[1])
-    return Units(dark + trim, light - trim, limits, clipped, scene, observation.full_scale)
+    return Units(dark + trim, light - trim, (low, high), clipped, scene, observation.full_scale)
