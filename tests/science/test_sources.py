@@ -52,6 +52,11 @@ def test_a_lone_object_keeps_its_flux(shape, kernel, size, tolerance):
     assert found == pytest.approx(true, rel=tolerance)
 
 
+def test_a_lone_spot_keeps_its_flux_though_it_hardly_shows_the_gain():
+    recorded, truth = exposed(np.exp(-(radii((72, 72)) ** 2) / 2), KERNEL, 30000)
+    assert np.sum(deblur.restore(recorded, KERNEL) - 110.0) == pytest.approx(np.sum(truth - 110), rel=0.01)
+
+
 def test_the_haze_of_a_neighbour_beside_the_stack_is_not_kept():
     scene = 1.0 * (radii((14, 24, 44), (7, 12, 24)) < 2.5) + 10.0 * (radii((14, 24, 44), (7, 12, 5)) < 2.5)
     recorded, truth = (each[..., 11:35] for each in exposed(scene, hazy(), 4000))

@@ -26,6 +26,8 @@ CONTEXT = 14
 """The pixels that a tile sees past the core of the PSF. Light from further away is put down to the margin."""
 SAME_CAMERA = 1.5
 """Two frames may share a plan if their noise differs by less than this factor."""
+STEEP = 8.0
+"""A lone source has too few pixels to prove the gain. So many times the ground's noise vouches for it."""
 PLAIN_WIN, PHOTONS_LEAD = 0.002, 0.02
 """Without photon noise to vouch for the data, the risk must be so much less than the usual priors'. With it,
 the risk may be so much more: those priors predict dense tissue a little better, but restore it worse."""
@@ -116,7 +118,8 @@ def make_photon_plan(
     camera = model.camera
     model = with_its_mixture(model, observation, kernel, content if content in SCENES else "auto", threads)
     plan = PhotonPlan(psf, camera.noise / observation.full_scale, model, given, found.counts_photons)
-    is_scientific = found.on_dark_ground and (found.counts_photons or observation.linear)
+    is_steep = camera.deviation(camera.background + model.brightness) > STEEP * camera.noise
+    is_scientific = found.on_dark_ground and (found.counts_photons or observation.linear or is_steep)
     if is_scientific or content != "auto" or kernel.ndim == 3:
         return plan
     noise = None if given.noise is None else given.noise / observation.full_scale
