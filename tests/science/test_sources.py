@@ -29,13 +29,16 @@ def radii(shape, centre=None):
 def test_spots_come_out_as_well_as_from_richardson_lucy(widths):
     bands = np.arange(72) * len(widths) // 72
     scene = sum(ndimage.gaussian_filter(STARS * (bands == n), width) for n, width in enumerate(widths))
-    recorded, truth = exposed(scene, KERNEL, 1500, sky=15)
-    light = (np.float32(recorded) - OFFSET - 15).clip(0)
-    rival = min(
-        error(richardson_lucy(light, np.float32(KERNEL), steps, clip=False) + OFFSET + 15, truth)
-        for steps in (5, 15, 45, 135, 400)
-    )
-    assert error(deblur.restore(recorded, KERNEL), truth) < 10 ** (1 / 20) * rival
+    leads = []
+    for seed in (1, 2):  # single exposures scatter by 2 dB
+        recorded, truth = exposed(scene, KERNEL, 1500, sky=15, seed=seed)
+        light = (np.float32(recorded) - OFFSET - 15).clip(0)
+        rival = min(
+            error(richardson_lucy(light, np.float32(KERNEL), steps, clip=False) + OFFSET + 15, truth)
+            for steps in (5, 15, 45, 135, 400)
+        )
+        leads.append(20 * np.log10(rival / error(deblur.restore(recorded, KERNEL), truth)))
+    assert np.mean(leads) > -1
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ FLUX_WIDTH = 5.0
 
 
 @dataclass(frozen=True)
-class Layer:
+class SceneLayer:
     """One part of a scene, and its prior. Each of its pixels is a Gaussian spot of these `widths`."""
 
     terms: Sequence[Term] = ()
@@ -44,7 +44,7 @@ class Layer:
 
 def descend(
     counts: Counts,
-    layers: Sequence[Layer],
+    layers: Sequence[SceneLayer],
     starts: Sequence[Field],
     iterations: int,
     momentum: float,

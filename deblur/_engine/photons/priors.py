@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from deblur._engine.photons.counts import Counts, Field, Widths, core_reach, gaussian
-from deblur._engine.photons.descent import Layer, descend
+from deblur._engine.photons.descent import SceneLayer, descend
 from deblur._engine.photons.positions import spread_by_uncertainty
 from deblur._engine.photons.terms import Coherence, Differences, Sparsity, Term
 from deblur._engine.presets import power_law
@@ -27,7 +27,7 @@ WELL_SAMPLED = 0.95
 
 
 @dataclass(frozen=True)
-class Prior:
+class ScenePrior:
     """The `name` of a table of scenes.toml, and the `widths` of each layer of spots over the diffuse one."""
 
     name: str
@@ -72,7 +72,7 @@ class Prior:
                 yield scene, counts.blurred_layers(lights, [layer.widths for layer in layers])
 
 
-PLAIN = Prior("plain")
+PLAIN = ScenePrior("plain")
 """No prior at all. The number of steps then limits the noise, as it does for Richardson and Lucy."""
 
 
@@ -86,7 +86,7 @@ def _as_spots(light: Field, widths: Widths, counts: Counts, value: dict[str, Any
 
 def _layers(
     value: dict[str, Any], widths: Sequence[Widths], coarseness: float, strength: float, unit: float
-) -> list[Layer]:
+) -> list[SceneLayer]:
     """Return the diffuse layer, whose constants are for light in this `unit`, and then those of the spots."""
 
     def settings(term: str) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def _layers(
     ]
     if coarseness > 1 and (own := settings("grain")):
         diffuse.append(Differences(1, **own | {"weight": own["weight"] * (coarseness - 1)}))
-    return [Layer(diffuse), *(Layer((), Sparsity(**settings("sparsity")), each) for each in widths)]
+    return [SceneLayer(diffuse), *(SceneLayer((), Sparsity(**settings("sparsity")), each) for each in widths)]
 
 
 def _starts(counts: Counts, spot_layers: int, brightness: float, value: dict[str, Any]) -> list[NDArray]:

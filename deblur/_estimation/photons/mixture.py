@@ -16,7 +16,7 @@ from deblur._engine.canvas import transfer_function
 from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import Widths, gaussian
 from deblur._engine.photons.photon_model import Part, PhotonModel
-from deblur._engine.photons.priors import PLAIN, Prior
+from deblur._engine.photons.priors import PLAIN, ScenePrior
 from deblur._estimation.patches import by_detail, trial_boxes
 from deblur._estimation.photons.risk import AROUND, FREEDOM, MISFIT, PROBE
 
@@ -48,7 +48,7 @@ TRIAL_CUBE, TRIAL_REACH = 36, 12
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _PriorTrial:
     """One restoration of each sample: its scene, what its blur misses, and how that follows the probe."""
 
     part: Part
@@ -57,7 +57,7 @@ class _Trial:
     responses: tuple[NDArray, ...]
 
 
-class _Sample:
+class _ProbedPatch:
     """A part of the picture, the same with a little added noise, and the measure of an error on it."""
 
     def __init__(self, model: PhotonModel, patch: Observation, kernel: NDArray) -> None:
@@ -94,9 +94,9 @@ class _Sample:
 
 
 def _risks(
-    samples: Sequence[_Sample], trials: Sequence[_Trial], *, robust: bool = True
+    samples: Sequence[_ProbedPatch], trials: Sequence[_PriorTrial], *, robust: bool = True
 ) -> tuple[NDArray, NDArray]:
-    """As `_Sample.risks`, over all samples. If `robust`, places that no trial fits do not count."""
+    """As `_ProbedPatch.risks`, over all samples. If `robust`, places that no trial fits do not count."""
     parts = [
         sample.risks(
             *(np.array(each) for each in zip(*((t.misses[n], t.responses[n]) for t in trials), strict=True)),
@@ -134,46 +134,51 @@ def with_its_mixture(
     return replace(model, content=content, parts=_stacked([each.part for each in trials], quadratic, linear))
 
 
-def priors_for(model: PhotonModel, observation: Observation, kernel: NDArray) -> list[Prior]:
+def priors_for(model: PhotonModel, observation: Observation, kernel: NDArray) -> list[ScenePrior]:
     """Return the priors that `with_its_mixture` tries."""
     return _priors_for(*_pilot(model, observation, kernel))
 
 
 def _pilot(
     model: PhotonModel, observation: Observation, kernel: NDArray
-) -> tuple[list[_Sample], list[_Trial]]:
+) -> tuple[list[_ProbedPatch], list[_PriorTrial]]:
     """Return samples of the picture, and their restorations without a prior."""
     boxes = by_detail(observation, TRIAL_CUBE)[:1] if kernel.ndim == 3 else trial_boxes(observation)
-    samples = [_Sample(model, observation.window(box), kernel) for box in boxes]
+    samples = [_ProbedPatch(model, observation.window(box), kernel) for box in boxes]
     return samples, _trials(model, samples, PLAIN, STOPS if kernel.ndim == 2 else STOPS[:-3])
 
 
-def _priors_for(samples: Sequence[_Sample], plain: Sequence[_Trial]) -> list[Prior]:
+def _priors_for(samples: Sequence[_ProbedPatch], plain: Sequence[_PriorTrial]) -> list[ScenePrior]:
     widths = _widths_of(plain[int(_alone(*_risks(samples, plain)).argmin())].scenes)
     mixed = ((), *((width,) * len(widths) for width in MIXED_WIDTHS[: 4 - len(widths)]))
-    return [Prior("cells"), Prior("filaments"), Prior("spots", (widths,)), Prior("points", mixed)]
+    return [
+        ScenePrior("cells"),
+        ScenePrior("filaments"),
+        ScenePrior("spots", (widths,)),
+        ScenePrior("points", mixed),
+    ]
 
 
 def _trials(
-    model: PhotonModel, samples: Sequence[_Sample], prior: Prior, stops: Sequence[int]
-) -> list[_Trial]:
+    model: PhotonModel, samples: Sequence[_ProbedPatch], prior: ScenePrior, stops: Sequence[int]
+) -> list[_PriorTrial]:
     """Restore the samples, with the probe and without it, and keep the result after each of `stops`."""
 
-    def trials_on(sample: _Sample) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
+    def trials_on(sample: _ProbedPatch) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
         runs = (model.run(each, prior, stops) for each in (sample.counts, sample.probed))
         for (scene, blurred), (_, moved) in zip(*runs, strict=True):
             yield scene[sample.counts.frame], sample.counts.light - blurred, (moved - blurred) / PROBE
 
     trials, risks = [], []
     for steps, *results in zip(stops, *map(trials_on, samples), strict=True):
-        trials.append(_Trial(Part(prior, steps), *zip(*results, strict=True)))
+        trials.append(_PriorTrial(Part(prior, steps), *zip(*results, strict=True)))
         risks.append(_alone(*_risks(samples, trials[-1:], robust=False)))
         if len(risks) - np.argmin(risks) > PATIENCE:
             break
     return trials
 
 
-def _gathering(samples: Sequence[_Sample], trial: _Trial, kernel: NDArray) -> float:
+def _gathering(samples: Sequence[_ProbedPatch], trial: _PriorTrial, kernel: NDArray) -> float:
     """Return how far a restoration gathers the brightest light, from 0 for a broad body to 1 for a point."""
     blurs = [sample.counts.light - misses for sample, misses in zip(samples, trial.misses, strict=True)]
     scene, blurred = (np.concatenate(each, axis=None, dtype=np.float64) for each in (trial.scenes, blurs))
