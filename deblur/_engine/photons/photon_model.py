@@ -12,7 +12,7 @@ from deblur._engine.noise.poisson import Camera
 from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import Counts
 from deblur._engine.photons.descent import with_its_flux, without_moats
-from deblur._engine.photons.priors import PLAIN, ScenePrior
+from deblur._engine.photons.priors import PLAIN, LightPrior
 from deblur._engine.stages import Progress, unwatched
 
 SCENES = ("cells", "filaments", "points")
@@ -24,7 +24,7 @@ LOUDEST = 1e9
 class Part:
     """The restoration under a `prior` after so many `steps`, and its `share` of the result."""
 
-    prior: ScenePrior
+    prior: LightPrior
     steps: int
     share: float = 1.0
 
@@ -66,12 +66,12 @@ class PhotonModel:
     def run(
         self,
         counts: Counts,
-        prior: ScenePrior,
+        prior: LightPrior,
         stops: Sequence[int],
         strength: float = 1.0,
         tick: Callable[[], None] = lambda: None,
     ) -> Iterator[tuple[NDArray, NDArray]]:
-        """As `ScenePrior.run`."""
+        """As `LightPrior.run`."""
         brightness = float(np.clip(self.brightness / self.camera.noise, 0.01, LOUDEST))
         return prior.run(counts, brightness, stops, strength, tick)
 
@@ -100,9 +100,9 @@ class PhotonModel:
         noise, background = np.float64(self.camera.noise), self.camera.background
         return with_its_flux(counts, scene, expected) * noise + background, fitted * noise + background
 
-    def _runs(self, strength: float) -> dict[ScenePrior, dict[int, float]]:
+    def _runs(self, strength: float) -> dict[LightPrior, dict[int, float]]:
         """Return for each prior the share of each number of steps. Those of `PLAIN` follow the strength."""
-        parts, runs = self.parts, dict[ScenePrior, dict[int, float]]()
+        parts, runs = self.parts, dict[LightPrior, dict[int, float]]()
         if self.quality == DRAFT:
             largest = max(parts, key=lambda part: part.share)
             parts = (replace(largest, steps=min(largest.steps, DRAFT_DESCENT), share=1.0),)

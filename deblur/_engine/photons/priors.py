@@ -27,7 +27,7 @@ WELL_SAMPLED = 0.95
 
 
 @dataclass(frozen=True)
-class ScenePrior:
+class LightPrior:
     """The `name` of a table of scenes.toml, and the `widths` of each layer of spots over the diffuse one."""
 
     name: str
@@ -72,7 +72,7 @@ class ScenePrior:
                 yield scene, counts.blurred_layers(lights, [layer.widths for layer in layers])
 
 
-PLAIN = ScenePrior("plain")
+PLAIN = LightPrior("plain")
 """No prior at all. The number of steps then limits the noise, as it does for Richardson and Lucy."""
 
 

@@ -16,7 +16,7 @@ from deblur._engine.canvas import transfer_function
 from deblur._engine.observation import Observation
 from deblur._engine.photons.counts import Widths, gaussian
 from deblur._engine.photons.photon_model import Part, PhotonModel
-from deblur._engine.photons.priors import PLAIN, ScenePrior
+from deblur._engine.photons.priors import PLAIN, LightPrior
 from deblur._estimation.patches import by_detail, trial_boxes
 from deblur._estimation.photons.risk import AROUND, FREEDOM, MISFIT, PROBE
 
@@ -134,7 +134,7 @@ def with_its_mixture(
     return replace(model, content=content, parts=_stacked([each.part for each in trials], quadratic, linear))
 
 
-def priors_for(model: PhotonModel, observation: Observation, kernel: NDArray) -> list[ScenePrior]:
+def priors_for(model: PhotonModel, observation: Observation, kernel: NDArray) -> list[LightPrior]:
     """Return the priors that `with_its_mixture` tries."""
     return _priors_for(*_pilot(model, observation, kernel))
 
@@ -148,19 +148,19 @@ def _pilot(
     return samples, _trials(model, samples, PLAIN, STOPS if kernel.ndim == 2 else STOPS[:-3])
 
 
-def _priors_for(samples: Sequence[_ProbedPatch], plain: Sequence[_PriorTrial]) -> list[ScenePrior]:
+def _priors_for(samples: Sequence[_ProbedPatch], plain: Sequence[_PriorTrial]) -> list[LightPrior]:
     widths = _widths_of(plain[int(_alone(*_risks(samples, plain)).argmin())].scenes)
     mixed = ((), *((width,) * len(widths) for width in MIXED_WIDTHS[: 4 - len(widths)]))
     return [
-        ScenePrior("cells"),
-        ScenePrior("filaments"),
-        ScenePrior("spots", (widths,)),
-        ScenePrior("points", mixed),
+        LightPrior("cells"),
+        LightPrior("filaments"),
+        LightPrior("spots", (widths,)),
+        LightPrior("points", mixed),
     ]
 
 
 def _trials(
-    model: PhotonModel, samples: Sequence[_ProbedPatch], prior: ScenePrior, stops: Sequence[int]
+    model: PhotonModel, samples: Sequence[_ProbedPatch], prior: LightPrior, stops: Sequence[int]
 ) -> list[_PriorTrial]:
     """Restore the samples, with the probe and without it, and keep the result after each of `stops`."""
 
