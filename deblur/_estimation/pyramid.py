@@ -13,7 +13,7 @@ from deblur._base.boxes import Box
 from deblur._engine.canvas import Canvas, filled_in, lay_out
 from deblur._engine.observation import Observation, brightness
 from deblur._engine.units import on_grid, srgb_to_light
-from deblur._estimation.levels import NEAR_WHITE, STRAYS
+from deblur._estimation.levels import NEAR_WHITE, STRAYS, clipping
 from deblur._estimation.patches import DETAIL_NORM, by_detail, shrunk
 
 REGION = 1050
@@ -85,7 +85,7 @@ class Pyramid:
         scale = region.full_scale
         light_strips = (scale * srgb_to_light(strip / scale) if linear else strip for strip in strips)
         grey = np.concatenate([shrunk(brightness(strip), shrink) for strip in light_strips])
-        white = NEAR_WHITE * region.recordable()[1]
+        white = NEAR_WHITE * (region.limits or clipping(region))[1]
         white = BRIGHT * scale if dim else white
         self._lights = np.concatenate([shrunk(strip.max(axis=0) >= white, shrink) for strip in strips]) > 0
         self._valid = None if region.valid is None else shrunk(region.valid, shrink) == 1

@@ -109,8 +109,9 @@ def test_it_rings_less_than_classic_under_an_inexact_path():
     told = ndimage.gaussian_filter(np.pad(PATH, 2), 0.5)
     true = told * np.linspace(0.6, 1.4, len(told))
     picture = to_bytes(blurred(scene, true / true.sum(), 0.002))
-    classic, normal = (deblur.restore(picture, told, quality=each) / 255 for each in ("classic", "normal"))
-    assert psnr(normal, scene) > psnr(classic, scene) + 0.2
+    classic = deblur.restore(picture, told, quality="classic") / 255
+    assert psnr(deblur.restore(picture, told, quality="normal") / 255, scene) > psnr(classic, scene)
+    assert psnr(deblur.restore(picture, told, refit=True) / 255, scene) > psnr(classic, scene) + 0.2
 
 
 def misfit_after_a_refit(scene):

@@ -27,11 +27,14 @@ def edge_widths(layer: Layer) -> NDArray:
     )
     steep, gentle = np.hypot(*fine), np.hypot(*coarse)
     direction = np.rint(np.arctan2(*coarse) * (4 / np.pi)).astype(int) % 4
-    usable = ~ndimage.maximum_filter(layer.lights if layer.valid is None else layer.lights | ~layer.valid, 9)
+    usable = True if layer.valid is None else ndimage.minimum_filter(layer.valid, 9)
+    unlit = ~ndimage.maximum_filter(layer.lights, 9)
     widths = np.full(4, WIDEST)
     for each, step in enumerate(((0, 1), (1, 1), (1, 0), (1, -1))):
         beside = np.maximum(np.roll(gentle, step, (0, 1)), np.roll(gentle, np.negative(step), (0, 1)))
         ridges = usable & (direction == each) & (gentle > beside)
+        # The rim of a light looks too sharp, but a white shape on black has no other edge.
+        ridges = ridges & unlit if (ridges & unlit).any() else ridges
         if ridges.any():
             edges = ridges & (gentle >= np.quantile(gentle[ridges], 1 - EDGE_SHARE))
             ratio = np.quantile(steep[edges] / gentle[edges], 1 - SHARPEST_SHARE) ** 2
