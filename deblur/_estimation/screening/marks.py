@@ -26,8 +26,10 @@ REACHED = 0.2
 """A source reaches a mark if it throws this share of the light on it that the best placed one does."""
 UNEXPLAINED = 0.3
 """A source explains a mark if it leaves less than this share of the mark's squared residual."""
-CORE, LARGEST_DEFECT = 0.6, 4
-"""Of a defect, at most so many pixels reach this share of its height: 2×2, or one that demosaicing spread."""
+CORE, LARGEST_DEFECT = 0.6, 5
+"""Of a defect, at most so many pixels reach this share of its height: 2×2, or the cross of demosaicing."""
+SKIRT = 0.1
+"""Under this share of a mark's height, a pixel belongs to the ground."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Marks:
     def unexplained(self, marks: NDArray[np.bool_], kernel: NDArray, progress: Progress) -> NDArray[np.bool_]:
         """Return the marks that are no compact source under this kernel."""
         left, clipped = marks.copy(), clipping(self.observation)
-        for box, own in _each(marks, 1 + REACH + min(max(kernel.shape), LARGEST) // 2, progress):
+        for box, own in _each(marks, 1 + REACH + min(max(kernel.shape), LARGEST), progress):
             if max(Box.holding(own).shape) > max(kernel.shape) + LARGEST:
                 continue
             window = self.observation.window(box)
@@ -48,16 +50,18 @@ class Marks:
                 left[box.slices] &= ~own
         return left
 
-    def defects(self, marks: NDArray[np.bool_], progress: Progress) -> NDArray[np.bool_]:
-        """Return the marks that are as small as a sensor's defect."""
-        found = np.zeros(marks.shape, bool)
+    def by_size(self, marks: NDArray[np.bool_], progress: Progress) -> tuple[NDArray, NDArray]:
+        """Return the marks that are larger than a sensor's defect, and the others."""
+        larger, found = np.zeros((2, *marks.shape), bool)
         for box, own in _each(marks, 1, progress):
             pixels = self.observation.window(box).pixels.astype(np.float64)
             ground = np.median(pixels[:, ~own], axis=1, keepdims=True) if not own.all() else 0
             heights = np.abs(pixels[:, own] - ground).max(axis=0)
             if np.count_nonzero(heights > CORE * heights.max()) <= LARGEST_DEFECT:
                 found[box.slices] |= own
-        return found
+            else:
+                larger[box.slices][own] = heights > SKIRT * heights.max()
+        return larger, found
 
     def _shares_left(
         self, window: Observation, own: NDArray[np.bool_], kernel: NDArray, clipped: tuple[float, float]
@@ -87,7 +91,9 @@ class Marks:
                     misses = residual - columns @ nnls(columns, residual)[0]
                 except RuntimeError:  # it did not converge
                     continue
-                yield float(np.sum(misses[near] ** 2) / (np.sum(residual[near] ** 2) + 1e-30))
+                # A streak may have the mark at one end, but must not then add its other end to the picture.
+                energy, added = np.sum(residual[near] ** 2), np.sum(misses[~near] ** 2 - residual[~near] ** 2)
+                yield float((np.sum(misses[near] ** 2) + max(added, 0)) / (energy + 1e-30))
 
 
 def _each(

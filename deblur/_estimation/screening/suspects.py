@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from deblur._engine.stages import Progress
 from deblur._estimation.screening.leftovers import Leftovers, stamps_and_specks
@@ -46,13 +45,8 @@ class Suspects:
         small = np.zeros(self.shape, bool)
         small[*blots] = True
         painted, small = (self.marks.unexplained(each, kernel, progress) for each in (self.painted, small))
-        impossible = small
         if self.leftovers and is_uniform:
             impossible = self.leftovers.under(kernel, self.marks.residual_filter)
             stamps, specks = stamps_and_specks(self.marks.unexplained(impossible, kernel, progress))
             painted, small = painted | stamps, small | specks
-        defects = self.marks.defects(small := small & ~painted, progress)
-        # A larger mark may be several details of the scene, unless no scene can be that sharp.
-        if (larger := small & ~defects).any():
-            larger = ndimage.binary_propagation(larger & impossible, mask=larger)
-        return painted, larger, defects
+        return painted, *self.marks.by_size(small & ~painted, progress)
