@@ -41,7 +41,9 @@ class Marks:
 
     def unexplained(self, marks: NDArray[np.bool_], kernel: NDArray, progress: Progress) -> NDArray[np.bool_]:
         """Return the marks that are no compact source under this kernel."""
-        left, clipped = marks.copy(), clipping(self.observation)
+        if not (left := marks.copy()).any():
+            return left
+        clipped = clipping(self.observation)
         for box, own in _each(marks, 1 + REACH + min(max(kernel.shape), LARGEST), progress):
             if max(Box.holding(own).shape) > max(kernel.shape) + LARGEST:
                 continue
@@ -84,7 +86,7 @@ class Marks:
             for sign, limit in ((1, clipped[1]), (-1, clipped[0])):
                 cut = sign * window.pixels[channel].astype(np.float64) >= sign * limit
                 # A clipped pixel may lie beyond its value by any amount.
-                beyond = np.eye(cut.size)[cut.ravel()].reshape(-1, *cut.shape)
+                beyond = 1.0 * np.equal.outer(np.flatnonzero(cut), np.arange(cut.size).reshape(cut.shape))
                 sources = _sources(sign * (plane - np.median(plane)), own, kernel)
                 columns = sign * residuals(np.concatenate([sources, -beyond])).T
                 try:
