@@ -9,6 +9,7 @@ from ._operators.blur import Blur as Blur
 from ._operators.varying import VaryingBlur as VaryingBlur
 from ._pipeline.api import estimate_psf as estimate_psf
 from ._pipeline.api import restore as restore
+from ._pipeline.record.full_output import FullOutput as FullOutput
 from ._priors.base import Prox as Prox
 from ._priors.base import Regularizer as Regularizer
 from ._priors.fused import FusedL0 as FusedL0

@@ -7,22 +7,29 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from deblur._batch.fingerprint import fingerprint
 from deblur._batch.names import Job
 from deblur._io import convert, images
 from deblur._io.formats import raw
 from deblur._io.picture import Page, Picture
+from deblur._io.record_text import encode_record
 from deblur._io.stamp import Stamp
 from deblur._parallel import Pool, PoolError
 from deblur._pipeline.options import RestoreOptions
 from deblur._pipeline.pages import cropped, region_of
+from deblur._pipeline.record.recipe import settings_of
 from deblur._pipeline.report import PageReport
-from deblur._pipeline.stacks.mosaics import restorer_for
-from deblur._util.context import Progress
+from deblur._pipeline.restorer import Restoration
+from deblur._pipeline.stacks.mosaics import AnyRestorer, restorer_for
+from deblur._util.context import Context, Progress
 from deblur._util.errors import InputError
 from deblur._util.notes import Note, warning
+
+if TYPE_CHECKING:
+    from deblur._pipeline.record.check import Check
+    from deblur._pipeline.sheets.sheet import Sheet
 
 LINEAR_RAW = Note("the raw file was developed to linear light, which may look dark")
 RENDERED_RAW = Note(
@@ -70,14 +77,27 @@ class OutputFile:
     format: str
     pages: Sequence[Page] | None
     notes: tuple[Note, ...] = ()
+    record: str = ""
 
     def encode(self, source: Source, options: RestoreOptions) -> memoryview:
         """Return the file, which is stamped so that a rerun knows it, unless it is a copy."""
         if self.pages is None:
             return memoryview(source.original.read())
-        return images.encode_picture(
-            self.pages, self.format, str(Stamp(source.original.fingerprint(options)))
-        )
+        stamp = str(Stamp(source.original.fingerprint(options)))
+        return images.encode_picture(self.pages, self.format, stamp, self.record)
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What is wanted besides the output: the check, the residual's pages, a report's sheet, a figure's suffix."""
+
+    check: bool = False
+    residual: bool = False
+    sheet: bool = False
+    figure: str | None = None
+
+
+NO_EXTRAS = Extras()
 
 
 @dataclass(frozen=True)
@@ -89,13 +109,19 @@ class Restored:
     pages: list[tuple[Page, PageReport]]
     notes: tuple[Note, ...]
     is_copy: bool
+    checks: "Sequence[Check]" = ()
+    residuals: Sequence[Page] = ()
+    sheet: "Sheet | None" = None
+    figure: bytes | None = field(default=None, repr=False)
+    restorer: AnyRestorer | None = None
+    frames: list[dict[str, Any]] | None = None
 
 
 def read_source(job: Job, options: RestoreOptions) -> Source:
     """Read an input, and make sure that the output's format can hold it."""
     with images.open_input(job.source) as file:
         picture = images.decode_picture(file, options.alpha)
-        check_format(picture.pages, job.format, options)
+        check_format(picture.pages[:1] if options.combine else picture.pages, job.format, options)
         return Source(picture, Original(file, job.source))
 
 
@@ -126,7 +152,12 @@ def output_of(
     asked: bool,
 ) -> OutputFile:
     """Fit a picture's restored `pages` to a format, which may give way to TIFF unless it was `asked` for."""
-    notes, unchanged = list(notes_by_page(reports)), not any(report.plan for report in reports)
+    from deblur._pipeline.record.words import describe, sentences_of  # which imports torch
+
+    notes, unchanged = (
+        list(notes_by_page(reports)),
+        not (options.combine or any(each.plan for each in reports)),
+    )
     if unchanged and may_be_copied(picture, form, options):
         return OutputFile(form, None, tuple(notes))
     if picture.format == "raw":
@@ -141,23 +172,72 @@ def output_of(
         form = "tiff"
         notes.append(warning(f"{cause}, so the output is a TIFF"))
     fitted, losses = convert.fit(pages, form, unchanged=unchanged)
-    return OutputFile(form, fitted, (*map(Note, picture.notes), *notes, *map(Note, losses)))
+    sentences = sentences_of([describe(report, options) for report in reports], options)
+    record = encode_record(sentences, settings_of(picture.pages, reports, options))
+    return OutputFile(form, fitted, (*map(Note, picture.notes), *notes, *map(Note, losses)), record)
 
 
 def restore_source(
-    source: Source, job: Job, options: RestoreOptions, pool: Pool, progress: Progress
+    source: Source,
+    job: Job,
+    options: RestoreOptions,
+    pool: Pool,
+    progress: Progress,
+    extras: Extras = NO_EXTRAS,
 ) -> Restored:
     """Restore an input and encode the result."""
     with name_in_errors(job):
         restorer = restorer_for(source.picture.pages, options, pool)
         restorer.check()
         restoration = restorer.restore(progress)
-        pages, reports = restoration.pages, restoration.reports
+    return finish(source, job, options, restorer, restoration, pool, extras, source.picture.pages)
+
+
+def finish(
+    source: Source,
+    job: Job,
+    options: RestoreOptions,
+    restorer: AnyRestorer,
+    restoration: Restoration,
+    pool: Pool,
+    extras: Extras,
+    before: Sequence[Page],
+) -> Restored:
+    """Encode a restoration and make its extras, in which it is shown beside the pages `before`."""
+    pages, reports = restoration.pages, restoration.reports
+    with name_in_errors(job):
         output = output_of(source.picture, pages, reports, options, job.format, asked=job.spare is None)
     if job.spare and output.format != job.format:
         job = replace(job, target=job.spare, format=output.format)
     data, paired = output.encode(source, options), list(zip(pages, reports, strict=True))
-    return Restored(job, data, paired, output.notes, output.pages is None)
+    restored = Restored(job, data, paired, output.notes, output.pages is None, restorer=restorer)
+    if extras == NO_EXTRAS:
+        return restored
+    from deblur._pipeline.record.check import examine
+
+    examination = examine(restorer, restoration)
+    restored = replace(
+        restored, checks=examination.checks, residuals=examination.residuals if extras.residual else ()
+    )
+    if not (extras.sheet or extras.figure):
+        return restored
+    from deblur._pipeline.sheets import sheet
+
+    parts = sheet.parts_to_show(before, restorer, restoration, examination, Context(pool.cores, pool.device))
+    if extras.sheet:
+        notes = (*getattr(options.psf, "notes", ()), *output.notes)
+        restored = replace(
+            restored, sheet=sheet.make_sheet(str(job.source), parts, restoration, examination, options, notes)
+        )
+    return replace(
+        restored, figure=sheet.draw_figure(job.source.name, parts, extras.figure) if extras.figure else None
+    )
+
+
+def residual_file(restored: Restored, target: Path) -> memoryview:
+    """Return the residual in the format that a name asks for, which must hold floats."""
+    form = images.format_for(target) or "tiff"
+    return images.encode_picture(convert.fit(restored.residuals, form)[0], form)
 
 
 def would_be_copied(source: Source, job: Job, options: RestoreOptions, pool: Pool) -> bool:

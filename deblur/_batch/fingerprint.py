@@ -27,6 +27,10 @@ def fingerprint(content: "hashlib._Hash", options: RestoreOptions) -> str:
             parts.append(f"{key}={_describe(value)}")
     if options.model:
         parts.append(f"model={options.model.digest}")
+    if given := options.combine:
+        parts.append(f"combine={[*map(_describe, given.psfs)], given.weights, given.reference}")
+    if options.like:
+        parts.append(f"like={options.like.digest}")
     whole = content.copy()
     whole.update(f"({', '.join(parts)})".encode())
     return whole.hexdigest()[:16] + hashlib.sha256(_sampling(options.psf).encode()).hexdigest()[:8]

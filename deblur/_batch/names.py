@@ -109,11 +109,14 @@ def is_folder(output: str) -> bool:
     return output.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix  # noqa: PTH112
 
 
-def single_job(source: Path, output: str | None, form: str | None, *, cropping: bool) -> Job:
+def single_job(
+    source: Path, output: str | None, form: str | None, *, cropping: bool, combining: bool = False
+) -> Job:
     """Name the output of one file."""
     if output is None or is_folder(output):
         folder = source.parent if output is None else Path(output)
-        name, key = _name_output(source, form, _tag(source, folder, cropping))
+        tag = "_combined" + ("_crop" if cropping else "") if combining else _tag(source, folder, cropping)
+        name, key = _name_output(source, form, tag)
         return Job(source, folder / name, key, asked=form is not None)
     claimed = images.format_for(Path(output))
     if claimed is None or images.FORMATS[claimed].written_as:
@@ -228,7 +231,7 @@ def batch_jobs(
 
     def is_result(job: Job) -> bool:
         """Beside their inputs, the results of an earlier run would be taken for new inputs."""
-        earlier = re.fullmatch(r"(.+)_sharp(?:_\w+)?((?:\.\w+){1,2})", job.source.name)
+        earlier = re.fullmatch(r"(.+)_(?:sharp|combined)(?:_\w+)?((?:\.\w+){1,2})", job.source.name)
         if not earlier or not _tag(job.source, job.target.parent, cropping=False):
             return False
         twins = by_stem.get(_fold(job.source.with_name(earlier[1])), ())

@@ -10,18 +10,32 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from deblur import __version__
-from deblur._batch.files import Original, Restored, Source, read_source, restore_source, would_be_copied
+from deblur._batch.files import (
+    NO_EXTRAS,
+    Extras,
+    Original,
+    Restored,
+    Source,
+    read_source,
+    restore_source,
+    would_be_copied,
+)
 from deblur._batch.names import Job, check_free, is_copy
 from deblur._io import images
+from deblur._io.record_text import words_in
 from deblur._io.stamp import stamps_in
 from deblur._parallel import Pool, PoolError, Timed
 from deblur._pipeline import tiles
 from deblur._pipeline.options import RestoreOptions
 from deblur._pipeline.pages import frame_of
 from deblur._util.errors import InputError
-from deblur._util.notes import Note
+from deblur._util.notes import Note, warning
+
+if TYPE_CHECKING:
+    from deblur._pipeline.sheets.sheet import Sheet
 
 _SECOND_FILE = 64_000_000  # pixels; beside fewer, one more file is always read ahead
 
@@ -74,7 +88,9 @@ class _Batch:
         pool: Pool,
         force: bool,
         progress: Callable[[Job, float], None],
+        extras: Extras,
     ) -> None:
+        self.extras = extras
         self.options, self.pool, self.force, self.progress = options, pool, force, progress
         self.waiting, self.alone = iter(jobs), len(jobs) == 1
         self.ended: queue.SimpleQueue[JobOutcome | BaseException] = queue.SimpleQueue()
@@ -98,7 +114,7 @@ class _Batch:
         check_free(job.target, force=self.force)
         source, reading = self.read(job)
         started, pool = time.perf_counter(), Timed(self.pool, alone=self.alone)
-        restored = restore_source(source, job, self.options, pool, partial(self.progress, job))
+        restored = restore_source(source, job, self.options, pool, partial(self.progress, job), self.extras)
         seconds = reading + max(time.perf_counter() - started - pool.queued, 0)
         return JobOutcome(job, restored, notes=restored.notes, seconds=seconds)
 
@@ -140,6 +156,24 @@ class _Batch:
                 )
 
 
+def sheet_of(outcome: JobOutcome, error: str | None, options: RestoreOptions) -> "Sheet":
+    """Return a job's part of the report. A finished one is shown from its files, and is not checked again."""
+    from deblur._pipeline.sheets.sheet import Sheet, sheet_of_files
+
+    name = str(outcome.job.source)
+    if outcome.restored and outcome.restored.sheet and not error:
+        return outcome.restored.sheet
+    if outcome.found and not error:
+        try:
+            before, after = (
+                images.read_picture(path, options.alpha).pages for path in (outcome.job.source, outcome.found)
+            )
+            return sheet_of_files(name, before, after, words_in(outcome.found), options, outcome.notes)
+        except InputError as failure:
+            error = str(failure)
+    return Sheet(name, "failed", [warning((error or "").removeprefix(f"{name}: "))])
+
+
 def restore_files(
     jobs: Sequence[Job],
     options: RestoreOptions,
@@ -147,9 +181,10 @@ def restore_files(
     *,
     force: bool,
     progress: Callable[[Job, float], None],
+    extras: Extras = NO_EXTRAS,
 ) -> Iterator[JobOutcome]:
     """Yield the outcome of each job as it ends. The caller writes, where Ctrl-C can clean up."""
-    batch = _Batch(jobs, options, pool, force, progress)
+    batch = _Batch(jobs, options, pool, force, progress, extras)
     for _ in range(min(len(jobs), 2 * pool.slots, 256)):
         threading.Thread(target=batch.work, daemon=True).start()
     for _ in jobs:

@@ -70,7 +70,15 @@ class _NoiseFraction(Number):
         return noise
 
 
-CROP, REGION = _Crop(), _Region()
+class _Weights(click.ParamType):
+    name = "weights"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
+        return [Number(min=0).convert(part.strip(), param, ctx) for part in value.split(",")]
+
+
+CROP, REGION, WEIGHTS = _Crop(), _Region(), _Weights()
+REPORT, RESIDUAL = _Output(".html", ".htm"), _Output(".tif", ".tiff", ".fits", ".npy")
 FIGURE = _Output(".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
 noise_option = click.option(

@@ -2,14 +2,14 @@
 
 import os
 import time
-from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from deblur._cli import pictures
 from deblur._cli.cluster import scheduler_option, workers_option
@@ -23,184 +23,129 @@ from deblur._cli.common import (
     printable,
 )
 from deblur._cli.pictures import in_background
+from deblur._cli.restore_records import JSON_FORMAT, closing_line, record_of, summarise
 from deblur._io.atomic import prepare_folder
-from deblur._util.boxes import Box
 from deblur._util.choices import CONTENTS, METHODS, PRIOR_NAMES, QUALITIES, STRENGTHS
 from deblur._util.context import Context
 from deblur._util.errors import InputError
 from deblur._util.notes import Note
 
 if TYPE_CHECKING:
-    from deblur._batch.files import Restored, Source
+    from deblur._batch.files import Extras, Restored
     from deblur._batch.names import Job
     from deblur._parallel import Pool
     from deblur._pipeline.options import RestoreOptions
     from deblur._psf.psf import Psf
 
-_JSON_FORMAT = 2
 _FEW_PAGES = 3  # for so few, starting processes costs more than it gains
 _EXAMPLES = """\b
 Examples:
   deblur restore label.jpg
   deblur restore blurred.jpg -o sharp.png --psf gaussian:2.5
   deblur restore big.jpg --psf disk:9 --crop 800,600,400,300
-  deblur restore scans/ -o sharp/
+  deblur restore scans/ -o sharp/ --report scans.html
+  deblur restore burst/ --combine -o sharp.jpg
 """
 
 
-def _record(restored: "Restored", options: "RestoreOptions", seconds: float) -> dict[str, Any]:
-    from deblur._psf.psf import PsfRequest
+@dataclass(frozen=True)
+class _Outputs:
+    """The files that are written besides the pictures, and whether they may replace others."""
 
-    pages = [
-        {
-            "psf": None if options.model else report.psf.text,
-            "confident": report.estimate.confident if report.estimate else None,
-            "confidence": report.estimate.confidence if report.estimate else None,
-            "unchanged": report.plan is None,
-            "noise": report.noise,
-            "content": report.plan.content if report.plan else None,
-            "quality": report.plan.quality if report.plan else None,
-            "gain": camera.gain if (camera := report.plan and report.plan.camera) else None,
-            "background": camera.background if camera else None,
-            "width": page.pixels.shape[1],
-            "height": page.pixels.shape[0],
-        }
-        for page, report in restored.pages
-    ]
-    unchanged = all(page["unchanged"] for page in pages)
-    return {
-        "input": str(restored.job.source),
-        "output": str(restored.job.target),
-        "status": "unchanged" if unchanged else "restored",
-        **pages[0],
-        "unchanged": unchanged,
-        "copied": restored.is_copy,
-        "psf_estimated": isinstance(options.psf, PsfRequest) and not options.model,
-        "noise_estimated": options.noise is None and pages[0]["noise"] is not None,
-        "strength": options.strength,
-        "method": options.method,
-        "prior": options.prior,
-        "model": options.model and options.model.name,
-        "crop": options.crop and options.crop.xywh,
-        "region": options.region.xywh
-        if isinstance(options.region, Box)
-        else options.region and str(options.region.file),
-        "mask": options.mask and str(options.mask.file),
-        "pages": pages,
-        "seconds": seconds,
-        **pictures.json_notes([*getattr(options.psf, "notes", ()), *restored.notes]),
-    }
+    figure: Path | None
+    save_psf: Path | None
+    residual: Path | None
+    report: Path | None
+    force: bool
+    as_json: bool
+
+    @property
+    def paths(self) -> list[Path | None]:
+        return [self.figure, self.save_psf, self.residual, self.report]
+
+    @property
+    def extras(self) -> "Extras":
+        from deblur._batch.files import Extras
+
+        return Extras(
+            self.as_json, bool(self.residual), bool(self.report), self.figure.suffix if self.figure else None
+        )
 
 
-def _closing_line(record: dict[str, Any]) -> str:
-    from deblur._io.images import format_for
-
-    pages = record["pages"]
-
-    def distinct(key: str) -> list[Any]:
-        return list(dict.fromkeys(page[key] for page in pages if page[key] is not None))
-
-    blurs, noises = distinct("psf"), distinct("noise")
-    parts = [f"{len(pages)} pages"] if len(pages) > 1 else []
-    if record["model"]:
-        parts.append(f"--model {record['model']}")
-    elif blurs == ["none"] and record["psf_estimated"]:
-        parts.append("no blur found")
-    else:
-        listed = " / ".join(blurs if len(blurs) <= 3 else [*blurs[:3], "…"])
-        parts.append(f"--psf {listed} (estimated)" if record["psf_estimated"] else f"--psf {listed}")
-    if noises:
-        span = " to ".join(dict.fromkeys(f"{noise:.2g}" for noise in (min(noises), max(noises))))
-        parts.append(f"noise {span} (estimated)" if record["noise_estimated"] else f"noise {span}")
-    is_lossy = format_for(Path(record["output"])) == "jpeg" and not record["copied"]
-    if record["unchanged"]:
-        parts.append("not sharpened" if is_lossy else "pixels unchanged")
-    elif not record["model"]:
-        parts += [*distinct("content"), *(f"{quality} quality" for quality in distinct("quality"))]
-    return f"Wrote {record['output']}: {', '.join(parts)}, {record['seconds']:.1f} s"
-
-
-def _blur_of_the_first_page(
-    source: "Source", restored: "Restored", options: "RestoreOptions", pool: "Pool"
-) -> tuple["Psf", Box]:
-    """Return the blur with its kernels, and the part of the page that it belongs to."""
+def _blur_to_save(restored: "Restored", pool: "Pool") -> "Psf":
+    """Return the blur of the first page, with the kernels that the blind network saw."""
     from deblur._pipeline.study import with_kernels
-    from deblur._pipeline.subjects import subjects_of
 
-    subject, report = subjects_of(source.picture.pages, options)[0], restored.pages[0][1]
-    if options.model or not report.artefacts:
-        return report.psf, subject.area
+    assert restored.restorer
+    subject, report = restored.restorer.studies.subjects[0], restored.pages[0][1]
     context = Context(pool.cores, pool.device)
-    return with_kernels(report.psf, subject.observation, report.artefacts, context), subject.area
-
-
-def _draw(
-    source: "Source", restored: "Restored", options: "RestoreOptions", blur: tuple["Psf", Box], suffix: str
-) -> bytes:
-    from deblur._io.formats.raw import rendered
-    from deblur._pipeline import figures, pages
-
-    page, (after, report), (psf, area) = source.picture.pages[0], restored.pages[0], blur
-    shown = pages.region_of(page, options.crop)
-    title = options.model.architecture if options.model else report.psf.text
-    field = (psf, area.relative_to(shown)) if psf.cells else None
-    before = rendered(pages.cropped(page, shown))
-    return figures.before_after(before, rendered(after), restored.job.source.name, title, suffix, field)
+    return (
+        with_kernels(report.psf, subject.observation, report.artefacts, context)
+        if report.artefacts
+        else report.psf
+    )
 
 
 def _restore_one(
     job: "Job",
+    frames: Sequence[Path],
     options: "RestoreOptions",
     connect: Callable[[int], "Pool"],
-    figure: Path | None,
-    save_psf: Path | None,
-    force: bool,
+    wanted: _Outputs,
 ) -> dict[str, Any]:
-    from deblur._batch import files
+    from deblur._batch import bursts, files
     from deblur._cli.progress import Bar
     from deblur._pipeline.stacks.groups import groups_of
 
     started = time.perf_counter()
-    source = in_background(partial(files.read_source, job, options))
-    with files.name_in_errors(job):
-        groups = groups_of(source.picture.pages, options.psf, options.axes)
-    if save_psf:
-        pictures.check_psf_format(save_psf, is_volume=groups[0].is_volume)
-    with connect(len(groups)) as pool, Bar({job: 1}) as bar:
-        pictures.prepare_outputs([job.target, figure, save_psf])
-        progress = partial(bar.advance, job)
-        restored = in_background(partial(files.restore_source, source, job, options, pool, progress))
-    seconds, outputs = time.perf_counter() - started, {restored.job.target: restored.data}
-    psf = restored.pages[0][1].psf
-    if figure or save_psf:
-        psf, area = in_background(partial(_blur_of_the_first_page, source, restored, options, pool))
-    if save_psf:
-        data, notes = pictures.psf_file(save_psf, psf)
-        outputs[save_psf], restored = memoryview(data), replace(restored, notes=(*restored.notes, *notes))
-    if figure:
-        outputs[figure] = memoryview(
-            in_background(partial(_draw, source, restored, options, (psf, area), figure.suffix))
-        )
+    if options.combine:
+        work, pages = partial(bursts.combine_files, frames), 1
+    else:
+        source = in_background(partial(files.read_source, job, options))
+        with files.name_in_errors(job):
+            groups = groups_of(source.picture.pages, options.psf, options.axes)
+        if wanted.save_psf:
+            pictures.check_psf_format(wanted.save_psf, is_volume=groups[0].is_volume)
+        work, pages = partial(files.restore_source, source), len(groups)
+    with connect(pages) as pool, Bar({job: 1}) as bar:
+        pictures.prepare_outputs([job.target, *wanted.paths])
+        restored = in_background(partial(work, job, options, pool, partial(bar.advance, job), wanted.extras))
+    seconds, notes = time.perf_counter() - started, list(restored.notes)
+    outputs: dict[Path, bytes | memoryview] = {restored.job.target: restored.data}
+    if wanted.save_psf:
+        psf = in_background(partial(_blur_to_save, restored, pool))
+        outputs[wanted.save_psf], losses = pictures.psf_file(wanted.save_psf, psf)
+        notes += losses
+        if len(restored.pages) > 1 and psf.kernel.ndim == 2:
+            notes.append(Note("--save-psf keeps the blur of the first page"))
+    if wanted.residual:
+        outputs[wanted.residual] = in_background(partial(files.residual_file, restored, wanted.residual))
+        if any(check.fits is None for check in restored.checks):
+            notes.append(Note("where no kernel was undone, the residual is the input less the result"))
+    if wanted.figure and restored.figure:
+        outputs[wanted.figure] = restored.figure
+    if wanted.report and restored.sheet:
+        from deblur._pipeline.sheets.html import render_report
+
+        outputs[wanted.report] = render_report([restored.sheet])
     for target, content in outputs.items():  # only now, so that a refusal leaves none of them
-        pictures.write_file(target, content, force=force)
-    if len(restored.pages) > 1 and (figure or (save_psf and psf.kernel.ndim == 2)):
-        restored = replace(
-            restored, notes=(*restored.notes, Note("--figure and --save-psf show the first page"))
-        )
-    pictures.print_notes(restored.notes)
-    return _record(restored, options, seconds)
+        pictures.write_file(target, content, force=wanted.force)
+    pictures.print_notes(notes)
+    return record_of(replace(restored, notes=tuple(notes)), options, seconds)
 
 
 def _restore_many(
-    jobs: Sequence["Job"], options: "RestoreOptions", pool: "Pool", *, force: bool, quiet: bool
+    jobs: Sequence["Job"], options: "RestoreOptions", pool: "Pool", wanted: _Outputs
 ) -> list[dict[str, Any]]:
-    from deblur._batch.run import restore_files
+    from deblur._batch.run import restore_files, sheet_of
     from deblur._cli.progress import Bar
 
-    records = {}
+    records, sheets, force = {}, {}, wanted.force
     sizes = {job: 1 + os.path.getsize(job.source) if os.path.isfile(job.source) else 1 for job in jobs}  # noqa: PTH113, PTH202
     with Bar(sizes) as bar:
-        for outcome in restore_files(jobs, options, pool, force=force, progress=bar.advance):
+        for outcome in restore_files(
+            jobs, options, pool, force=force, progress=bar.advance, extras=wanted.extras
+        ):
             job, error = outcome.job, outcome.error
             record: dict[str, Any] = {
                 "input": str(job.source),
@@ -212,7 +157,7 @@ def _restore_many(
                 try:
                     pictures.prepare_outputs([job.target])
                     pictures.write_file(outcome.restored.job.target, outcome.restored.data, force=force)
-                    record = _record(outcome.restored, options, outcome.seconds)
+                    record = record_of(outcome.restored, options, outcome.seconds)
                 except InputError as failure:
                     error = str(failure)
             if error:
@@ -220,25 +165,38 @@ def _restore_many(
                 bar.say(f"Error: {error}", err=True)
             for note in outcome.notes if not error else ():
                 bar.say(f"{note.level.value}: {job.source}: {note.text}", err=True)
-            if outcome.restored and not (error or quiet):
-                bar.say(_closing_line(record))
+            if outcome.restored and not (error or wanted.as_json):
+                bar.say(closing_line(record))
+            if wanted.report:
+                sheets[job] = sheet_of(outcome, error, options)
             records[job] = record
             bar.end(job)
+    if wanted.report:
+        from deblur._pipeline.sheets.html import render_report
+
+        pictures.write_file(wanted.report, render_report([sheets[job] for job in jobs]), force=force)
     return [records[job] for job in jobs]
 
 
-def _summarise(records: Sequence[dict[str, Any]], seconds: float, *, as_json: bool) -> int:
-    """Print how many files ended in each way, and return the exit status."""
-    tally = Counter(record["status"] for record in records)
-    counts = {status: tally[status] for status in ("restored", "unchanged", "skipped", "failed")}
-    if as_json:
-        print_json({"format": _JSON_FORMAT, **counts, "seconds": seconds, "files": records})
-    else:
-        done = "{restored} restored, {unchanged} unchanged" if counts["unchanged"] else "{restored} restored"
-        click.echo(
-            f"{done}, {{skipped}} skipped as finished, {{failed}} failed, in {seconds:.1f} s".format(**counts)
-        )
-    return 1 if counts["failed"] else 0
+def _options_of(choices: dict[str, Any]) -> "RestoreOptions":
+    """Read the files that the options name. Beside --like, only the options that were typed count."""
+    from deblur._io.masks import read_mask
+    from deblur._pipeline.options import read_combining
+    from deblur._pipeline.published import read_model
+    from deblur._pipeline.record.recipe import options_of
+
+    is_typed = {
+        name: click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
+        for name in choices
+    }
+    given = {name: value for name, value in choices.items() if is_typed[name]}
+    given |= {
+        name: read_mask(path) for name in ("mask", "region") if isinstance(path := given.get(name), Path)
+    }
+    if "model" in given:
+        given["model"] = in_background(partial(read_model, given["model"]))
+    like = given.pop("like", None)
+    return options_of(read_combining(given), like)
 
 
 @click.command("restore", cls=GroupedCommand, epilog=_EXAMPLES)
@@ -305,7 +263,25 @@ def _summarise(records: Sequence[dict[str, Any]], seconds: float, *, as_json: bo
     show_default="the input's",
     help="The format to write, when -o names no file.",
 )
-@click.option("--figure", type=pictures.FIGURE, help="Draw before and after: .png, .jpg, .pdf or .svg.")
+@click.option(
+    "--combine",
+    is_flag=True,
+    help="Make one picture of all the frames: the files, or the T axis of a stack. They are aligned first. "
+    "Repeating --psf then gives each frame its blur.",
+)
+@click.option(
+    "--like",
+    type=click.Path(readable=False, path_type=Path),
+    metavar="OUTPUT",
+    help="Repeat the blur and the settings that an earlier output records. Other options override them.",
+)
+@click.option(
+    "--report", type=pictures.REPORT, help="Write one .html page that shows and checks every result."
+)
+@click.option("--figure", type=pictures.FIGURE, help="Draw the report's panels: .png, .jpg, .pdf or .svg.")
+@click.option(
+    "--residual", type=pictures.RESIDUAL, help="Write the input less the blurred result: .tif, .fits or .npy."
+)
 @pictures.save_psf_option
 @click.option("--force", is_flag=True, help="Replace existing outputs. An input is never replaced.")
 @expert_option(
@@ -322,6 +298,20 @@ def _summarise(records: Sequence[dict[str, Any]], seconds: float, *, as_json: bo
     "photographs, or the Potts model for crisp graphics.",
 )
 @pictures.model_option
+@expert_option(
+    "--reference",
+    type=click.IntRange(min=1),
+    metavar="N",
+    show_default="the sharpest, or else the first",
+    help="With --combine, the frame whose view and moving things the result shows.",
+)
+@expert_option(
+    "--weights",
+    type=pictures.WEIGHTS,
+    metavar="W,W,...",
+    show_default="from the noise",
+    help="With --combine, how much each frame counts. 0 leaves one out.",
+)
 @expert_option(
     "--psf-scale",
     type=POSITIVE,
@@ -378,14 +368,12 @@ def _summarise(records: Sequence[dict[str, Any]], seconds: float, *, as_json: bo
 def command(
     inputs: tuple[Path, ...],
     output: str | None,
-    psf: tuple[str, ...],
-    region: Box | Path | None,
-    mask: Path | None,
     form: str | None,
     figure: Path | None,
+    report: Path | None,
+    residual: Path | None,
     save_psf: Path | None,
     force: bool,
-    model: str | None,
     device: str,
     workers: int | None,
     scheduler: str | None,
@@ -404,55 +392,50 @@ def command(
 
         one_library_thread()
         reuse_freed_memory()
-        from deblur._batch import names
-        from deblur._io.masks import read_mask
-        from deblur._pipeline.options import RestoreOptions
-        from deblur._pipeline.published import read_model
-        from deblur._psf.psf import Psf
-        from deblur._psf.reading import read_psf
+        from deblur._batch import bursts, names
 
-        started = time.perf_counter()
+        started, wanted = time.perf_counter(), _Outputs(figure, save_psf, residual, report, force, as_json)
         if output == "" or output == "-":
             raise InputError(f"-o {output!r} names no file; give the name of a file or a folder")
-        if model and save_psf:
+        if choices["model"] and save_psf:
             raise InputError("a model names no blur that --save-psf could keep; leave one of the two out")
-        options = RestoreOptions(
-            read_psf(psf or None),
-            mask=read_mask(mask) if mask else None,
-            region=read_mask(region) if isinstance(region, Path) else region,
-            model=in_background(partial(read_model, model)),
-            **choices,
-        )
+        options = _options_of(choices)
 
         def connect(pages: int) -> "Pool":
             # Studying a page is mostly Python, so many of them need processes; tiles release the GIL.
-            processes = pages > _FEW_PAGES and (workers or usable_cores()) > 1 and not model
+            processes = pages > _FEW_PAGES and (workers or usable_cores()) > 1 and not options.model
             return open_pool(workers=workers, scheduler=scheduler, processes=processes, device=device)
 
-        if isinstance(options.psf, Psf):
-            pictures.print_notes(options.psf.notes)
+        for psf in (options.psf, *(options.combine.psfs if options.combine else ())):
+            pictures.print_notes(getattr(psf, "notes", ()))
 
-        if len(inputs) == 1 and not os.path.isdir(inputs[0]):  # noqa: PTH112
-            job = names.single_job(inputs[0], output, form, cropping=bool(options.crop))
-            pictures.check_outputs(
-                [job.target, figure, save_psf], [job.source, *options.files()], force=force
+        if options.combine or (len(inputs) == 1 and not os.path.isdir(inputs[0])):  # noqa: PTH112
+            spared = [*options.files(), *filter(None, wanted.paths)]
+            frames = bursts.frame_files(inputs, spared) if options.combine else inputs
+            job = names.single_job(
+                frames[0], output, form, cropping=bool(options.crop), combining=bool(options.combine)
             )
+            pictures.check_outputs([job.target, *wanted.paths], [*frames, *options.files()], force=force)
             if job.spare:
-                names.check_targets([*filter(None, [job.spare, save_psf])], [job.source, *options.files()])
-            record = _restore_one(job, options, connect, figure, save_psf, force)
+                names.check_targets([*filter(None, [job.spare, *wanted.paths])], [*frames, *options.files()])
+            record = _restore_one(job, frames, options, connect, wanted)
             if as_json:
-                print_json({"format": _JSON_FORMAT, **record})
+                print_json({"format": JSON_FORMAT, **record})
             else:
-                click.echo(printable(_closing_line(record)))
+                click.echo(printable(closing_line(record)))
             return 0
 
-        if figure or save_psf:
-            raise InputError("--figure and --save-psf are for one picture; name one, or leave them out")
+        if figure or save_psf or residual:
+            raise InputError(
+                "--figure, --residual and --save-psf are for one picture; name one, or use --report"
+            )
         todo = names.batch_jobs(inputs, output, form, cropping=bool(options.crop), spared=options.files())
         sources = [job.source for job in todo] + options.files()
         names.check_targets([job.target for job in todo], sources)
+        pictures.check_outputs([report], sources, force=force)
         with connect(len(todo)) as pool:
             if output:
                 prepare_folder(Path(output))
-            records = _restore_many(todo, options, pool, force=force, quiet=as_json)
-        return _summarise(records, time.perf_counter() - started, as_json=as_json)
+            pictures.prepare_outputs([report])
+            records = _restore_many(todo, options, pool, wanted)
+        return summarise(records, time.perf_counter() - started, as_json=as_json)

@@ -21,7 +21,7 @@ class Format:
     suffixes: tuple[str, ...]  # the first is the usual one
     signature: bytes  # a regular expression
     read: Callable[[BinaryIO, list[str]], list[Page]]
-    write: Callable[[BinaryIO, Sequence[Page], str], None] | None = None
+    write: Callable[[BinaryIO, Sequence[Page], str, str], None] | None = None
     written_as: str | None = None  # the format of its restoration, if it is only read
 
 
@@ -153,16 +153,16 @@ def decode_picture(file: BinaryIO, alpha: bool | None = None) -> Picture:
     return Picture(tuple(pages), key, tuple(dict.fromkeys(notes)))
 
 
-def read_picture(path: Path) -> Picture:
+def read_picture(path: Path, alpha: bool | None = None) -> Picture:
     """Read a picture file, or raise an `InputError` that names it and says what is wrong."""
     with open_input(path) as file:
-        return decode_picture(file)
+        return decode_picture(file, alpha)
 
 
-def encode_picture(pages: Sequence[Page], key: str, software: str = "deblur") -> memoryview:
+def encode_picture(pages: Sequence[Page], key: str, software: str = "deblur", record: str = "") -> memoryview:
     """Return the bytes of a file of pages that `deblur._io.convert.fit` has made ready for this format."""
     buffer = io.BytesIO()
     write = FORMATS[key].write
     assert write is not None, f"{key} is only read"
-    write(buffer, pages, software)
+    write(buffer, pages, software, record)
     return buffer.getbuffer()

@@ -19,7 +19,7 @@ from deblur._util.context import Context
 _DAMPING, _RADIUS = 0.025, 4.0  # σ and ς for 256×256
 _SETTLED = 0.02
 """The solve ends at a residual of this many κ a pixel, when the picture has long ceased to change."""
-_USUAL_ITERATIONS, _MOST_ITERATIONS, _CG_STEPS = 10, 60, 30
+_USUAL_ITERATIONS, MOST_ITERATIONS, _CG_STEPS = 10, 60, 30
 
 
 def restore_by_pgssn(
@@ -39,7 +39,7 @@ def restore_by_pgssn(
         regularizer,
         tikhonov(domain, GaussianNoise(sigma))[0].double(),
         tolerance=_SETTLED * variation * math.sqrt(domain.data.numel()),
-        max_iterations=_MOST_ITERATIONS,
+        max_iterations=MOST_ITERATIONS,
         damping=damping,
         radius=radius,
         cg_steps=_CG_STEPS,

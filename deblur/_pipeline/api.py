@@ -1,31 +1,35 @@
 """`deblur.restore` and `deblur.estimate_psf`."""
 
+import inspect
 import logging
 import numbers
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any
 
 from deblur._parallel import open_pool
 from deblur._pipeline.containers import mask_from, plain, region_from, unpack
 from deblur._pipeline.estimates import Candidate, PsfEstimate, public_estimate
-from deblur._pipeline.options import RestoreOptions
+from deblur._pipeline.options import RestoreOptions, read_combining
 from deblur._pipeline.published import read_model
+from deblur._pipeline.record.full_output import FullOutput, full_output_of
+from deblur._pipeline.record.recipe import options_of
 from deblur._pipeline.restorer import Restorer
-from deblur._psf.psf import BY_NETWORK, NO_BLUR, Psf, PsfRequest
+from deblur._psf.psf import BY_NETWORK, NO_BLUR, Psf
 from deblur._psf.reading import read_psf
 from deblur._util.errors import InputError
 from deblur._util.notes import Level, Note
 
-Image = TypeVar("Image")
+_NOT_OPTIONS = ("image", "channel_axis", "workers", "scheduler", "device", "like", "full_output")
 _LOG = logging.getLogger("deblur")
 _LOG.addHandler(logging.NullHandler())
 
 
 def restore(
-    image: Image,
+    image: Any,
     psf: Any = None,
     noise: float | None = None,
     content: str = "auto",
@@ -50,7 +54,12 @@ def restore(
     workers: int | None = None,
     scheduler: str | None = None,
     device: Any = "cpu",
-) -> Image:
+    combine: bool = False,
+    weights: Sequence[float] | None = None,
+    reference: int | None = None,
+    like: "str | os.PathLike[str] | FullOutput | None" = None,
+    full_output: bool = False,
+) -> Any:
     """Undo the blur of a picture.
 
     The model is ``image = psf ∗ scene + noise``: true convolution, of a scene that continues past
@@ -129,11 +138,24 @@ def restore(
     device : str or torch.device
         Where the work is done, wherever `image` lies: "cpu", "cuda", "cuda:N" or "mps". An accelerator takes
         one tile at a time, and halves it if its memory runs out. Its result differs a little from the CPU's.
+    combine : bool
+        Align several frames of one scene, and make one picture of them. `image` is then a list of pictures, or
+        a stack whose frames lie along its T axis or its only one. A list of PSFs gives one for each frame.
+    weights : sequence of float, optional
+        With `combine`, how much each frame counts. By default that follows its noise. 0 leaves it out.
+    reference : int, optional
+        With `combine`, the frame whose view and moving things the result shows, counted from 1 as in the notes.
+        By default it is the sharpest, or else the first.
+    like : path or FullOutput, optional
+        A restored file or an earlier full output, whose blur and settings are repeated. Any other argument
+        that is not at its default overrides them.
+    full_output : bool
+        Return a `FullOutput`, which has the record, the check and the residual beside the picture.
 
     Returns
     -------
-    numpy.ndarray, torch.Tensor or PIL.Image.Image
-        Of the kind, shape and device of `image`, and of its dtype. Only a measurement whose peaks pass
+    numpy.ndarray, torch.Tensor, PIL.Image.Image or FullOutput
+        Of the kind, shape and device of `image` or of one of its frames, and of its dtype. Only a measurement whose peaks pass
         the limit of its integers comes back in a type that holds them: 16 bits for 8, and otherwise
         float32. A photograph's integers saturate, and floats are not clipped.
         A PIL image with a palette comes back without one, and a tensor without a gradient.
@@ -164,38 +186,54 @@ def restore(
     >>> sharp.dtype, bool(np.std(sharp - scene) < np.std(blurred - scene) / 2)
     (dtype('uint8'), True)
     """
-    options = RestoreOptions(
-        psf=_read(psf),
-        noise=noise,
-        content=content,
-        strength=strength,
-        method=method,
-        prior=prior,
-        model=read_model(model),
-        psf_scale=psf_scale,
-        quality=quality,
-        refit=bool(refit),
-        gamma=gamma,
-        gain=gain,
-        offset=offset,
-        background=background,
-        axes=axes,
-        as_float=bool(as_float),
-        alpha=alpha,
+    arguments, defaults = dict(locals()), inspect.signature(restore).parameters
+    given = {
+        name: value
+        for name, value in arguments.items()
+        if name not in _NOT_OPTIONS
+        and not (type(value) is type(default := defaults[name].default) and value == default)
+    }
+    if not (like is None or isinstance(like, str | os.PathLike | FullOutput)):
+        raise InputError(
+            f"like is a {type(like).__name__}; give a restored file, or a full output of restore"
+        )
+    first = image[0] if combine and isinstance(image, list | tuple) and image else image
+    readers: dict[str, Callable[[Any], Any]] = {
+        "psf": _unwrap,
+        "model": read_model,
+        "mask": lambda marks: mask_from(marks, first, channel_axis, "mask"),
+        "region": lambda marks: region_from(marks, first, channel_axis),
+        "refit": bool,
+        "as_float": bool,
+    }
+    given |= {name: read(given[name]) for name, read in readers.items() if name in given}
+    options = options_of(
+        read_combining(given),
+        like._settings if isinstance(like, FullOutput) else None if like is None else Path(like),
     )
-    pages, rebuild = unpack(image, channel_axis, alpha, is_stack=axes is not None)
-    options = replace(
-        options,
-        mask=mask_from(mask, image, channel_axis, "mask"),
-        region=region_from(region, image, channel_axis),
-    )
-    if isinstance(options.psf, Psf):
-        _tell(options.psf.notes)
+    _tell(getattr(options.psf, "notes", ()))
     is_users = not (prior is None or isinstance(prior, str))
     with open_pool(workers=workers, scheduler=scheduler, device=device, serial=is_users) as pool:
-        restoration = Restorer(pages, options, pool).restore()
+        if options.combine:
+            from deblur._pipeline.burst.arrays import combine_arrays  # which imports torch
+
+            combination, rebuild, channel_axis = combine_arrays(image, channel_axis, options, pool)
+            restorer, restoration, frames = (
+                combination.restorer,
+                combination.restoration,
+                combination.as_json(),
+            )
+        else:
+            pages, rebuild = unpack(image, channel_axis, options.alpha, is_stack=options.axes is not None)
+            restorer, frames = Restorer(pages, options, pool), []
+            restoration = restorer.restore()
     _tell(note for report in restoration.reports for note in report.notes)
-    return rebuild(restoration.pages)
+    result = rebuild(restoration.pages)
+    return (
+        full_output_of(result, restorer, restoration, options, frames, channel_axis)
+        if full_output
+        else result
+    )
 
 
 def estimate_psf(
@@ -243,15 +281,12 @@ def estimate_psf(
         return public_estimate(Restorer(pages, options, pool).estimate())
 
 
-def _read(psf: Any) -> Psf | PsfRequest:
+def _unwrap(psf: Any) -> Any:
+    """Return a PSF in a form that `read_psf` knows."""
     if isinstance(psf, PsfEstimate | Candidate):
         whole = psf._chosen if isinstance(psf, PsfEstimate) else psf._varying
         return whole or {"none": NO_BLUR, "network": BY_NETWORK}.get(psf.psf) or Psf(psf.kernel, "shake")
-    if isinstance(psf, list | tuple):
-        return read_psf(
-            [_read(each) if isinstance(each, PsfEstimate | Candidate) else plain(each) for each in psf]
-        )
-    return read_psf(plain(psf))
+    return list(map(_unwrap, psf)) if isinstance(psf, list | tuple) else plain(psf)
 
 
 def _tell(notes: Iterable[Note]) -> None:

@@ -3,10 +3,12 @@
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from PIL import Image
 
 from deblur._io import convert
 from deblur._io.picture import Page
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 _OVERVIEW = 800  # pixels on the longer side of a panel
 _DPI = 100
+_LEAST_COLUMN, _GAP, _CAPTION = 420, 10, 32  # pixels
 _KERNELS = 8  # along the longer side of a panel
 
 
@@ -38,10 +41,9 @@ def _rgb(page: Page, span: tuple[float, float]) -> np.ndarray:
     return np.repeat(page.pixels.mean(axis=2, keepdims=True).astype(np.uint8), 3, axis=2)
 
 
-def _shrunk(page: Page, longest: int) -> Page:
-    """Skip pixels until the page is under twice `longest`; the figure's own filter does the rest."""
-    step = max(1, max(page.pixels.shape[:2]) // (2 * longest))
-    return page.transformed(lambda samples: samples[::step, ::step])
+def plain_stretch(page: Page) -> Callable[[Page], np.ndarray]:
+    """Return a function that shows pages as RGB, over the range of this one."""
+    return partial(_rgb, span=_display_range(page))
 
 
 def busiest(page: Page, side: int, area: Box | None = None) -> Box:
@@ -98,24 +100,24 @@ def kernels_over(field: Psf, area: Box, shown: Box) -> tuple[float, list[tuple[i
     return spacing, places
 
 
-def _show_kernels(axes: "Axes", rgb: np.ndarray, frame: Box, field: Psf, area: Box) -> None:
-    """Draw the kernels of a varying blur where they belong, all at one scale, over the picture in grey."""
-    (height, width), shown = frame.shape, area.overlap(frame)
+def draw_kernels(rgb: np.ndarray, frame: Box, field: Psf, area: Box) -> tuple[np.ndarray, int]:
+    """Return a view of the `frame` in grey with a varying blur's kernels on it, and the side of their squares."""
+    from matplotlib import colormaps
+
+    shown = area.overlap(frame)
     assert shown
     spacing, places = kernels_over(field, area, shown)
     side = max(9, *(2 * _visible_reach(kernel) + 1 for _, _, kernel in places))
-    half, grey = 0.4 * spacing, rgb.mean(axis=2)
-    axes.imshow(grey, cmap="gray", vmin=0, vmax=255, extent=(0, width, height, 0))
+    zoom, canvas = rgb.shape[1] / frame.shape[1], Image.fromarray(rgb).convert("L").convert("RGB")
+    size = max(round(0.8 * spacing * zoom), 1)
     for row, column, kernel in places:
         wide = np.pad(kernel, side)
         square = wide[*(slice((n - side) // 2, (n + side) // 2) for n in wide.shape)]
-        extent = (column - half, column + half, row + half, row - half)
         light = np.sqrt(square.clip(0) / square.max())  # which raises the faint parts
-        axes.imshow(
-            light, cmap="inferno", vmin=0, extent=extent, interpolation="nearest", alpha=0.6 + 0.4 * light
-        )
-    axes.set(xlim=(0, width), ylim=(height, 0))
-    axes.set_title(f"the blur, in squares of {side} pixels", fontsize=11)
+        tile = Image.fromarray(colormaps["inferno"](light, 0.6 + 0.4 * light, bytes=True))
+        tile = tile.resize((size, size), Image.Resampling.NEAREST)
+        canvas.paste(tile, (round(column * zoom - size / 2), round(row * zoom - size / 2)), tile)
+    return np.asarray(canvas), side
 
 
 def _visible_reach(kernel: np.ndarray) -> int:
@@ -123,33 +125,38 @@ def _visible_reach(kernel: np.ndarray) -> int:
     return int(np.abs(offsets).max()) + 1
 
 
-def before_after(
-    before: Page, after: Page, name: str, blur: str, suffix: str, field: tuple[Psf, Box] | None = None
+def in_pairs(
+    title: str, rows: Sequence[Sequence[tuple[str, np.ndarray, tuple[int, str] | None]]], suffix: str
 ) -> bytes:
-    """Draw a page and its restoration side by side; under a large one, a detail pixel for pixel.
+    """Draw rows of up to two panels pixel for pixel. Each has a title, and may have a scale bar and its label."""
+    from matplotlib.figure import Figure
 
-    `field` is a varying blur and the box of the page that it covers. Its kernels make a third panel.
-    """
-    span = _display_range(before)
-    height, width = before.pixels.shape[:2]
-    scale = min(max(1.0, 500 / max(height, width)), _OVERVIEW / max(height, width))
-    panel = max(width * scale, 500)
-    detail = busiest(before, int(panel)) if scale < 0.75 else None
-    heights = [max(height * scale, 40), *([max(detail.shape[0], 40)] if detail else [])]
-    field = field if field and field[1].overlap(frame_of(before)) else None
-    figure, axes = _grid(len(heights), 3 if field else 2, panel, heights)
-    if field:
-        for each in axes[:, 2]:
-            each.set_axis_off()
-        _show_kernels(axes[0, 2], _rgb(_shrunk(before, _OVERVIEW), span), frame_of(before), *field)
-    for column, (page, title) in enumerate([(before, name), (after, f"restored with {blur}")]):
-        _show(axes[0, column], _rgb(_shrunk(page, _OVERVIEW), span), title)
-        if detail:
-            _show(
-                axes[1, column],
-                _rgb(cropped(page, detail), span),
-                f"detail at {detail.start[1]},{detail.start[0]}",
+    column = max(_LEAST_COLUMN, *(rgb.shape[1] for row in rows for _, rgb, _ in row)) + 2 * _GAP
+    heights = [max(len(rgb) for _, rgb, _ in row) + _CAPTION for row in rows]
+    width, height = 2 * column, sum(heights) + _CAPTION + _GAP
+    figure, top = Figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI), height - _CAPTION
+    figure.suptitle(_printable(title), y=1 - _GAP / height, parse_math=False)
+    for row, own_height in zip(rows, heights, strict=True):
+        for left, (name, rgb, bar) in zip((_GAP, column + _GAP), row, strict=False):
+            lines, columns = rgb.shape[:2]
+            axes = figure.add_axes(
+                (left / width, (top - _CAPTION - lines) / height, columns / width, lines / height)
             )
+            axes.imshow(rgb, interpolation="none")
+            axes.set_title(name, loc="left", fontsize=10)
+            axes.set_axis_off()
+            if bar:
+                axes.plot(
+                    [10, 10 + bar[0]],
+                    [lines - 9] * 2,
+                    "w",
+                    linewidth=2,
+                    solid_capstyle="butt",
+                    scalex=False,
+                    scaley=False,
+                )
+                axes.text(10, lines - 14, bar[1], color="w", fontsize=9)
+        top -= own_height
     return _encode(figure, suffix)
 
 

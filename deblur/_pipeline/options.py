@@ -7,8 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from deblur._io.masks import Mask
 from deblur._psf.psf import Psf, PsfRequest
+from deblur._psf.reading import is_a_list_of_psfs, read_psf
 from deblur._psf.varying import VaryingPsf
 from deblur._util.boxes import Box
 from deblur._util.choices import CONTENTS, GAMMAS, METHODS, QUALITIES, SCENES, STRENGTHS, check_prior
@@ -16,6 +19,58 @@ from deblur._util.errors import InputError
 
 if TYPE_CHECKING:
     from deblur._networks.published import PublishedNetwork
+    from deblur._pipeline.record.recipe import Recipe
+
+
+EACH_ITS_OWN = "one for each frame"
+"""The label of the kernel that stands for those of all the frames."""
+
+
+@dataclass(frozen=True)
+class Combining:
+    """What the user said of the frames that are to become one picture.
+
+    Attributes
+    ----------
+    psfs, weights
+        One for each frame, or none if they are to be estimated.
+    reference
+        The frame whose view the result has, counted from 1, or None to choose it.
+    """
+
+    psfs: tuple[Psf, ...] = ()
+    weights: tuple[float, ...] = ()
+    reference: int | None = None
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(each, Psf) and each.is_one_flat_kernel for each in self.psfs):
+            raise InputError(
+                "each frame's PSF must be one known kernel of rows and columns; name one for each"
+            )
+        if not all(_is_number(each) and each >= 0 for each in self.weights) or (
+            self.weights and not any(self.weights)
+        ):
+            raise InputError(
+                "the frames' weights are not numbers from 0 up; give one for each, as in 1,1,0.5"
+            )
+        if self.reference is not None and not (
+            isinstance(self.reference, numbers.Integral) and self.reference > 0
+        ):
+            raise InputError(f"the reference is {self.reference!r}; give a frame's number, counted from 1")
+
+    def check(self, count: int) -> None:
+        """Refuse what does not suit so many frames."""
+        if count < 2:
+            raise InputError(
+                "there is only one frame to combine; give several pictures, or a stack of frames"
+            )
+        for name, given in (("PSFs", self.psfs), ("weights", self.weights)):
+            if len(given) not in (0, count):
+                raise InputError(f"there are {len(given)} {name} for {count} frames; give one for each")
+        if (self.reference or 1) > count:
+            raise InputError(f"the reference is frame {self.reference} of {count}; give a smaller number")
+        if self.reference and self.weights and not self.weights[self.reference - 1]:
+            raise InputError("the reference has the weight 0; choose another frame, or give it a weight")
 
 
 @dataclass(frozen=True)
@@ -42,6 +97,8 @@ class RestoreOptions:
     refit: bool = False
     prior: Any = None
     model: "PublishedNetwork | None" = None
+    combine: Combining | None = None
+    like: "Recipe | None" = None
 
     def __post_init__(self) -> None:
         if self.noise is not None and not (_is_number(self.noise) and 0 <= self.noise < 1):
@@ -62,7 +119,11 @@ class RestoreOptions:
             )
         if self.psf_scale is not None and not (_is_number(self.psf_scale) and self.psf_scale > 0):
             raise InputError(f"the PSF's scale is {self.psf_scale!r}; give a positive number, such as 0.5")
-        if self.psf_scale is not None and isinstance(self.psf, PsfRequest):
+        if (
+            self.psf_scale is not None
+            and isinstance(self.psf, PsfRequest)
+            and not (self.combine and self.combine.psfs)
+        ):
             raise InputError("a scale needs a PSF to resize; give one, or leave the scale out")
         if self.model:
             self._check_the_model()
@@ -72,6 +133,8 @@ class RestoreOptions:
             self._check_the_refit()
         if self.prior is not None:
             self._check_the_prior()
+        if self.combine and self.combine.psfs and (self.refit or self.model):
+            raise InputError("a PSF for each frame goes with neither a refit nor a model; leave that out")
         self._check_the_scientific_ones()
 
     @property
@@ -178,8 +241,39 @@ class RestoreOptions:
 
     def files(self) -> list[Path]:
         """Return the files that the options were read from, which no output may replace."""
-        read = (self.psf, *getattr(self.psf, "parts", ()), self.mask, self.region, self.model)
+        read: tuple[Any, ...] = (
+            self.psf,
+            *getattr(self.psf, "parts", ()),
+            self.mask,
+            self.region,
+            self.model,
+            self.like,
+        )
+        read += self.combine.psfs if self.combine else ()
         return [file for each in read if (file := getattr(each, "file", None))]
+
+
+def read_combining(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that a user gave as fields: the PSF is read, and all about frames is one `Combining`.
+
+    With ``combine``, a list of several PSFs has one for each frame.
+    """
+    given = dict(given)
+    combine, weights, reference = (given.pop(name, None) for name in ("combine", "weights", "reference"))
+    if not combine and (weights is not None or reference is not None):
+        raise InputError(
+            "weights and a reference are for frames that are combined; ask for that, or leave them out"
+        )
+    psfs: tuple[Any, ...] = ()
+    if combine and is_a_list_of_psfs(given.get("psf")) and len(given["psf"]) > 1:
+        psfs = tuple(map(read_psf, given.pop("psf")))
+    if "psf" in given:
+        given["psf"] = read_psf(given["psf"])
+    if combine:
+        given["combine"] = Combining(
+            psfs, () if weights is None else tuple(np.ravel(weights).tolist()), reference
+        )
+    return given
 
 
 def _is_number(value: Any) -> bool:

@@ -180,11 +180,21 @@ class Restorer:
         from deblur._pipeline.study import study, study_frame
 
         # The mask and the region are in the observation already, and need not travel.
-        options = replace(self.options, psf=subject.group.psf, mask=None, region=None)
+        like = self.options.like and self.options.like.for_group(subject.group, len(self.pages))
+        options = replace(self.options, psf=subject.group.psf, mask=None, region=None, like=like)
         if (lead := self._lead_of(subject)) is subject:
             return partial(study, _portable(subject), options, self._known(subject), context)
         report, declared = self.studies.reports[lead.pages], subject.group.declared
-        return partial(study_frame, _portable(subject), options, report, context, surely_alike=declared)
+        kinds = {"surely_alike": declared, "has_own_blur": self._has_own_blur(subject, lead)}
+        return partial(study_frame, _portable(subject), options, report, context, **kinds)
+
+    def _has_own_blur(self, frame: Subject, lead: Subject) -> bool:
+        """Say whether a frame shows another blur than the lead of its series, or a record gave it one."""
+        from deblur._pipeline.stacks.series import blur_changed
+
+        if isinstance(psf := frame.group.psf, PsfRequest):
+            return blur_changed(frame.observation, lead.observation)
+        return self.options.like is not None and psf is not lead.group.psf
 
     def _restore(
         self,

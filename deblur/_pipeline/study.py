@@ -1,5 +1,6 @@
 """Estimating what the options leave open about one page or volume. Nothing is restored here."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,11 +15,12 @@ from deblur._estimation.model.choice import adapt_to_frame, choose_plan
 from deblur._estimation.model.plan import Preferences
 from deblur._estimation.model.refit import refit_motion_kernel
 from deblur._estimation.noise.camera import Calibration
-from deblur._estimation.plans import BlindPlan, ModelPlan, Plan, PublishedPlan
+from deblur._estimation.plans import BlindPlan, ModelPlan, PhotonPlan, Plan, PublishedPlan
 from deblur._models.blur_field import find_blur_field
 from deblur._models.everyday import find_coarse_scales
 from deblur._pipeline.options import RestoreOptions
 from deblur._pipeline.pages import fit_psf
+from deblur._pipeline.record.pins import apply_pins, content_to_ask_for
 from deblur._pipeline.report import PageReport
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
 from deblur._util.context import SERIAL, Context
@@ -31,6 +33,7 @@ TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
 FADED = Note(
     "the blur does not fit all of the picture, so the parts that it would harm were left as they were"
 )
+OWN_BLUR = Note("the blur changes along the series, so this frame got its own PSF")
 AS_SRGB = warning(
     *(
         f"the network saw these linear data under the sRGB curve, and does not keep their flux; {advice}"
@@ -94,10 +97,20 @@ def study_frame(
     context: Context,
     *,
     surely_alike: bool,
+    has_own_blur: bool = False,
 ) -> tuple[PageReport, Known]:
-    """Give a frame the blur and the settings of the `lead` of its series, unless it seems unlike that."""
+    """Give a frame the blur and the settings of the `lead` of its series, unless it seems unlike that.
+
+    Photon counts keep the lead's gain and priors even under their own blur, so that they can be compared.
+    """
     if options.model:
         return study(observation, options, context=context)
+    if has_own_blur:
+        with suppress(InputError):  # if it shows nothing to measure that on
+            if not isinstance(lead.plan, PhotonPlan):
+                report, known = study(observation, options, context=context)
+                return replace(report, notes=(OWN_BLUR, *report.notes)), known
+            lead = _with_own_blur(lead, observation, options, context)
     if lead.plan is None and surely_alike and lead.estimate:
         return lead, NOTHING
     if isinstance(lead.plan, BlindPlan):  # whose coarse scales belong to one frame
@@ -118,6 +131,22 @@ def study_frame(
         return study(observation, options, context=context)
     except InputError:  # it shows nothing to measure its own blur on
         return study(observation, replace(options, psf=lead.psf, psf_scale=None), context=context)
+
+
+def _with_own_blur(
+    lead: PageReport, frame: Observation, options: RestoreOptions, context: Context
+) -> PageReport:
+    """Return the lead's report with the blur of another frame, if one kernel describes that."""
+    assert isinstance(lead.plan, PhotonPlan)
+    estimate, psf = None, options.psf
+    if isinstance(psf, PsfRequest):
+        estimate = estimate_only(frame, options.request, NOTHING, context).estimate
+        psf = estimate.candidate(psf.rank or 1) if estimate else NO_BLUR
+    if type(psf) is not Psf or psf.kernel.size == 1:
+        return lead
+    psf, dropped = psf.for_picture(frame.shape), lead.estimate.notes if lead.estimate else ()
+    notes = (OWN_BLUR, *(note for note in lead.notes if note not in dropped))
+    return replace(lead, psf=psf, plan=replace(lead.plan, psf=psf), estimate=estimate, notes=notes)
 
 
 def with_kernels(psf: Psf, observation: Observation, detected: Artefacts, context: Context) -> Psf:
@@ -154,6 +183,10 @@ def _add_plan(
     given = Calibration(options.gain, options.offset, options.background, noise)
     preferences = Preferences(options.content, options.method, options.trained, given, options.prior)
     plan, artefacts = choose_plan(inspection, psf, preferences, context)
+    if plan and options.like and (pins := options.like.pins):
+        if content := content_to_ask_for(plan, pins):
+            plan, artefacts = choose_plan(inspection, psf, replace(preferences, content=content), context)
+        plan = plan and apply_pins(plan, pins, observation, options.like.white)
     if plan is None:
         return replace(report, psf=psf, noise=0.0)
     objections: tuple[Note, ...] = ()

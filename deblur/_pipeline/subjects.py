@@ -63,6 +63,8 @@ class Subject:
 def subjects_of(pages: Sequence[Page], options: RestoreOptions) -> list[Subject]:
     """Apply the mask and the region of the options to each page, or refuse them if they do not fit."""
     groups, subjects = groups_of(pages, options.psf, options.axes), []
+    if options.like and options.like.blurs:
+        groups = [replace(group, psf=options.like.blur_of(group, len(pages))) for group in groups]
     wholes = [join_planes([pages[number] for number in group.pages]) for group in groups]
 
     def marks(mask: Mask, group: Group, name: str) -> NDArray[np.bool_]:

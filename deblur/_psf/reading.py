@@ -60,7 +60,7 @@ def read_psf(psf: Any) -> Psf | PsfRequest:
         return psf
     if isinstance(psf, os.PathLike):
         return _from_file(Path(psf))
-    if isinstance(psf, list | tuple) and psf and all(map(_is_a_psf, psf)):
+    if is_a_list_of_psfs(psf):
         return read_psf(psf[0]) if len(psf) == 1 else _for_each_channel(psf)
     if not isinstance(psf, str):
         return _from_array(getattr(psf, "kernel", psf))
@@ -124,6 +124,11 @@ def read_known_psf(psf: Any) -> Psf:
     if found.kernels is not found.kernel and not (isinstance(found, ChannelPsfs) and found.file):
         raise InputError("this blur differs between channels or places; give one kernel here")
     return Psf(found.kernel, file=found.file) if isinstance(found, ChannelPsfs) else found
+
+
+def is_a_list_of_psfs(value: Any) -> bool:
+    """Tell several PSFs from the rows of one."""
+    return isinstance(value, list | tuple) and bool(value) and all(map(_is_a_psf, value))
 
 
 def _is_a_psf(item: Any) -> bool:

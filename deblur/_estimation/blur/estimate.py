@@ -79,6 +79,8 @@ class BlurEstimate:
         Remarks for the user.
     kernels_only
         The answer for options under which the blind network may not restore, if it is a candidate.
+    points
+        The number of stars or beads on which the blur was measured, if it was.
     """
 
     ranked: tuple[ScoredKernel, ...]
@@ -86,6 +88,7 @@ class BlurEstimate:
     confidence: float
     notes: tuple[Note, ...] = ()
     kernels_only: "BlurEstimate | None" = None
+    points: int | None = None
 
     @property
     def psf(self) -> Psf:
@@ -159,7 +162,7 @@ def _estimate_from_points(observation: Observation) -> BlurEstimate:
     found = measure(observation, psf.kernel, Calibration())
     noise = found.camera.noise / observation.full_scale if found else 0.0
     note = Note(f"the PSF was measured on {count} {'star or bead' if count == 1 else 'stars or beads'}")
-    return BlurEstimate((ScoredKernel(psf, "points"),), noise, 1.0, (note,))
+    return BlurEstimate((ScoredKernel(psf, "points"),), noise, 1.0, (note,), points=count)
 
 
 def _choose(

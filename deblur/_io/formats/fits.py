@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from deblur._io import record_text
 from deblur._io.formats import fits_cards as cards
 from deblur._io.formats.fits_cards import Role
 from deblur._io.picture import UNKNOWN_AXIS, Page, check_size, off_no_data, page_from_array
@@ -19,6 +20,7 @@ from deblur._util.errors import InputError
 _SCALING = ("BSCALE", "BZERO", "BLANK")
 _OUTDATED = ("DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 _PRINTABLE = bytes(byte if 32 <= byte < 127 else ord(" " if byte < 32 else "?") for byte in range(256))
+_SETTINGS, _MOST_CARDS = "DEBLUR", 36
 _DISTORTIONS = ("WCSDVARR", "D2IMARR")
 
 
@@ -159,7 +161,7 @@ def revise(pages: Sequence[Page], key: str, notes: list[str], *, unchanged: bool
     return [replace(page, metadata=replace(page.metadata, native=native)) for page in pages]
 
 
-def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+def write(file: BinaryIO, pages: Sequence[Page], software: str, record: str) -> None:
     """Write pages of one channel. If they came from FITS, all the rest of that file that holds is kept."""
     contents: Contents | None = pages[0].metadata.native.get("fits")
     with _astropy() as fits:
@@ -172,10 +174,26 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
             _put_back(fits, hdus, pages, contents)
         header = hdus[0].header
         for index, key in reversed(list(enumerate(header))):
-            if key == "CHECKSUM" or (key == "HISTORY" and STAMP.fullmatch(header[index].encode())):
+            text = header[index] if key == "HISTORY" else ""
+            if key == "CHECKSUM" or STAMP.fullmatch(text.encode()) or record_text.LINE.match(text):
                 del header[index]
         header.add_history(software)
+        _add_record(fits, hdus, record.splitlines())
         hdus.writeto(file, output_verify="silentfix+ignore")
+
+
+def _add_record(fits: Any, hdus: Any, lines: list[str]) -> None:
+    """Settings that hold a large kernel would bury the header, and go into a last extension of bytes."""
+    count, settings = len(hdus), [line for line in lines if line.startswith(record_text.SETTINGS)]
+    if hdus[-1].name == _SETTINGS:
+        del hdus[-1]
+    if len(settings) > _MOST_CARDS:
+        hdus.append(fits.ImageHDU(np.frombuffer("\n".join(settings).encode(), np.uint8), name=_SETTINGS))
+        lines = lines[: -len(settings)]
+    if len(hdus) != count and "NEXTEND" in hdus[0].header:
+        hdus[0].header["NEXTEND"] = len(hdus) - 1
+    for line in lines:
+        hdus[0].header.add_history(line)
 
 
 def _put_back(fits: Any, hdus: Any, pages: Sequence[Page], contents: Contents) -> None:
@@ -230,7 +248,10 @@ def _restored(fits: Any, old: Any, pages: Sequence[Page]) -> Any:
         return np.where(holes, np.nan, page.pixels)
 
     stack = np.stack([plane(page)[..., 0] for page in pages])
-    hdu = _like(fits, old, stack.reshape(*old.shape[:-2], *stack.shape[1:]))
+    sides = old.shape[:-2]
+    if len(stack) != math.prod(sides):  # its frames were combined
+        sides = tuple(1 + index for _, index in max(page.metadata.place for page in pages))
+    hdu = _like(fits, old, stack.reshape(*sides, *stack.shape[1:]))
     if blank is not None and stack.dtype.kind != "f":
         hdu.header["BLANK"] = blank - int(hdu.header.get("BZERO", 0))
     return hdu

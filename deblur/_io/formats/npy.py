@@ -45,10 +45,11 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
     return [replace(page, metadata=replace(page.metadata, native={"npy": layout})) for page in pages]
 
 
-def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+def write(file: BinaryIO, pages: Sequence[Page], software: str, record: str) -> None:
     """Write pages of one shape and type as one array, laid out as the array that they came from.
 
-    The format has no field for the software's name. It follows as a second array, which is not loaded.
+    The format has no field for the software's name or the record. They follow as a second array, which is not
+    loaded.
     """
     layout = pages[0].metadata.native.get("npy", {})
     array = pages[0].samples()[None] if len(pages) == 1 else np.stack([page.samples() for page in pages])
@@ -59,4 +60,4 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     np.save(
         file, np.ascontiguousarray(array, dtype=bool if layout.get("bool") and pages[0].bits == 1 else None)
     )
-    np.save(file, np.bytes_(software.encode()))
+    np.save(file, np.bytes_(f"{software}\n{record}".strip().encode()))

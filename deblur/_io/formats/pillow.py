@@ -13,6 +13,7 @@ import imagecodecs
 import numpy as np
 from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugin
 
+from deblur._io import record_text
 from deblur._io.formats import vp8
 from deblur._io.orientation import oriented
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
@@ -25,6 +26,7 @@ from deblur._util.errors import InputError
 JPEG_QUALITY = 95
 _USUAL_STEP = 5.5  # just under the mean of that quality's table; a finer input keeps its own
 JPEG_SEGMENT = 65_500
+_LINES = 800  # of a record, which fit one segment
 _INCHES_PER_METRE = 39.3701
 _WEBP_ALPHA = 0x10  # the same bit says so in the headers of VP8L and of VP8X
 _BMP_V5, _PERCEPTUAL = 124, 4  # the size of the header that can point to a profile, and a rendering intent
@@ -161,6 +163,7 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
                 raise InputError("it is a JPEG of more than 8 bits; convert it to a 16-bit TIFF") from error
             raise
     comments = [body for marker, body in image.applist if marker == "COM" and not STAMP.fullmatch(body)]
+    comments = [body for body in comments if not record_text.LINE.match(body.decode("latin-1"))]
     native = {"jpeg": b"\n".join(comments)[:JPEG_SEGMENT]} if any(comments) else {}
     resolution = _resolution(image.info.get("dpi")) if image.info.get("jfif_unit") in (1, 2) else None
     known = {"resolution": resolution, "jpeg_table": jpeg_table(image), "native": native}
@@ -209,7 +212,7 @@ def _records(metadata: Metadata) -> dict[str, Any]:
     return {name: record for name, record in records.items() if record}
 
 
-def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str, record: str) -> None:
     """Write a JPEG without chroma subsampling, which would blur the colours again."""
     (page,) = pages
     options = _records(page.metadata)
@@ -219,6 +222,8 @@ def write_jpeg(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     resource = iptc.as_resource(page.metadata.iptc) if page.metadata.iptc else b""
     parts = (resource[start : start + JPEG_SEGMENT] for start in range(0, len(resource), JPEG_SEGMENT))
     segments = [*((b"\xff\xed", iptc.PHOTOSHOP + part) for part in parts), (b"\xff\xfe", software.encode())]
+    lines = record.splitlines(keepends=True)
+    segments += [(b"\xff\xfe", "".join(lines[n : n + _LINES]).encode()) for n in range(0, len(lines), _LINES)]
     options["xmp"], extension, digest = xmp_extension.split(page.metadata.xmp or b"", JPEG_SEGMENT)
     for start in range(0, len(extension), step := JPEG_SEGMENT - _EXTENSION_HEAD.size):
         head = _EXTENSION_HEAD.pack(_EXTENSION, digest.encode(), len(extension), start)
@@ -237,7 +242,7 @@ def _riff_chunk(name: bytes, body: bytes) -> bytes:
     return name + len(body).to_bytes(4, "little") + body + bytes(len(body) % 2)
 
 
-def write_webp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+def write_webp(file: BinaryIO, pages: Sequence[Page], software: str, record: str) -> None:
     """Write a lossless WebP in the extended layout, which allows RIFF's own chunk for the software."""
     (page,) = pages
     buffer, image = io.BytesIO(), to_image(page)
@@ -246,12 +251,17 @@ def write_webp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     if chunks.startswith(b"VP8L"):
         sides = b"".join((side - 1).to_bytes(3, "little") for side in image.size)
         chunks = _riff_chunk(b"VP8X", bytes([chunks[12] & _WEBP_ALPHA, 0, 0, 0]) + sides) + chunks
-    info = _riff_chunk(b"LIST", b"INFO" + _riff_chunk(b"ISFT", software.encode() + b"\0"))
+    texts = (
+        _riff_chunk(name, text.encode() + b"\0")
+        for name, text in ((b"ISFT", software), (b"ICMT", record))
+        if text
+    )
+    info = _riff_chunk(b"LIST", b"INFO" + b"".join(texts))
     file.write(_riff_chunk(b"RIFF", b"WEBP" + chunks + info))
 
 
-def write_bmp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
-    """Write a BMP. Its profile, if it has one, and the software's name follow the samples."""
+def write_bmp(file: BinaryIO, pages: Sequence[Page], software: str, record: str) -> None:
+    """Write a BMP. Its profile, if it has one, the software's name and the record follow the samples."""
     (page,) = pages
     dpi, icc = page.metadata.resolution or (0, 0), page.metadata.icc or b""
     if page.alpha is None:
@@ -267,6 +277,6 @@ def write_bmp(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
         struct.pack_into("<II", encoded, 10, start + _BMP_V5 - size, _BMP_V5)
         encoded[70:74] = b"DEBM"
         struct.pack_into("<III", encoded, 122, _PERCEPTUAL, len(encoded) - 14, len(icc))
-    encoded += icc + software.encode()
+    encoded += icc + f"{software}\n{record}".strip().encode()
     struct.pack_into("<I", encoded, 2, len(encoded))
     file.write(encoded)

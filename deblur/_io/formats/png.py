@@ -26,7 +26,7 @@ _CALIBRATION_CHUNKS = (b"sCAL", b"pCAL", b"oFFs")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 _XMP, _XMP_SEGMENT, _RAW_PROFILE = "XML:com.adobe.xmp", b"http://ns.adobe.com/xap/1.0/\0", "Raw profile type "
 _OUTDATED_TEXT = re.compile(
-    r"Software|(exif|tiff):(thumbnail:.*|MakerNote|Orientation|Pixel[XY]Dimension|(Exif)?Image(Width|Length))",
+    r"Software|deblur|(exif|tiff):(thumbnail:.*|MakerNote|Orientation|Pixel[XY]Dimension|(Exif)?Image(Width|Length))",
     re.IGNORECASE,
 )
 """ImageMagick repeats the EXIF record as text."""
@@ -182,7 +182,7 @@ def _pack(samples: np.ndarray, bits: int) -> np.ndarray:
     return np.packbits(digits.reshape(len(samples), -1), axis=1)
 
 
-def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
+def write(file: BinaryIO, pages: Sequence[Page], software: str, record: str) -> None:
     """Write one grey or RGB page of 8 or 16 bits, or a grey one of 1, 2 or 4."""
     (page,) = pages
     samples, metadata = page.samples(), page.metadata
@@ -193,6 +193,7 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str) -> None:
     chunks = [
         (b"IHDR", struct.pack(">IIBB3x", width, height, page.bits, colour_type)),
         (b"tEXt", b"Software\0" + software.encode()),
+        *([(b"tEXt", b"deblur\0" + record.encode())] if record else []),
         *metadata.native.get("png", ()),
     ]
     if metadata.icc:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from deblur._io import record_text
 from deblur._io.formats import imagej, ome, ome_planes
 from deblur._io.picture import Colour, Page
 from deblur._io.records.exif_tags import DESCRIPTIVE, EXIF, GPS
@@ -18,17 +19,19 @@ Tag = tuple[Any, ...]
 """A tag as tifffile writes it: the code, the type, the count, the value and whether it is written once."""
 
 NO_DATA = 42113
+RECORD = 37395
+"""ImageHistory, of TIFF/EP, which holds the record of the restoration."""
 PER_INCH: dict[int, float] = {
     tifffile.RESUNIT.CENTIMETER: 2.54,
     tifffile.RESUNIT.MILLIMETER: 25.4,
     tifffile.RESUNIT.MICROMETER: 25400,
 }
 _X_POSITION, _Y_POSITION, _GDAL, _TIE_POINTS, _TRANSFORMATION = 286, 287, 42112, 33922, 34264
-_IMAGEJ = (50838, 50839)
+IMAGEJ_TAGS = (50838, 50839)
 _GEOTIFF = (33550, _TIE_POINTS, _TRANSFORMATION, 34735, 34736, 34737)
 # Document, make, model, page name and number, date, artist, computer, colours and copyright.
 _DESCRIPTIVE = (269, 271, 272, 285, 297, 306, 315, 316, 318, 319, 33432)
-_KEPT_TAGS = (*_DESCRIPTIVE, _X_POSITION, _Y_POSITION, _GDAL, NO_DATA, *_IMAGEJ, *_GEOTIFF)
+_KEPT_TAGS = (*_DESCRIPTIVE, _X_POSITION, _Y_POSITION, _GDAL, NO_DATA, *IMAGEJ_TAGS, *_GEOTIFF)
 # The tags that say how the samples are stored, or that `Metadata` carries. The writer makes them anew.
 _REWRITTEN_TAGS = {*range(254, 267), 270, 273, 274, *range(277, 285), 292, 293, 296, 305, 317, 320, 330, 332}
 _REWRITTEN_TAGS |= {*range(322, 326), *range(338, 342), 347, *range(512, 522), *range(529, 533), 700}
@@ -70,7 +73,10 @@ def kept_tags(source: tifffile.TiffPage) -> tuple[Tag, ...]:
 def lost_tags(source: tifffile.TiffPage) -> tuple[str, ...]:
     """Name the tags of a page that are not carried over."""
     names = [
-        tag.name for tag in source.tags if tag.code not in _REWRITTEN_TAGS and tag.code not in _KEPT_TAGS
+        tag.name
+        for tag in source.tags
+        if tag.code not in _REWRITTEN_TAGS and tag.code not in _KEPT_TAGS
+        if not (tag.code == RECORD and record_text.LINE.match(str(tag.value)))
     ]
     return (f"TIFF tags {', '.join(names)}",) if names else ()
 
@@ -148,20 +154,20 @@ def _tags(page: Page, layout: Layout, notes: list[str]) -> tuple[Tag, ...]:
             (*_GEOTIFF, _X_POSITION, _Y_POSITION),
             "the position of a picture that was turned upright was left out",
         )
-    if metadata.moved and tags.keys() >= set(_IMAGEJ):
-        counts, stored = (tags[code][3] for code in _IMAGEJ)
+    if metadata.moved and tags.keys() >= set(IMAGEJ_TAGS):
+        counts, stored = (tags[code][3] for code in IMAGEJ_TAGS)
         try:
             data, places = bytearray(stored), list(imagej.selections(counts, stored, layout.byte_order))
             for place in places:
                 data[place] = imagej.moved(stored[place], metadata.offset)
-            tags[_IMAGEJ[1]] = (*tags[_IMAGEJ[1]][:3], bytes(data), False)
+            tags[IMAGEJ_TAGS[1]] = (*tags[IMAGEJ_TAGS[1]][:3], bytes(data), False)
             if places and metadata.orientation != 1:
                 drop(
-                    _IMAGEJ,
+                    IMAGEJ_TAGS,
                     "ImageJ's selections do not fit a turned picture; they and its labels were left out",
                 )
         except (ValueError, IndexError, struct.error):
-            drop(_IMAGEJ, "ImageJ's selections and labels are damaged, and were left out")
+            drop(IMAGEJ_TAGS, "ImageJ's selections and labels are damaged, and were left out")
     if _TIE_POINTS in tags and metadata.moved:
         put(_TIE_POINTS, "d", values(_TIE_POINTS).reshape(-1, 6) - [across, down, 0, 0, 0, 0])
     if _TRANSFORMATION in tags and metadata.moved:

@@ -105,7 +105,7 @@ class PhotonModel:
         context: Context = SERIAL,
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the scene and its blur, within the frame. The priors weigh `strength`² times less."""
-        counts, runs = self.counts(observation, context.device), self._runs(strength)
+        counts, runs = self.counts(observation, context.device), self.runs(strength)
         blur = LayeredBlur(kernel, observation.shape, device=context.device)
         done, total, report = itertools.count(1), sum(map(max, runs.values())), context.progress
         scene, fitted = counts.light.new_zeros(1, *blur.padded), torch.zeros_like(counts.light)
@@ -124,7 +124,7 @@ class PhotonModel:
     def _in_file_units(self, light: Tensor) -> NDArray[np.float64]:
         return on_host(light[0]).numpy() * np.float64(self.camera.noise) + self.camera.background
 
-    def _runs(self, strength: float) -> dict[LightPrior, dict[int, float]]:
+    def runs(self, strength: float) -> dict[LightPrior, dict[int, float]]:
         """Return for each prior the share of each number of steps. Those of `PLAIN` follow the strength."""
         parts, runs = self.parts, dict[LightPrior, dict[int, float]]()
         if self.quality == DRAFT:

@@ -26,12 +26,15 @@ class Group:
         What it has in common with the groups that may share its settings, or None if there are none.
     declared
         Whether the file or the user said that those are frames of one channel.
+    channel
+        Its index along the stack's axis of channels.
     """
 
     pages: tuple[int, ...]
     psf: Psf | PsfRequest
     series: Hashable = None
     declared: bool = False
+    channel: int = 0
 
     @property
     def is_volume(self) -> bool:
@@ -43,7 +46,7 @@ def groups_of(pages: Sequence[Page], psf: Psf | PsfRequest, axes: str | None) ->
     groups = []
     for series in dict.fromkeys(page.metadata.series for page in pages):
         numbers = [number for number, page in enumerate(pages) if page.metadata.series == series]
-        names, sides, places = _layout([pages[number] for number in numbers], axes)
+        names, sides, places = layout_of([pages[number] for number in numbers], axes)
         depth = _z_axis(names, sides, psf)
         members: dict[tuple[int, ...], list[int]] = {}
         place_of = dict(zip(numbers, places, strict=True))
@@ -64,11 +67,11 @@ def groups_of(pages: Sequence[Page], psf: Psf | PsfRequest, axes: str | None) ->
             key_of_series = (series, channel, first.pixels.shape, first.pixels.dtype)
             shares = len(members) > channels and (declared or first.bits > 8)
             own_psf = _resolve(_of_channel(psf, channel, channels), first, len(own))
-            groups.append(Group(tuple(own), own_psf, key_of_series if shares else None, declared))
+            groups.append(Group(tuple(own), own_psf, key_of_series if shares else None, declared, channel))
     return groups
 
 
-def _layout(pages: Sequence[Page], axes: str | None) -> tuple[str, list[int], list[tuple[int, ...]]]:
+def layout_of(pages: Sequence[Page], axes: str | None) -> tuple[str, list[int], list[tuple[int, ...]]]:
     """Return the letters and the sides of a stack's axes that have several pages, and each page's indices."""
     stated = "".join(axis for axis, _ in pages[0].metadata.place)
     indices = np.array([[index for _, index in page.metadata.place] for page in pages], int).reshape(

@@ -81,6 +81,10 @@ class MosaicRestorer:
             reports.append(self._merge(planes.reports[own], number))
         return Restoration(pages, reports)
 
+    def apart(self, pages: Sequence[Page]) -> tuple[Restorer, list[Page]]:
+        """Return the restorer of the colour planes, and those of whole pages."""
+        return self._inner, list(_as_frames(pages))
+
     def _merge(self, reports: Sequence[PageReport], page: int) -> PageReport:
         """Return the report of a page from those of its colour planes."""
         report, psf = next((each for each in reports if each.plan), reports[0]), self._given(self.options)
@@ -98,7 +102,9 @@ class MosaicRestorer:
         return psf.in_file(self.pages[0].metadata.optics, 1) if isinstance(psf, Microscope) else psf
 
     def _halve(self, options: RestoreOptions) -> RestoreOptions:
-        subjects = subjects_of(self.pages, options)  # which refuses a mask or a region in the user's pixels
+        subjects = subjects_of(
+            self.pages, replace(options, like=None)
+        )  # which refuses a mask or a region in the user's pixels
         if any(subject.group.is_volume for subject in subjects):
             raise InputError("frames behind a colour filter make no volume; give a PSF of two axes")
         psf, region = self._given(options), options.region
@@ -111,6 +117,8 @@ class MosaicRestorer:
             psf=psf,
             psf_scale=None,
             axes=None,
+            like=options.like
+            and replace(options.like, pages=[each for each in options.like.pages for _ in range(4)]),
             crop=options.crop and _cells(region_of(self.pages[0], options.crop)),
             mask=options.mask and _mark_cells(options.mask),
             region=_cells(region) if isinstance(region, Box) else region and _mark_cells(region),
@@ -144,6 +152,10 @@ def restorer_for(
     if len(mosaics) > 1:
         raise InputError(
             "only some of its images lie behind a colour filter; save those in a file of their own"
+        )
+    if options.like and options.like.blurs and {options.like.mosaic} != mosaics:
+        raise InputError(
+            "only one of it and the record's picture lies behind a colour filter; give --psf too"
         )
     return (MosaicRestorer if mosaics.pop() else Restorer)(pages, options, pool, studies)
 

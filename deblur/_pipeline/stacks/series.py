@@ -1,10 +1,11 @@
-"""The frames of a series share the blur and the settings of one of them, the lead."""
+"""The frames of a series share the blur and the settings of one of them, the lead, unless their blur changes."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
+from deblur._estimation.frames.sharpness import Sharpness
 from deblur._estimation.patches import spread
 from deblur._util.observation import Observation, brightness
 
@@ -24,6 +25,11 @@ def lead_among(frames: Sequence[Observation]) -> int:
     clarities = np.round([_clarity(frame) for frame in frames], 4)
     ranked = np.argsort(-clarities, kind="stable")
     return int(ranked[max(int(np.sum(clarities > ONLY_NOISE)) - 1, 0) // 2])
+
+
+def blur_changed(frame: Observation, lead: Observation) -> bool:
+    """Say whether a frame shows something, and that under another blur than the lead."""
+    return Sharpness.of(frame).differs_from(Sharpness.of(lead)) and _clarity(frame) > ONLY_NOISE
 
 
 def _clarity(frame: Observation) -> float:

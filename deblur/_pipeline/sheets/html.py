@@ -1,0 +1,30 @@
+"""The report: one page that needs no other file, no script and no network."""
+
+from collections import Counter
+from collections.abc import Sequence
+from importlib import resources
+
+import jinja2
+
+from deblur import __version__
+from deblur._pipeline.record.check import POOR_FIT
+from deblur._pipeline.sheets.sheet import Sheet
+from deblur._util.measurements import shown
+
+
+def render_report(sheets: Sequence[Sheet]) -> bytes:
+    """Return the page, with the files that failed first, and then the others that need a look."""
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["shown"] = shown
+    template = environment.from_string(
+        resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    )
+    ordered = sorted(
+        sheets, key=lambda each: (each.status != "failed", not each.poor_fits, not each.concerns)
+    )
+    counts = Counter(each.status for each in sheets)
+    return template.render(sheets=ordered, counts=counts, version=__version__, poor_fit=POOR_FIT).encode(
+        errors="replace"
+    )
