@@ -87,10 +87,15 @@ class KernelFit:
         trust = ratio / (1 + ratio) / (1 + BEST_FIT * ratio) / values[0].size / np.prod(canvas.sides)
         return weights, (spectra * np.sqrt(trust)).astype(np.complex64)
 
-    def improve(self, *, hold_first: bool = False) -> None:
-        """Lower the misfit, with the first kernel as it is if that is to be held."""
+    def improve(self, *, hold_first: bool = False, compactness: float = 0.0) -> None:
+        """Lower the misfit, with the first kernel as it is if that is to be held.
+
+        A blur that all the kernels share adds to each one's variance, which `compactness` weighs.
+        """
         (weights, spectra), held = self._weighted_spectra(), self.kernels[: int(hold_first)]
         ridge, lags = np.float32(RIDGE * weights.sum()), self._lags
+
+        distances = np.add.outer(lags**2, lags**2) / lags[-1] ** 2
 
         def smooth(kernels: NDArray) -> NDArray:
             return ndimage.gaussian_filter(kernels, PEN, mode="constant", axes=(1, 2))
@@ -109,6 +114,8 @@ class KernelFit:
             slopes = (weights * scene.conj() * residuals)[len(held) :]
             gradient = -2 * (self._down.conj().T @ slopes @ self._across.conj().T).real.astype(float)
             soft = smooth(free)
+            value += compactness * np.sum(free * distances)
+            gradient += compactness * distances
             value += THINNING * FAINT * np.log(soft + FAINT).sum() + ROUGHNESS * np.sum(free * (free - soft))
             gradient += THINNING * FAINT * smooth(1 / (soft + FAINT)) + 2 * ROUGHNESS * (free - soft)
             return float(value), (

@@ -24,6 +24,8 @@ SIDE, LEAST_REACH, REACHES_A_SIDE = 352, 15, 7
 """Kernels are fitted in the busiest window of at least this side, which is at least so many of their reaches."""
 ALIGNMENTS, FITS = 2, 2
 """The frames are aligned anew so many times under the kernels found, with so many fits after each."""
+COMPACTNESS = (10, 10, 3, 1, 0.3, 0.1)
+"""Kernels that start from nothing are first drawn together, or a third of them end with a false blur in common."""
 CRAMPED = 0.02
 """If a kernel has more of its weight on the rim of its square, the squares are doubled."""
 
@@ -106,10 +108,11 @@ class FittedBlurs:
             KernelFit(patches, [first, *[self._blob] * (count - 1)], self._reach)
             for first in (seed, self._blob)
         ]
-        for fit, holds in zip(fits, (True, False), strict=True):
-            for step in range(1 + FITS):
+        fits[0].improve(hold_first=count > 1)
+        for fit, schedule in zip(fits, (COMPACTNESS[-2:], COMPACTNESS), strict=True):
+            for compactness in schedule:
                 self._context.progress(0)
-                fit.improve(hold_first=holds and not step and count > 1)
+                fit.improve(compactness=compactness)
         return min(fits, key=lambda fit: fit.misfit)
 
     def refine(self) -> None:

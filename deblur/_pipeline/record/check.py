@@ -32,8 +32,9 @@ standard deviations, and raises a misfit of the blur, which is smooth."""
 FROM_OUTSIDE = 0.002
 """A pixel is not checked if a greater share of its light comes from past the edge or from clipped pixels.
 But at least a quarter of the pixels are."""
-POOR_FIT = 2.0
-"""Past this chi-square, fine or coarse, the blur or the noise model does not suit the picture."""
+POOR_FIT = 1.4
+"""Past this chi-square, fine or coarse, the blur or the noise model does not suit the picture. Under the true PSF,
+thirteen simulated photographs and measurements stayed under 1.05."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Check:
     flux_ratio
         The second over the first, above the background if that is known.
     fwhm
-        The PSF's full width at half maximum along x, y and z, in pixels.
+        The PSF's full width at half maximum along x, y and z, in pixels, unless it is a motion.
     points
         The number of stars or beads on which it was measured.
     """
@@ -229,6 +230,7 @@ def _chi_squares(normalised: NDArray, usable: NDArray) -> tuple[float, float]:
 
 def _of_the_psf(report: PageReport) -> dict[str, Any]:
     has_one = report.plan is not None and report.psf.kernel.size > 1 and not report.psf.cells
+    has_one &= report.psf.family not in ("motion", "shake")
     return {
         "fwhm": fwhm_of(report.psf.kernel) if has_one else None,
         "points": report.estimate and report.estimate.points,
@@ -237,7 +239,8 @@ def _of_the_psf(report: PageReport) -> dict[str, Any]:
 
 def fwhm_of(kernel: NDArray) -> tuple[float, ...]:
     """Return the full width at half maximum of the lines through a kernel's peak, along x, y and z."""
-    peak, widths, fine = np.unravel_index(kernel.argmax(), kernel.shape), [], 50
+    top = np.argwhere(kernel >= 0.999 * kernel.max())  # of a disc, which is flat, the middle counts
+    peak, widths, fine = tuple(top[np.square(top - top.mean(axis=0)).sum(axis=1).argmin()]), [], 50
     for axis in reversed(range(kernel.ndim)):
         line = np.pad(np.moveaxis(kernel, axis, -1)[peak[:axis] + peak[axis + 1 :]], 2)
         curve = ndimage.map_coordinates(line, [np.arange(fine * len(line)) / fine], mode="nearest")
