@@ -34,6 +34,7 @@ nav:
   - Start: index.md
   - Tasks:
       - restore.md
+      - bursts.md
       - view.md
       - published.md
       - scaling.md

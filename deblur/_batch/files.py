@@ -89,7 +89,7 @@ class OutputFile:
 
 @dataclass(frozen=True)
 class Extras:
-    """What is wanted besides the output: the check, the residual's pages, a report's sheet, a figure's suffix."""
+    """What is wanted besides the output. `figure` is the suffix of its format."""
 
     check: bool = False
     residual: bool = False

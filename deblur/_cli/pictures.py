@@ -70,14 +70,14 @@ class _NoiseFraction(Number):
         return noise
 
 
-class _Weights(click.ParamType):
+class _FrameWeights(click.ParamType):
     name = "weights"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
         return [Number(min=0).convert(part.strip(), param, ctx) for part in value.split(",")]
 
 
-CROP, REGION, WEIGHTS = _Crop(), _Region(), _Weights()
+CROP, REGION, WEIGHTS = _Crop(), _Region(), _FrameWeights()
 REPORT, RESIDUAL = _Output(".html", ".htm"), _Output(".tif", ".tiff", ".fits", ".npy")
 FIGURE = _Output(".png", ".jpg", ".jpeg", ".pdf", ".svg")
 

@@ -13,7 +13,7 @@ _OF_THE_STACK = re.compile(r"(images|channels|slices|frames|hyperstack|finterval
 
 
 def without_frames(pages: Sequence[Page], first: Page) -> list[Page]:
-    """Return the pages of a frame, whose places no longer name the time. `first` is the stack's first page."""
+    """Return the pages of a frame, whose places no longer name the time. `first` begins the stack."""
     sides = {
         axis: 1 + max(dict(page.metadata.place)[axis] for page in pages)
         for axis, _ in pages[0].metadata.place

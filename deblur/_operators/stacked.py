@@ -1,7 +1,7 @@
 """Several frames of one scene, each under its own kernel, as one picture under one kernel.
 
-Under Gaussian noise, Σᵢ wᵢ ‖kᵢ ∗ x − yᵢ‖² differs only by a constant from W ‖k ∗ x − y‖², where in the Fourier
-domain W = Σ wᵢ, k = √(Σ wᵢ |kᵢ|² / W) and y = Σ wᵢ conj(kᵢ) yᵢ / (W k). The noise of y is white, with the
+Under Gaussian noise, Σᵢ wᵢ ‖kᵢ ∗ x − yᵢ‖² differs only by a constant from W ‖k ∗ x − y‖², where in Fourier
+space W = Σ wᵢ, k = √(Σ wᵢ |kᵢ|² / W) and y = Σ wᵢ conj(kᵢ) yᵢ / (W k). The noise of y is white, with the
 variance 1 / W. So two sums stand for any number of frames, and no prior can tell the difference.
 """
 

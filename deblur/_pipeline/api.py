@@ -139,12 +139,12 @@ def restore(
         Where the work is done, wherever `image` lies: "cpu", "cuda", "cuda:N" or "mps". An accelerator takes
         one tile at a time, and halves it if its memory runs out. Its result differs a little from the CPU's.
     combine : bool
-        Align several frames of one scene, and make one picture of them. `image` is then a list of pictures, or
-        a stack whose frames lie along its T axis or its only one. A list of PSFs gives one for each frame.
+        Align several frames of one scene, and make one picture of them. `image` is then a list of pictures,
+        or a stack with the frames along its T axis or its only one. A list of PSFs has one for each frame.
     weights : sequence of float, optional
         With `combine`, how much each frame counts. By default that follows its noise. 0 leaves it out.
     reference : int, optional
-        With `combine`, the frame whose view and moving things the result shows, counted from 1 as in the notes.
+        With `combine`, the frame whose view and moving things the result shows, counted from 1.
         By default it is the sharpest, or else the first.
     like : path or FullOutput, optional
         A restored file or an earlier full output, whose blur and settings are repeated. Any other argument
@@ -155,9 +155,9 @@ def restore(
     Returns
     -------
     numpy.ndarray, torch.Tensor, PIL.Image.Image or FullOutput
-        Of the kind, shape and device of `image` or of one of its frames, and of its dtype. Only a measurement whose peaks pass
-        the limit of its integers comes back in a type that holds them: 16 bits for 8, and otherwise
-        float32. A photograph's integers saturate, and floats are not clipped.
+        Of the kind, shape and device of `image` or of one of its frames, and of its dtype.
+        Only a measurement whose peaks pass the limit of its integers comes back in a type that holds them:
+        16 bits for 8, and otherwise float32. A photograph's integers saturate, and floats are not clipped.
         A PIL image with a palette comes back without one, and a tensor without a gradient.
 
     Raises

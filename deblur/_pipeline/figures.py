@@ -101,7 +101,7 @@ def kernels_over(field: Psf, area: Box, shown: Box) -> tuple[float, list[tuple[i
 
 
 def draw_kernels(rgb: np.ndarray, frame: Box, field: Psf, area: Box) -> tuple[np.ndarray, int]:
-    """Return a view of the `frame` in grey with a varying blur's kernels on it, and the side of their squares."""
+    """Return the `frame` in grey with a varying blur's kernels on it, and the side of their squares."""
     from matplotlib import colormaps
 
     shown = area.overlap(frame)
@@ -128,7 +128,7 @@ def _visible_reach(kernel: np.ndarray) -> int:
 def in_pairs(
     title: str, rows: Sequence[Sequence[tuple[str, np.ndarray, tuple[int, str] | None]]], suffix: str
 ) -> bytes:
-    """Draw rows of up to two panels pixel for pixel. Each has a title, and may have a scale bar and its label."""
+    """Draw rows of up to two panels pixel for pixel. Each has a title, and may have a scale bar."""
     from matplotlib.figure import Figure
 
     column = max(_LEAST_COLUMN, *(rgb.shape[1] for row in rows for _, rgb, _ in row)) + 2 * _GAP

@@ -19,7 +19,7 @@ from deblur._util.errors import InputError
 
 if TYPE_CHECKING:
     from deblur._networks.published import PublishedNetwork
-    from deblur._pipeline.record.recipe import Recipe
+    from deblur._pipeline.record.recipe import RecordedChoices
 
 
 EACH_ITS_OWN = "one for each frame"
@@ -98,7 +98,7 @@ class RestoreOptions:
     prior: Any = None
     model: "PublishedNetwork | None" = None
     combine: Combining | None = None
-    like: "Recipe | None" = None
+    like: "RecordedChoices | None" = None
 
     def __post_init__(self) -> None:
         if self.noise is not None and not (_is_number(self.noise) and 0 <= self.noise < 1):
@@ -254,7 +254,7 @@ class RestoreOptions:
 
 
 def read_combining(given: dict[str, Any]) -> dict[str, Any]:
-    """Return the options that a user gave as fields: the PSF is read, and all about frames is one `Combining`.
+    """Return the options that a user gave as fields, with the PSF read and the frames' in a `Combining`.
 
     With ``combine``, a list of several PSFs has one for each frame.
     """

@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from deblur._estimation.artefacts.detection import Artefacts, find_artefacts
 from deblur._estimation.blur.blind import find_blur
 from deblur._estimation.blur.estimate import BlurEstimate
@@ -23,6 +25,7 @@ from deblur._pipeline.pages import fit_psf
 from deblur._pipeline.record.pins import apply_pins, content_to_ask_for
 from deblur._pipeline.report import PageReport
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
+from deblur._psf.varying import stacked
 from deblur._util.context import SERIAL, Context
 from deblur._util.devices import translate_memory_errors
 from deblur._util.errors import InputError
@@ -33,6 +36,8 @@ TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
 FADED = Note(
     "the blur does not fit all of the picture, so the parts that it would harm were left as they were"
 )
+SAME_KERNEL = 0.07
+"""Kernels that differ by less than this share, as Gaussians do whose widths differ by 5%, count as one."""
 OWN_BLUR = Note("the blur changes along the series, so this frame got its own PSF")
 AS_SRGB = warning(
     *(
@@ -143,6 +148,9 @@ def _with_own_blur(
         estimate = estimate_only(frame, options.request, NOTHING, context).estimate
         psf = estimate.candidate(psf.rank or 1) if estimate else NO_BLUR
     if type(psf) is not Psf or psf.kernel.size == 1:
+        return lead
+    new, old = stacked([psf.kernel, lead.psf.kernel])
+    if estimate and np.linalg.norm(new - old) <= SAME_KERNEL * np.linalg.norm(old):
         return lead
     psf, dropped = psf.for_picture(frame.shape), lead.estimate.notes if lead.estimate else ()
     notes = (OWN_BLUR, *(note for note in lead.notes if note not in dropped))

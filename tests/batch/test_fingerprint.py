@@ -11,7 +11,7 @@ from deblur._batch.files import Original
 from deblur._io.masks import Mask
 from deblur._networks.published import PublishedNetwork
 from deblur._pipeline.options import Combining, RestoreOptions
-from deblur._pipeline.record.recipe import Recipe
+from deblur._pipeline.record.recipe import RecordedChoices
 from deblur._psf.reading import read_psf
 from deblur._util.boxes import Box
 
@@ -28,7 +28,7 @@ CAMERA = {
 }
 OTHER = CAMERA | {"psf": read_psf("box:5"), "noise": 0.1, "content": "photo", "strength": 2.0, "crop": BOX}
 OTHER |= {"method": "pgssn", "mask": MASK, "region": BOX, "psf_scale": 2.0, "alpha": True, "quality": "fast"}
-OTHER |= {"refit": True, "prior": "dct", "combine": Combining(), "like": Recipe("0" * 16)}
+OTHER |= {"refit": True, "prior": "dct", "combine": Combining(), "like": RecordedChoices("0" * 16)}
 OTHER |= {"model": PublishedNetwork("0" * 64, b"", "NAFNet", 3, "net.pth", Path("net.pth"))}
 
 

@@ -44,7 +44,18 @@ def test_each_format_holds_the_record_and_no_path(deblur_cli, suffix):
     Path("secret").rename("gone")
     deblur_cli("restore", "secret.png", "--like", first, "-o", f"b.{suffix}")
     assert np.array_equal(pixels_of(first), pixels_of(f"b.{suffix}"))
-    ran = deblur_cli("restore", first, "--psf", "box:2", "--quality", "fast", "-o", second := f"c.{suffix}")
+    ran = deblur_cli(
+        "restore",
+        first,
+        "--psf",
+        "box:2",
+        "--gamma",
+        "srgb",
+        "--quality",
+        "fast",
+        "-o",
+        second := f"c.{suffix}",
+    )
     assert ran.status == 0, ran.err
     assert [line for line in record_text.words_in(Path(second)) if "Blur" in line] == [
         "Blur: box:2, as given."

@@ -145,7 +145,7 @@ def test_a_name_stays_text_in_the_figure_and_the_terminal(deblur_cli):
     assert "$\\frac{$ [red]\\x1b[2J 写真_sharp.png" in run.out
     figure = np.asarray(Image.open("figure.png").convert("L"), float)
     before, after = (
-        np.percentile(abs(np.diff(half[40:])), 99.8) for half in np.array_split(figure, 2, axis=1)
+        np.percentile(abs(np.diff(half[80:500])), 99.8) for half in np.array_split(figure, 2, axis=1)
     )
     assert after > before
 

@@ -263,7 +263,8 @@ def test_odd_text_and_the_users_history_stay(deblur_cli):
     for source, target in (("in.fits", "once.fits"), ("once.fits", "twice.fits")):
         assert deblur_cli("restore", source, *PSF, "-o", target).status == 0
     header = fits.getheader("twice.fits")
-    assert (header["OBJECT"], header["HISTORY"][0], len(header["HISTORY"])) == (
+    history = [line for line in header["HISTORY"] if not line.startswith(("deblur| ", "deblur= "))]
+    assert (header["OBJECT"], history[0], len(history)) == (
         "M 51",
         "deblur this ? soon",
         2,

@@ -158,7 +158,8 @@ def test_no_small_copy_outlives_a_crop(copy, place):
         PICTURE.save("in.png", exif=exif)
     assert copy("in.png", "-o", "out.png", "--crop", "0,0,5,5").status == 0
     assert small[-60:] not in Path("out.png").read_bytes() and not Image.open("out.png").text.keys() - {
-        "Software"
+        "Software",
+        "deblur",
     }
 
 

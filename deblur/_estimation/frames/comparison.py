@@ -52,7 +52,7 @@ def find_exposure(frame: NDArray, reference: NDArray, usable: NDArray[np.bool_])
 
 
 def _fit_line(x: NDArray, y: NDArray) -> tuple[float, float]:
-    """Both have noise, so the slope is the ratio of their spreads. It stays 1 as far as they are unrelated."""
+    """Both have noise, so the slope is the ratio of their spreads. It is 1 if they are unrelated."""
     if x.size < FEWEST:
         return 1.0, 0.0
     gain, offset, kept = 1.0, float(np.median(y - x)), np.ones(x.shape, bool)

@@ -22,7 +22,7 @@ ITERATIONS = 25
 BEST_FIT = 0.01
 """No frequency fits better than to this share of its power. That also keeps the problem well conditioned."""
 THINNING, PEN, FAINT = 0.04, 0.6, 1e-3
-"""The penalty is THINNING · FAINT · Σ log(k + FAINT), on a kernel that is smoothed by a Gaussian of σ = PEN."""
+"""The penalty is THINNING · FAINT · Σ log(k + FAINT), with k smoothed by a Gaussian of σ = PEN."""
 ROUGHNESS, RIDGE = 0.1, 1e-4
 """The weights of a kernel's finest detail, and of the scene's square."""
 LEAST_SHARE = 0.03
@@ -73,7 +73,7 @@ class KernelFit:
         return self._down @ (kernels.astype(np.complex64) @ self._across)
 
     def _weighted_spectra(self) -> tuple[NDArray, NDArray]:
-        """Return the frames' weights, and their spectra scaled by how much each frequency is to be trusted."""
+        """Return the frames' weights, and their spectra scaled by how much each frequency is trusted."""
         canvas, count = self._canvas, len(self.patches)
         self._stack()
         values, usable, noises = (np.array(each, np.float32) for each in zip(*self.patches, strict=True))

@@ -101,7 +101,7 @@ class Aligner:
         self._factors = [coarsest]
         while self._factors[-1] > 1:
             self._factors.append(math.ceil(self._factors[-1] / STEP))
-        self._levels = [_Level(reference, factor) for factor in self._factors]
+        self._levels = [_ScaledReference(reference, factor) for factor in self._factors]
 
     def find(self, frame: NDArray) -> Motion | None:
         """Return the motion of a grey frame, or None if it does not show the reference's scene."""
@@ -121,11 +121,11 @@ class Aligner:
 
 def motion_left(reference: NDArray, frame: NDArray) -> Motion:
     """Return the motion between two grey pictures that are aligned to about a pixel already."""
-    level = _Level(reference, 1)
+    level = _ScaledReference(reference, 1)
     return level.refine(level.detail_of(frame), Motion())
 
 
-class _Level:
+class _ScaledReference:
     """The reference at one resolution. Motions are given and returned in whole pixels of the picture."""
 
     def __init__(self, reference: NDArray, factor: int) -> None:

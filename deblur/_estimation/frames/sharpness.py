@@ -68,7 +68,7 @@ class Sharpness:
         return np.log((self.power[1:] + floor) / (other.power[1:] + floor))
 
     def distance(self, other: "Sharpness") -> float:
-        """Return the third largest difference. A blur changes several, and one edge that comes in only one."""
+        """Return the third largest difference. A blur changes several, and a new edge only one."""
         return float(np.sort(np.abs(self.excess(other)), axis=None)[-3])
 
     def differs_from(self, other: "Sharpness") -> bool:

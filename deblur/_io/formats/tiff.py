@@ -18,7 +18,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, PLANARCONF
 
 from deblur._io.formats import raw, tiff_exif
 from deblur._io.formats.tiff_geometry import with_geometry
-from deblur._io.formats.tiff_records import NO_DATA, PER_INCH, RECORD, Layout, Tag, kept_tags, lost_tags
+from deblur._io.formats.tiff_records import NO_DATA, PER_INCH, Layout, Tag, kept_tags, lost_tags
 from deblur._io.orientation import oriented
 from deblur._io.picture import (
     PALETTE_NOTE,
@@ -340,6 +340,5 @@ def write(file: BinaryIO, pages: Sequence[Page], software: str, record: str) -> 
     with tifffile.TiffWriter(file, bigtiff=large, byteorder=order, ome=False) as tiff:
         records = [tiff_exif.write_records(tiff, page.metadata, big=large) for page in pages]
         for number, (page, tags) in enumerate(zip(pages, records, strict=True)):
-            own = [(RECORD, "s", 0, record, True)] if record and not number else []
-            _write_page(tiff, page, software, first, [*tags, *own])
+            _write_page(tiff, page, software if number else f"{software}\n{record}".strip(), first, tags)
     tiff_exif.name_the_pointers(file, records)

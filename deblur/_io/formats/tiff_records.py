@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from deblur._io import record_text
 from deblur._io.formats import imagej, ome, ome_planes
 from deblur._io.picture import Colour, Page
 from deblur._io.records.exif_tags import DESCRIPTIVE, EXIF, GPS
@@ -19,8 +18,6 @@ Tag = tuple[Any, ...]
 """A tag as tifffile writes it: the code, the type, the count, the value and whether it is written once."""
 
 NO_DATA = 42113
-RECORD = 37395
-"""ImageHistory, of TIFF/EP, which holds the record of the restoration."""
 PER_INCH: dict[int, float] = {
     tifffile.RESUNIT.CENTIMETER: 2.54,
     tifffile.RESUNIT.MILLIMETER: 25.4,
@@ -73,10 +70,7 @@ def kept_tags(source: tifffile.TiffPage) -> tuple[Tag, ...]:
 def lost_tags(source: tifffile.TiffPage) -> tuple[str, ...]:
     """Name the tags of a page that are not carried over."""
     names = [
-        tag.name
-        for tag in source.tags
-        if tag.code not in _REWRITTEN_TAGS and tag.code not in _KEPT_TAGS
-        if not (tag.code == RECORD and record_text.LINE.match(str(tag.value)))
+        tag.name for tag in source.tags if tag.code not in _REWRITTEN_TAGS and tag.code not in _KEPT_TAGS
     ]
     return (f"TIFF tags {', '.join(names)}",) if names else ()
 

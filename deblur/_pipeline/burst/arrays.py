@@ -17,7 +17,7 @@ from deblur._util.errors import InputError
 def combine_arrays(
     image: Any, channel_axis: int | None, options: RestoreOptions, pool: Pool
 ) -> tuple[Combination, Rebuild, int | None]:
-    """Return the combination, a function that makes a picture like one frame of it, and that one's channel axis.
+    """Return the combination, a function that makes a picture like a frame, and a frame's channel axis.
 
     A stack is cut into views, so that a memory-mapped one is read a frame at a time.
     """
@@ -50,11 +50,13 @@ def _frames_of(
     letters = "T" if axes is None else axes.upper().removesuffix("YX")
     if not leading or (channel is None and axes is None and stack.shape[-1] <= 4):
         raise InputError(
-            f"the image has the shape {tuple(stack.shape)}; give a stack of frames, with channel_axis if they have colours"
+            f"the image has the shape {tuple(stack.shape)}; "
+            "give a stack of frames, with channel_axis if they have colours"
         )
     if len(letters) != len(leading) or "T" not in letters:
         raise InputError(
-            f"name the stack's {len(leading)} axes before its rows, with T for the frames, as in axes={'TZC'[: len(leading)]!r}"
+            f"name the stack's {len(leading)} axes before its rows, with T for the frames, "
+            f"as in axes={'TZC'[: len(leading)]!r}"
         )
     time = leading[letters.index("T")]
     frames = [stack[(slice(None),) * time + (number,)] for number in range(stack.shape[time])]

@@ -21,11 +21,11 @@ from deblur._util.context import Context
 JOINT_FRAMES = 8
 """At most so many kernels are fitted together, the sharpest frames'. Each other is fitted against those."""
 SIDE, LEAST_REACH, REACHES_A_SIDE = 352, 15, 7
-"""Kernels are fitted in the busiest window of at least this side, which is at least so many of their reaches."""
+"""Kernels are fitted in the busiest window, whose side is at least this, and so many of their reaches."""
 ALIGNMENTS, FITS = 2, 2
 """The frames are aligned anew so many times under the kernels found, with so many fits after each."""
 COMPACTNESS = (10, 10, 3, 1, 0.3, 0.1)
-"""Kernels that start from nothing are first drawn together, or a third of them end with a false blur in common."""
+"""Kernels that start from nothing are first drawn together, or many sets end with a false common blur."""
 CRAMPED = 0.02
 """If a kernel has more of its weight on the rim of its square, the squares are doubled."""
 
@@ -40,7 +40,7 @@ class FrameBlurs(Protocol):
 def realign(
     registrar: Registrar, own_kernel: NDArray, grey: NDArray, motion: Motion, kernel: NDArray
 ) -> Motion:
-    """Refine a motion between two pictures that were each blurred with the other's kernel, and so are alike."""
+    """Refine a frame's motion. It and the reference are alike once each has the other's blur too."""
     reference = blur_with(registrar.planes.mean(axis=0), kernel)
     return motion.then(motion_left(reference, blur_with(motion.undo(grey[None])[0], own_kernel)))
 
@@ -73,7 +73,7 @@ class KnownBlurs:
 
 
 class FittedBlurs:
-    """Kernels of unknown shake. They start both from nothing and from a blind estimate, the reference's `seed`."""
+    """Kernels of unknown shake. They start both from nothing and from `seed`, the reference's estimate."""
 
     def __init__(self, registrar: Registrar, seed: NDArray, typical: Sequence[int], context: Context) -> None:
         self._registrar, self._context = registrar, context

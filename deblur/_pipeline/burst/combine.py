@@ -118,7 +118,8 @@ def combine_frames(
     if sum(not each.left_out for each in frames) < 2:
         reason = next(each.left_out for each in frames if each.left_out)
         raise InputError(
-            f"no frame could be laid onto {burst.names[lineup.reference]} ({reason}); give frames of one scene"
+            f"no frame could be laid onto {burst.names[lineup.reference]} ({reason}); "
+            "give frames of one scene"
         )
 
     restorer = _restorer_of(merged, registrar.frame, alone, pool)

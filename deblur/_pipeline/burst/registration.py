@@ -144,7 +144,7 @@ class Registrar:
         report: FrameReport,
         own_kernel: NDArray | None = None,
     ) -> FrameReport:
-        """Complete the report of an aligned frame. If that has a kernel, the reference has its `own_kernel`."""
+        """Complete the report of an aligned frame. If that has a kernel, `own_kernel` is the reference's."""
         reference = self.planes
         if report.kernel is not None and own_kernel is not None:
             planes, reference = blur_with(planes, own_kernel), blur_with(reference, report.kernel)

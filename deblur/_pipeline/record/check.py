@@ -33,8 +33,8 @@ FROM_OUTSIDE = 0.002
 """A pixel is not checked if a greater share of its light comes from past the edge or from clipped pixels.
 But at least a quarter of the pixels are."""
 POOR_FIT = 1.4
-"""Past this chi-square, fine or coarse, the blur or the noise model does not suit the picture. Under the true PSF,
-thirteen simulated photographs and measurements stayed under 1.05."""
+"""Past this chi-square, fine or coarse, the blur or the noise model does not suit the picture. Under the true
+PSF, thirteen simulated photographs and measurements stayed under 1.05."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,8 @@ class Check:
     Attributes
     ----------
     chi_square, coarse_chi_square
-        The mean squared residual in units of the noise, of each pixel and of small squares. Each is about 1 or
-        less if all is well, and None if no kernel was undone.
+        The mean squared residual in units of the noise, of each pixel and of small squares. Each is about 1
+        or less if all is well, and None if no kernel was undone.
     flux_in, flux_out
         The sums of the pixels that were restored.
     flux_ratio
@@ -78,7 +78,7 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Examination:
-    """For each page its check, and its residual: the input less the blurred result, and 0 where that is unknown."""
+    """Each page's check, and its residual: the input less the blurred result, or 0 at invalid pixels."""
 
     checks: list[Check]
     residuals: list[Page]

@@ -22,8 +22,8 @@ class FullOutput:
     record : dict
         The ``version``, ``blur``, ``noise_model``, ``prior``, ``solver`` and ``iterations``.
     check : dict
-        The ``chi_square``, ``coarse_chi_square``, ``fits``, ``flux_in``, ``flux_out``, ``flux_ratio``, ``fwhm``
-        and ``points``.
+        The ``chi_square``, ``coarse_chi_square``, ``fits``, ``flux_in``, ``flux_out``, ``flux_ratio``,
+        ``fwhm`` and ``points``.
     pages : list of dict
         The ``record`` and the ``check`` of each picture of a stack. The two above are the first's.
     residual : numpy.ndarray

@@ -1,4 +1,4 @@
-"""The choices in a plan that ``--like`` carries to another picture: the noise model, the priors and their steps.
+"""The choices in a plan that ``--like`` carries to another picture: the noise, the priors and their steps.
 
 The rest of a plan describes the picture, such as its range and its sky, and is measured anew. On the picture
 that they came from, the pins change nothing.

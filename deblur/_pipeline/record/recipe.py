@@ -48,7 +48,7 @@ _TYPES = ("<f8", "<f4", "|b1", "<i8")
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class RecordedChoices:
     """What a record adds to its options: the blur and the pins that each page came to have.
 
     Attributes
@@ -92,10 +92,10 @@ class Recipe:
             raise InputError("only one of it and the record's picture is a volume; give --psf too")
         return psf
 
-    def for_group(self, group: Group, count: int) -> "Recipe":
+    def for_group(self, group: Group, count: int) -> "RecordedChoices":
         """Return as much as the study of one group needs."""
         pins = self._page_for(group, count)[2] if self.pages else []
-        return Recipe(self.digest, pins=pins if any(pins) else [], white=self.white)
+        return RecordedChoices(self.digest, pins=pins if any(pins) else [], white=self.white)
 
 
 def settings_of(
@@ -179,7 +179,7 @@ def settings_of(
 
 
 def options_of(given: Mapping[str, Any], like: Path | Mapping[str, Any] | None = None) -> RestoreOptions:
-    """Return the `given` options, and for the rest the defaults, or else those of an output or its settings."""
+    """Return the `given` options, and for the rest the defaults or those of an output or its settings."""
     if like is None:
         return RestoreOptions(**given)
     file, settings = (like, read_settings(like)) if isinstance(like, Path) else (None, like)
@@ -221,7 +221,9 @@ def _options_like(settings: Mapping[str, Any], given: dict[str, Any], file: Path
     if "model" in given or stored.get("psf") is None:
         stored.pop("psf", None)
     digest = hashlib.sha256(json.dumps([settings, sorted(given)]).encode()).hexdigest()[:16]
-    recipe = Recipe(digest, blurs, pages, [], settings.get("white"), settings.get("mosaic", False), file)
+    recipe = RecordedChoices(
+        digest, blurs, pages, [], settings.get("white"), settings.get("mosaic", False), file
+    )
     return RestoreOptions(**stored | given, like=recipe)
 
 

@@ -41,7 +41,7 @@ def describe(report: PageReport, options: RestoreOptions) -> dict[str, Any]:
 
 
 def sentences_of(descriptions: Sequence[dict[str, Any]], options: RestoreOptions) -> list[str]:
-    """Return the lines for people. Of many pages they give the first that was restored, and say if others differ."""
+    """Return the lines for people. They describe the first restored page, and say if others differ."""
     first = next((each for each in descriptions if each["solver"] != "none"), descriptions[0])
     lines = [f"Restored by deblur {__version__} at strength {options.strength:g}."]
     lines += ["Several frames were aligned and combined."] if options.combine else []
@@ -60,7 +60,8 @@ def methods_paragraph(description: dict[str, Any], options: RestoreOptions) -> s
     )
     return (
         f"{start} with deblur {description['version']} at strength {options.strength:g}. "
-        f"The point spread function was {description['blur']}. The noise was modelled as {description['noise_model']}. "
+        f"The point spread function was {description['blur']}. "
+        f"The noise was modelled as {description['noise_model']}. "
         f"The prior was {description['prior']}. The solver was {description['solver']}."
     )
 
@@ -73,7 +74,8 @@ def name_of(psf: Psf) -> str:
         return f"a field of {psf.grid.shape[0] * psf.grid.shape[1]} kernels over the frame"
     if psf.parameters or psf.kernel.size == 1 or (":" in psf.label and psf.family == "model"):
         return psf.family if psf.file else psf.text
-    return f"a kernel of {'×'.join(map(str, psf.kernel.shape[::-1]))} {'voxels' if psf.kernel.ndim == 3 else 'pixels'}"
+    sides = "×".join(map(str, psf.kernel.shape[::-1]))
+    return f"a kernel of {sides} {'voxels' if psf.kernel.ndim == 3 else 'pixels'}"
 
 
 def _blur(report: PageReport, options: RestoreOptions) -> str:

@@ -18,7 +18,7 @@ from deblur._util.boxes import Box
 from deblur._util.optics import Optics
 
 SIDE, SMALL_SIDE = 520, 260
-"""A panel has at most the first side, and a kernel the second. A smaller picture is enlarged by a whole number."""
+"""A panel has at most the first side, and a kernel the second. Less is enlarged by a whole number."""
 DARKEST, BRIGHTEST, MIDDLE = 0.005, 0.9995, 0.8
 """A measurement's stretch runs between the first two quantiles, and is linear up to about the third."""
 DEVIATIONS = 5

@@ -73,7 +73,7 @@ def parts_to_show(
     examination: Examination,
     context: Context,
 ) -> list[tuple[int, Shown]]:
-    """Return the first page and the pictures of each part. Of a series that is the lead, and else the middle page."""
+    """Return the first page and the pictures of each part. That is a series' lead, or the middle page."""
     options, by_channel = restorer.options, dict[int, list[Subject]]()
     subjects = (
         subjects_of(restorer.pages, RestoreOptions())
@@ -149,7 +149,7 @@ def sheet_of_files(
     options: RestoreOptions,
     notes: Sequence[Note],
 ) -> Sheet:
-    """Return the sheet of a file that an earlier run restored, from the middle pages of it and of its output."""
+    """Return the sheet of a file that an earlier run restored, from its and its output's middle pages."""
     first, second = (pages[len(pages) // 2] for pages in (before, after))
     first, rows = cropped(first, region_of(first, options.crop)), []
     if first.pixels.shape == second.pixels.shape and (is_measurement(first) or first.limits == second.limits):

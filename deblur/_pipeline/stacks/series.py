@@ -1,4 +1,4 @@
-"""The frames of a series share the blur and the settings of one of them, the lead, unless their blur changes."""
+"""The frames of a series share the blur and the settings of one, the lead, unless their blur changes."""
 
 from collections.abc import Sequence
 
