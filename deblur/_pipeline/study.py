@@ -36,8 +36,8 @@ TRANSPARENT = warning("the picture is wholly transparent or marked as no data")
 FADED = Note(
     "the blur does not fit all of the picture, so the parts that it would harm were left as they were"
 )
-SAME_KERNEL = 0.07
-"""Kernels that differ by less than this share, as Gaussians do whose widths differ by 5%, count as one."""
+SAME_KERNEL = 0.1
+"""Kernels whose cores differ by less than this share count as one. For Gaussians that is 7% of the width."""
 OWN_BLUR = Note("the blur changes along the series, so this frame got its own PSF")
 AS_SRGB = warning(
     *(
@@ -149,7 +149,8 @@ def _with_own_blur(
         psf = estimate.candidate(psf.rank or 1) if estimate else NO_BLUR
     if type(psf) is not Psf or psf.kernel.size == 1:
         return lead
-    new, old = stacked([psf.kernel, lead.psf.kernel])
+    # Only the cores are compared, since an uneven sky falsifies the wings of a measured PSF.
+    new, old = (np.maximum(each / each.max() - 0.2, 0) for each in stacked([psf.kernel, lead.psf.kernel]))
     if estimate and np.linalg.norm(new - old) <= SAME_KERNEL * np.linalg.norm(old):
         return lead
     psf, dropped = psf.for_picture(frame.shape), lead.estimate.notes if lead.estimate else ()
