@@ -8,6 +8,9 @@ from PIL import Image, ImageDraw
 
 import deblur
 from deblur._psf import families
+from scripts.camera.textbook import degrade
+from scripts.cases.graphics import KINDS
+from scripts.peers.tuned import Peers
 from tests.support.pictures import blurred, psnr, shapes, to_bytes
 from tests.support.pinned_cases import PATH
 
@@ -35,6 +38,18 @@ def test_a_graphic_needs_no_option(scene, kernel, saved):
         for content in ("auto", "graphic", "photo")
     )
     assert usual > max(told) - 0.5
+
+
+@pytest.mark.parametrize(
+    ("seed", "kernel", "noise", "quality"),
+    [(4, families.gaussian(2), 0.005, None), (2, PATH, 0.007, 90)],
+    ids=["too few edges for one fold", "noise that JPEG hid"],
+)
+def test_flat_shapes_beat_total_variation_at_its_best(seed, kernel, noise, quality):
+    scene = KINDS["shapes"](np.random.default_rng(seed), True)[:170, :170]
+    case = degrade("t", scene, kernel, noise, quality)
+    result = np.asarray(deblur.restore(case.image(), kernel, workers=1)) / 255
+    assert psnr(result, case.truth) > psnr(Peers(case).tv[0], case.truth) + 1
 
 
 def test_the_plain_ground_of_a_drawing_without_noise_is_no_frame():

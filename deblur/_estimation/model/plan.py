@@ -121,13 +121,15 @@ def _make_plan(
         model = choose_model(
             hold_out, units, kind, may_be_srgb=may_be_srgb and not units.linear, is_path=psf.is_asymmetric
         )
+        sigma = noise.sigma
+        if model.content == "graphic" and noise.is_correlated and preferences.given.noise is None:
+            # Coarse noise hides under the scene's spectrum, but shows on flat areas once they are restored.
+            sigma *= hold_out.excess_noise(model)
         if camera:  # whose bright edges are noisier, and would pass for an error of the PSF
             model = replace(model, psf_error=0.0)
         model = _allow_for_psf_error(model, observation, psf, kind, at_night=at_night)
         model = replace(model, method=preferences.method)
-        plan = ModelPlan(
-            psf, noise.level, noise.sigma, model, camera, notes=_notes(model, camera, observation)
-        )
+        plan = ModelPlan(psf, noise.level, sigma, model, camera, notes=_notes(model, camera, observation))
         # The network has seen no lights far above white, and linear data are measurements.
         by_default = not (at_night or observation.linear)
         return _admit_network(plan, noise, by_default=by_default) if suits_the_network else plan

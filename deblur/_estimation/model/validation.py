@@ -1,8 +1,7 @@
 """Choose a model by hold-out validation: see how well it predicts the hidden pixels of a few patches."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from operator import attrgetter
 
 import numpy as np
 import torch
@@ -33,19 +32,20 @@ FEWEST_HIDDEN = 30
 WIDER_RANGE = 1.2
 """If restoring widens the range by more, the photo preset is tried again in the wider units."""
 
-GRAPHIC_WIN, PHOTO_WIN, FEW_LEVELS = 0.012, 0.007, (0.45, 0.72)
-"""A graphic must predict better by the first share of the error, since in a near tie the network restores
-more. As `share_at_few_levels` grows between the last two, the photograph must instead, by the second."""
-LEAST_ERROR = 0.25
-"""Only a picture without noise is predicted better, and then by whichever prior is weakest. So smaller errors
-do not tell a photograph from a graphic."""
-WIN_UNDER_A_PATH = 0.03
-"""A motion kernel is mostly fitted to an ℓ0 latent image, so under it a graphic has a head start."""
-TIE, COARSE_TIE = 0.006, 0.03
-"""A model's weight in the mean of the best two falls by e for each such share of the error that it trails
-by. Hidden squares tell less surely than single pixels."""
+LEVELS_WEIGHT, EVEN_SHARE, PHOTO_SHARE = 0.07, 0.62, 0.45
+"""The prior for a graphic, in variances of the noise, is this weight times how far `share_at_few_levels` is
+past the even share. Photographs have about the last share, and a smaller one says no more."""
+EARNED_UNDER_A_PATH = 0.4
+"""A motion kernel is mostly fitted to an ℓ0 latent image, so only this share of a graphic's lead counts."""
+FOLDS, STANDARD_ERRORS = 4, 2.0
+"""Models race over up to so many folds, and one drops out when it trails by so many standard errors."""
+TIE, COARSE_TIE = 0.012, 0.06
+"""After one fold, a model's weight in its mean with the best falls by e for each such share of the error
+that it trails by. Hidden squares tell less surely than single pixels."""
 LEAST_WEIGHT = 0.2
 """A second model of less weight is not worth its time."""
+CALM = 0.9
+"""This share of a graphic's hidden pixels shows its noise. The worst lie at edges."""
 LINEAR_WIN = 0.015
 """Linear light mostly wins by several times this where it is right, and by up to 0.01 by chance."""
 PLAIN_EDGE_ERROR, MENDED_SHARE, LOSS_TO_RINGS = 0.4, 1 / 3, 0.1
@@ -65,7 +65,7 @@ USUAL_PSF_ERROR, BEYOND_CHANCE = 0.08, 2.0
 """An estimate from faint edges shrinks to a prior of the first standard deviation. The prior widens to take
 in one that passes so many standard errors."""
 
-_ERROR = attrgetter("error")
+_Patch = tuple[Observation, NDArray | KernelBasis, NDArray[np.bool_]]
 
 
 @dataclass(frozen=True)
@@ -142,22 +142,24 @@ class HoldOut:
         *,
         coarse: bool = False,
     ) -> None:
-        self._gain, self._context, self.tie = gain, context, COARSE_TIE if coarse else TIE
+        self._gain, self._context, self._tie = gain, context, COARSE_TIE if coarse else TIE
         self.observation, self.sigma, kernel = observation, sigma, psf.kernels
         side = 100 + min(span := max(kernel.shape[-2:]), 150)
         ranked = by_detail(observation, side)
         count = int(np.clip(observation.box.size // (2 * side**2), 1, 2))
         self._trials: dict[Model, Trial] = {}
-        self._patches = []
-        for box in ranked[:: max(1, len(ranked) // 3)][:count]:
+
+        def cut(box: Box, fold: int = 0) -> _Patch:
             patch = observation.window(box)
             # Near the rim much of the scene is unknown, and every model is guessing.
             rim = min(span, min(box.shape) // 4) | 1
             inner = ndimage.minimum_filter(patch.seen(), rim, mode="constant")
             blur = psf.over(patch.box)
             patch = replace(holed(patch) if holed else patch, origin=None)
-            inner &= patch.seen()
-            self._patches.append((patch, blur, inner & _hidden(box, coarse=coarse)))
+            return patch, blur, inner & patch.seen() & _hidden(box, fold, coarse=coarse)
+
+        self._patches = [cut(box) for box in ranked[:: max(1, len(ranked) // 3)][:count]]
+        self._further = lambda fold: cut(ranked[fold % len(ranked)], fold)
 
     @property
     def hidden(self) -> int:
@@ -171,6 +173,54 @@ class HoldOut:
             joined = (np.concatenate(parts, axis=-1) for parts in zip(*measured, strict=True))
             self._trials[model] = Trial(model, *joined)
         return self._trials[model]
+
+    def excess_noise(self, model: Model) -> float:
+        """Return how many times the noise the hidden pixels scatter, and at least 1."""
+        if self.hidden < FEWEST_HIDDEN:
+            return 1.0
+        errors = np.sort(self.run(replace(model, psf_error=0.0, second=None)).errors)
+        expected = special.chdtr(3, special.chdtri(1, 1 - CALM)) / CALM  # the mean of a χ² that is cut off
+        return max(round(float(errors[: round(CALM * errors.size)].mean() / expected) ** 0.5, 2), 1.0)
+
+    def race(self, trials: Sequence[Trial]) -> tuple[Trial, tuple[float, Model] | None]:
+        """Return the best of some trials, and the `Model.second` that goes with it.
+
+        A few edges hardly tell graphics apart. So while chance could explain a lead, the contenders predict
+        other pixels of a further patch.
+        """
+        errors = {each.model: [each.errors] for each in trials}
+
+        def gap(model: Model, best: Model) -> NDArray:
+            return np.concatenate(
+                [own - least for own, least in zip(errors[model], errors[best], strict=False)]
+            )
+
+        def is_close(gaps: NDArray) -> bool:
+            return bool(gaps.mean() <= STANDARD_ERRORS * gaps.std() / np.sqrt(gaps.size))
+
+        close = list(errors)
+        for fold in range(1, FOLDS + 1):
+            best = min(close, key=lambda model: np.concatenate(errors[model]).mean())
+            close = [model for model in close if is_close(gap(model, best))]
+            if len(close) < 2 or fold == FOLDS:
+                break
+            patch = self._further(fold)
+            for model in close:
+                errors[model].append(self._measure(model, *patch)[0])
+
+        winner = self._trials[best]
+        odds = {
+            model: -gap(model, best).mean() * np.sqrt(len(folds)) / (self._tie * winner.error or 1)
+            for model, folds in errors.items()
+            if model != best
+        }
+        seconds = [(min(round(float(special.expit(each)), 1), 0.5), model) for model, each in odds.items()]
+        # Soft and hard edges err differently, so their mean gains more than that of two of a kind.
+        return winner, max(
+            (each for each in seconds if each[0] >= LEAST_WEIGHT),
+            key=lambda each: (each[1].preset != best.preset, each[0]),
+            default=None,
+        )
 
     @repeatable()
     def _measure(
@@ -198,12 +248,12 @@ class HoldOut:
         )
 
 
-def _hidden(box: Box, *, coarse: bool) -> NDArray[np.bool_]:
+def _hidden(box: Box, fold: int, *, coarse: bool) -> NDArray[np.bool_]:
     """Return scattered pixels, or squares that do not touch and that each lie in one block of JPEG."""
     if not coarse:
-        return np.random.default_rng(0).random(box.shape) < HIDDEN_SHARE
+        return np.random.default_rng(fold).random(box.shape) < HIDDEN_SHARE
     down, across = np.ix_(*(np.arange(each.start, each.stop) // BLOCK for each in box.slices))
-    return (down + 3 * across) % round(1 / HIDDEN_SHARE) == 0
+    return (down + 3 * across) % round(1 / HIDDEN_SHARE) == fold
 
 
 def choose_model(
@@ -224,26 +274,25 @@ def choose_model(
             units, photo = linear.model.units, linear
     if content == "photo":
         return replace(photo.model, psf_error=photo.psf_error())
-    rival = max(photo.error, LEAST_ERROR) if content == "auto" else np.inf
-    best, *others = sorted(_graphics(hold_out, units, rival), key=_ERROR)
-    share = 1 if any(each.model.bilevel for each in (best, *others)) else share_at_few_levels(best.values)
-    handicap = np.interp(share, FEW_LEVELS, (WIN_UNDER_A_PATH if is_path else GRAPHIC_WIN, -PHOTO_WIN))
-    if max(best.error, LEAST_ERROR) > (1 - handicap) * rival:
+
+    def wins(graphic: Trial) -> bool:
+        lead = (photo.error - graphic.error) / max(photo.error, 1)
+        share = max(share_at_few_levels(graphic.values), PHOTO_SHARE)
+        earned = min(lead, EARNED_UNDER_A_PATH * lead) if is_path else lead
+        return content == "graphic" or earned + LEVELS_WEIGHT * (share - EVEN_SHARE) > 0
+
+    graphics = list(_graphics(hold_out, units, lambda soft: soft.error < photo.error or wins(soft)))
+    if not any(map(wins, graphics)):
         return replace(photo.model, psf_error=photo.psf_error())
-    second = min([*others, photo] if photo.error == rival else others, key=_ERROR, default=None)
-    weight = round(float(special.expit((1 - second.error / best.error) / hold_out.tie)), 1) if second else 0
-    return replace(
-        best.model,
-        psf_error=min(photo.psf_error(), best.psf_error()),
-        second=(min(weight, 0.5), second.model) if second and weight >= LEAST_WEIGHT else None,
-    )
+    best, second = hold_out.race(graphics)
+    return replace(best.model, psf_error=min(photo.psf_error(), best.psf_error()), second=second)
 
 
-def _graphics(hold_out: HoldOut, units: Normalisation, rival: float) -> Iterator[Trial]:
-    """Try the presets for graphics. If the softest trails the `rival`'s error, so would a harder one."""
+def _graphics(hold_out: HoldOut, units: Normalisation, promises: Callable[[Trial], bool]) -> Iterator[Trial]:
+    """Try the presets for graphics. Unless the softest `promises` well, a harder one would not."""
     yield (soft := hold_out.run(Model(units, "soft")))
     levels = find_two_levels(soft.values)
-    if soft.error < rival:
+    if promises(soft):
         yield (hard := hold_out.run(Model(units, "hard")))
         if levels and hard.error < soft.error:  # whose edges then draw the levels together least
             levels = find_two_levels(hard.values) or levels
