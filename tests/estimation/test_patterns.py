@@ -8,6 +8,7 @@ from skimage import data
 import deblur
 from deblur._estimation.artefacts.detection import find_artefacts
 from deblur._psf import families
+from deblur._psf.psf import Psf
 from deblur._util.observation import Observation
 from scripts.camera.arrays import shake_kernel
 from tests.support.pictures import blurred, psnr, to_bytes
@@ -75,8 +76,9 @@ def test_a_pattern_of_the_scene_stays(scene, kernel):
 def test_the_bars_of_a_shaken_barcode_stay(seed):
     rng = np.random.default_rng(seed)
     bars = np.repeat(np.arange(80) % 2, 3 * rng.integers(1, 4, 80))[:160]
-    scene = np.tile(0.85 - 0.7 * bars, (160, 1))
-    assert pattern_of(to_bytes(blurred(scene, shake_kernel(21, rng), 0.02))) is None
+    scene, kernel = np.tile(0.85 - 0.7 * bars, (160, 1)), shake_kernel(21, rng)
+    picture = Observation(to_bytes(blurred(scene, kernel, 0.02))[None], 255, (0, 255))
+    assert find_artefacts(picture).under(Psf(kernel), picture).pattern is None
 
 
 def test_an_interlaced_pan_is_restored_to_the_moment_of_its_first_field():

@@ -23,6 +23,7 @@ from deblur._estimation.artefacts.markers import markers
 from deblur._estimation.artefacts.marks import Marks
 from deblur._estimation.artefacts.overlays import overlays
 from deblur._estimation.artefacts.patterns.interlacing import find_comb
+from deblur._estimation.artefacts.patterns.origin import came_after_the_blur
 from deblur._estimation.artefacts.patterns.waves import find_pattern
 from deblur._estimation.artefacts.predictor import Predictor, fit_predictor
 from deblur._estimation.artefacts.resampling import ResamplingGrid, find_resampling
@@ -118,6 +119,10 @@ class Artefacts:
         """Return a picture's artefacts once its PSF is known: all that it cannot explain, and no more."""
         if (kernel := psf.kernel).ndim > 2:
             return self
+        if PATTERN in self.remarks:
+            recorded = replace(self, pattern=None).remove_from(observation)
+            if not came_after_the_blur(recorded, self.without_pattern(recorded), psf):
+                return find_artefacts(observation, patterned=False).under(psf, observation, context)
         if psf.cells:  # a glint may lie where the blur is least
             kernel = max(psf.kernels.reshape(-1, *psf.kernels.shape[2:]), key=np.max)
         found, observation = self._without_points(kernel), self.without_pattern(observation)
@@ -227,11 +232,14 @@ class Artefacts:
         return self if are_alike else self._sharper_than(FLECK)
 
 
-def find_artefacts(observation: Observation, camera: Camera | None = None) -> Artefacts:
+def find_artefacts(
+    observation: Observation, camera: Camera | None = None, *, patterned: bool = True
+) -> Artefacts:
     """Find what no blur explains. This needs no PSF, and takes some 20 nanoseconds a sample.
 
     With a `camera`, the picture is of cells or stars. Their peaks may be as sharp as any caption, so only
-    markers, frames and impulses are looked for. In a volume only markers are.
+    markers, frames and impulses are looked for. In a volume only markers are. Unless the picture may be
+    `patterned`, no pattern is.
     """
     marked = markers(observation)
     observation = _without_values(observation, marked)
@@ -248,7 +256,7 @@ def find_artefacts(observation: Observation, camera: Camera | None = None) -> Ar
     if camera:
         return found
 
-    if (found := _add_pattern(found, observation, predictor)).pattern is not None:
+    if patterned and (found := _add_pattern(found, observation, predictor)).pattern is not None:
         observation = found.without_pattern(observation)
         predictor = fit_predictor(observation) or predictor
     surveyed = survey(observation, predictor)

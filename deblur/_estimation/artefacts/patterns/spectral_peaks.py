@@ -19,8 +19,6 @@ EXCESS = 8.0
 """Chance and the lobes of a motion kernel seldom give a frequency so many times that power."""
 PEAK, SURROUNDINGS = 12.0, 13
 """Those lobes are wide, so a peak also has so many times the power of a square of this side round it."""
-ONE_DIRECTION = 3.0
-"""A direction with so many times the mean coarse power is the scene's own, and so are its peaks."""
 PEAK_FLOOR = 4.0
 """Over a floor that is so many times higher, a wave that is much fainter than the floor makes no peak."""
 
@@ -95,9 +93,6 @@ def find_peaks(plane: NDArray, usable: NDArray[np.bool_], floor: float) -> NDArr
     logs = _log_power(detail, floor)
     slopes = np.exp(logs) * (rays.frequency / rays.passed) ** 2
     bars = slopes * (_over_the_scene(logs, rays) > EXCESS)
-    # Uneven bars, as of a barcode, have no fundamental, but all their power lies along one ray.
-    octave = slopes[(rays.frequency > LOWEST / 2) & (rays.frequency < LOWEST)]
-    peaks &= slopes.ravel()[rays.coarse].mean(axis=0) < ONE_DIRECTION * octave.mean()
     return peaks & (slopes > bars.ravel()[rays.coarse].max(axis=0))
 
 
