@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy
 
 import deblur
+from scripts.cases import science
 from tests.support.exposures import OFFSET, error, exposed, spot, star_field
 
 KERNEL = spot(1.7, 1.7)
@@ -58,6 +59,18 @@ def test_a_lone_object_keeps_its_flux(shape, kernel, size, tolerance):
 def test_a_lone_spot_keeps_its_flux_though_it_hardly_shows_the_gain():
     recorded, truth = exposed(np.exp(-(radii((72, 72)) ** 2) / 2), KERNEL, 30000)
     assert np.sum(deblur.restore(recorded, KERNEL) - 110.0) == pytest.approx(np.sum(truth - 110), rel=0.01)
+
+
+def test_a_faint_spot_in_a_volume_keeps_its_flux():
+    radius = radii((16, 24, 24))
+    recorded, truth = exposed(np.exp(-(radius**2) / 2), hazy(), 150, seed=2)
+    result = deblur.restore(recorded, hazy(), as_float=True)
+    assert np.sum(result[radius < 6] - 110) == pytest.approx(np.sum(truth[radius < 6] - 110), rel=0.03)
+
+
+def test_beads_of_a_few_photons_are_not_taken_for_a_drawing():
+    case = science.exposed("beads", 30, 11)
+    assert abs(case.flux_error(deblur.restore(case.recorded, case.kernel))) < 2
 
 
 def test_the_haze_of_a_neighbour_beside_the_stack_is_not_kept():

@@ -23,9 +23,9 @@ SAME_CAMERA = 1.5
 """Two frames may share a plan if their noise differs by less than this factor."""
 STEEP = 8.0
 """A lone source has too few pixels to prove the gain. So many times the ground's noise vouches for it."""
-PLAIN_WIN, PHOTONS_LEAD = 0.002, 0.02
-"""Without photon noise to vouch for the data, the risk must be so much less than the usual priors'. With it,
-the risk may be so much more: those priors predict dense tissue a little better, but restore it worse."""
+PHOTONS_LEAD = 0.02
+"""With photon noise to vouch for the data, the risk may be so much more than the usual priors'. Those predict
+dense tissue a little better, but restore it worse."""
 
 
 def photometry_of(observation: Observation, psf: Psf, preferences: Preferences) -> Photometry | None:
@@ -77,7 +77,7 @@ def make_photon_plan(
         lambda patch: usual.model.predict(patch, kernel, usual.sigma)[0],
     ]
     own, other = risks(observation, camera, fits, context)
-    return plan if own < other + (PHOTONS_LEAD if found.counts_photons else -PLAIN_WIN) else usual
+    return plan if own < other + (PHOTONS_LEAD if found.counts_photons else 0) else usual
 
 
 def adapt_photon_plan(plan: PhotonPlan, frame: Observation, *, surely_alike: bool) -> PhotonPlan | None:

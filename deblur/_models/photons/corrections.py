@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -21,8 +22,11 @@ STEPS, GREATEST_STEP = 3, 0.25
 """A point diffuses in so many steps, each of at most this variance in square pixels."""
 FLUXES = np.geomspace(1, 1e6, 25)
 """The variance of a point's position is worked out for these fluxes, and interpolated."""
-FLUX_WIDTH = 5.0
-"""The last step, which gives back the flux, is smoothed over so many pixels."""
+FLUX_WIDTH, PEDESTAL = 5.0, 1.0
+"""The steps that give back the flux are smoothed over so many pixels. They scale the light over a level that
+is so many standard deviations under the background, so that they also reach where there is none."""
+REFITS = 2
+"""The brightness of a volume is refitted in so many steps. More let a source take in the haze round it."""
 
 
 def render_spots(light: Tensor, widths: Widths) -> Tensor:
@@ -85,17 +89,33 @@ def fill_moats(blur: LayeredBlur, scene: Tensor, expected: Tensor) -> None:
     inside += (ground - inside).relu_().clamp_(max=3 * PSF_ERROR * brightest)
 
 
+def refit_brightness(blur: LayeredBlur, counts: PhotonCounts, scene: Tensor, expected: Tensor) -> Tensor:
+    """Scale a padded volume in place by the smooth factor that fits best without a prior. Return its blur.
+
+    Most of a source's light falls as haze on other planes. Light past the frame can stand in for that, and
+    the descent is slow to take it back, so a faint source comes out too dim.
+    """
+    smooth = partial(gaussian_filter, sigma=FLUX_WIDTH, boundary="periodic")
+    for _ in range(REFITS):
+        weights, lit = counts.weights(expected), scene.relu().add_(PEDESTAL)
+        slope, curvature = (
+            smooth(blur.adjoint(weights * each)[0].mul_(lit))
+            for each in (counts.excess(expected), expected.relu() + PEDESTAL)
+        )
+        least = 1e-4 * curvature.max().clamp(1e-9, 1)  # far past the frame, both are only rounding errors
+        scene -= smooth(slope.div_(curvature.relu_().add_(least))).mul_(lit)
+        expected = blur(scene[None])
+    return expected
+
+
 def return_flux(blur: LayeredBlur, counts: PhotonCounts, scene: Tensor, expected: Tensor) -> Tensor:
     """Give back what light a prior took, by one step of Richardson-Lucy that is smoothed.
 
     The result is the part within the frame. A source that was too faint to be kept comes back blurred.
     """
-
-    def smooth(values: Tensor) -> Tensor:
-        return gaussian_filter(values, FLUX_WIDTH)
-
-    pedestal, valid, inside = 1.0, counts.valid[None], blur.crop(scene)
-    light = smooth(valid * (expected.relu() + pedestal)).clamp_(min=1e-3 * pedestal)
+    smooth = partial(gaussian_filter, sigma=FLUX_WIDTH)
+    valid, inside = counts.valid[None], blur.crop(scene)
+    light = smooth(valid * (expected.relu() + PEDESTAL)).clamp_(min=1e-3 * PEDESTAL)
     surplus = valid * smooth(smooth(valid * counts.excess(expected)) / light)
     surplus, coverage = (blur.crop(blur.adjoint(each)[0]) for each in (surplus, valid))
-    return inside - (inside + pedestal) * surplus / coverage.clamp(min=0.1)
+    return inside - (inside + PEDESTAL) * surplus / coverage.clamp(min=0.1)

@@ -12,7 +12,7 @@ from torch import Tensor
 from deblur._losses.poisson import PhotonCounts
 from deblur._losses.shot_noise import Camera, PoissonNoise
 from deblur._models.effort import DRAFT, DRAFT_DESCENT
-from deblur._models.photons.corrections import fill_moats, return_flux
+from deblur._models.photons.corrections import fill_moats, refit_brightness, return_flux
 from deblur._models.photons.priors import PLAIN, LightPrior
 from deblur._operators.layered import LayeredBlur
 from deblur._util.context import SERIAL, Context
@@ -115,10 +115,11 @@ class PhotonModel:
             for stop, (own, blurred) in zip(stops, results, strict=True):
                 scene.add_(own, alpha=shares[stop])
                 fitted.add_(blurred, alpha=shares[stop])
-        expected = fitted
         if kernel.ndim == 2:
             fill_moats(blur, scene, fitted)
             expected = blur(scene[None])
+        else:
+            expected = refit_brightness(blur, counts, scene, fitted)
         return self._in_file_units(return_flux(blur, counts, scene, expected)), self._in_file_units(fitted)
 
     def _in_file_units(self, light: Tensor) -> NDArray[np.float64]:
