@@ -148,7 +148,7 @@ class RestoreOptions:
         request = self.psf if isinstance(self.psf, PsfRequest) else PsfRequest()
         if request.rank:
             return PsfRequest()
-        return replace(request, trained=self.trained, offers_network=self.trained and not self._is_linear)
+        return replace(request, trained=self.trained, offers_network=self.trained and not self.is_linear)
 
     @property
     def allows_network(self) -> bool:
@@ -156,7 +156,8 @@ class RestoreOptions:
         return not self._against_the_network()
 
     @property
-    def _is_linear(self) -> bool:
+    def is_linear(self) -> bool:
+        """Whether an option says that the data are linear."""
         return self.content in SCENES or (self.gain, self.offset, self.background) != (None,) * 3
 
     def check_for_the_network(self) -> None:
@@ -221,7 +222,7 @@ class RestoreOptions:
             raise InputError(
                 "the background is below the offset; give it as a pixel's value, with the offset"
             )
-        if self._is_linear and (self.gamma == "srgb" or self.method != "admm"):
+        if self.is_linear and (self.gamma == "srgb" or self.method != "admm"):
             clash = "the gamma srgb" if self.gamma == "srgb" else f"the method {self.method}"
             raise InputError(
                 f"{clash} does not go with photon counts, cells, filaments or points; leave it out"

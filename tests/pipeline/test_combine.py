@@ -12,6 +12,7 @@ from skimage import data
 import deblur
 from deblur._estimation.blur.estimate import BlurEstimate
 from deblur._estimation.blur.score import DO_NOTHING
+from deblur._models.normalisation import light_to_srgb, srgb_to_light
 from deblur._pipeline.restorer import Restorer
 from deblur._psf import families
 from scripts.camera.kernels import shake
@@ -166,3 +167,17 @@ def test_a_series_gets_a_psf_for_each_frame_only_if_its_blur_changes(widths):
     assert len(set(found)) == len(set(widths)) and found == pytest.approx(2.355 * np.array(widths), rel=0.07)
     assert len({page["record"]["prior"] for page in output.pages}) == 1
     assert np.array_equal(deblur.restore(stack, like=output), output.image)
+
+
+def test_compressed_frames_that_were_shaken_in_linear_light_get_no_false_common_blur(monkeypatch, as_jpeg):
+    monkeypatch.setattr(Restorer, "estimate", lambda *_, **__: BlurEstimate((DO_NOTHING,), 0.01, 1.0))
+    rng, light = np.random.default_rng(5), srgb_to_light(data.astronaut()[20:212, 130:322] / 255)
+    burst = take_burst(light, [shake(extent, rng).double().numpy() for extent in (9, 11, 12)], 0, rng)
+    frames = [
+        as_jpeg(to_bytes(light_to_srgb(each) + rng.normal(0, 0.008, each.shape)), 92) for each in burst.frames
+    ]
+    result, truth = (
+        deblur.restore(frames, combine=True, reference=1, **FAST),
+        255 * light_to_srgb(burst.truths[0]),
+    )
+    assert psnr(truth, np.asarray(result), 255) > psnr(truth, np.asarray(frames[0]), 255) + 2

@@ -40,13 +40,18 @@ class Patch(NamedTuple):
 
 
 class KernelFit:
-    """The `kernels` of some patches, as one array of squares that have this `reach`, and their `misfit`."""
+    """The `kernels` of some patches, as one array of squares that have this `reach`, and their `misfit`.
+
+    `excess` is the squared residual over what the noise alone would leave, and `unexplained` its share of the
+    data. The data weigh less by the first, or a model that is a little wrong would drown the penalties.
+    """
 
     def __init__(self, patches: Sequence[Patch], starts: Sequence[NDArray], reach: int) -> None:
         self.patches, self.misfit, self._canvas = patches, np.inf, Canvas(patches[0].values.shape, reach)
         self.kernels = np.array(
             [np.pad(each, [(reach - n // 2,) * 2 for n in each.shape]) for each in starts]
         )
+        self.excess, self.unexplained = 1.0, 1.0
         self._lags, (rows, columns) = np.arange(-reach, reach + 1), self._canvas.sides
         self._down = np.exp(-2j * np.pi * np.outer(fft.fftfreq(rows), self._lags)).astype(np.complex64)
         self._across = np.exp(-2j * np.pi * np.outer(self._lags, fft.rfftfreq(columns))).astype(np.complex64)
@@ -72,8 +77,8 @@ class KernelFit:
     def _transfers(self, kernels: NDArray) -> NDArray[np.complex64]:
         return self._down @ (kernels.astype(np.complex64) @ self._across)
 
-    def _weighted_spectra(self) -> tuple[NDArray, NDArray]:
-        """Return the frames' weights, and their spectra scaled by how much each frequency is trusted."""
+    def _weighted_spectra(self) -> tuple[NDArray, NDArray, float]:
+        """Return the frames' weights, their spectra scaled by each frequency's trust, and noise's misfit."""
         canvas, count = self._canvas, len(self.patches)
         self._stack()
         values, usable, noises = (np.array(each, np.float32) for each in zip(*self.patches, strict=True))
@@ -85,17 +90,23 @@ class KernelFit:
             ndimage.gaussian_filter(power * slope, 2, mode=("wrap", "mirror")) / slope / count - 1, 0
         )
         trust = ratio / (1 + ratio) / (1 + BEST_FIT * ratio) / values[0].size / np.prod(canvas.sides)
-        return weights, (spectra * np.sqrt(trust)).astype(np.complex64)
+        of_noise = max(count - 1, 1) * float(trust.sum()) * values[0].size
+        return weights, (spectra * np.sqrt(trust)).astype(np.complex64), of_noise or 1.0
 
     def improve(self, *, hold_first: bool = False, compactness: float = 0.0) -> None:
         """Lower the misfit, with the first kernel as it is if that is to be held.
 
         A blur that all the kernels share adds to each one's variance, which `compactness` weighs.
         """
-        (weights, spectra), held = self._weighted_spectra(), self.kernels[: int(hold_first)]
+        (weights, spectra, of_noise), held = self._weighted_spectra(), self.kernels[: int(hold_first)]
+        weights, allowed = weights / np.float32(self.excess), self.excess
         ridge, lags = np.float32(RIDGE * weights.sum()), self._lags
 
         distances = np.add.outer(lags**2, lags**2) / lags[-1] ** 2
+
+        def scene_under(transfers: NDArray) -> NDArray:
+            weighted = weights * transfers.conj()
+            return (weighted * spectra).sum(axis=0) / ((weighted * transfers).real.sum(axis=0) + ridge)
 
         def smooth(kernels: NDArray) -> NDArray:
             return ndimage.gaussian_filter(kernels, PEN, mode="constant", axes=(1, 2))
@@ -105,8 +116,7 @@ class KernelFit:
                 axis=(1, 2), keepdims=True
             ) + 1e-12
             transfers = self._transfers(np.concatenate([held, free := unscaled / sums]))
-            weighted = weights * transfers.conj()
-            scene = (weighted * spectra).sum(axis=0) / ((weighted * transfers).real.sum(axis=0) + ridge)
+            scene = scene_under(transfers)
             residuals = spectra - transfers * scene
             value = np.sum(weights * np.abs(residuals) ** 2, dtype=float) + np.sum(
                 ridge * np.abs(scene) ** 2, dtype=float
@@ -131,10 +141,20 @@ class KernelFit:
             options={"maxiter": ITERATIONS, "ftol": 0, "gtol": 0},
         )
         free = found.x.reshape(-1, len(lags), len(lags))
+        transfers = self._transfers(
+            np.concatenate([held, free / (free.sum(axis=(1, 2), keepdims=True) + 1e-12)])
+        )
+        residual = float(np.sum(weights * np.abs(spectra - transfers * scene_under(transfers)) ** 2))
+        self.unexplained = residual / (float(np.sum(weights * np.abs(spectra) ** 2)) or 1.0)
+        self.excess = max(residual * allowed / of_noise, 1.0)
+        likelihood = residual * allowed / self.excess + of_noise * np.log(self.excess)
         if not hold_first:  # all the kernels may have drifted one way, and the scene the other
             drift = np.array(ndimage.center_of_mass(_without_noise(free[0]))) - lags[-1]
             free = np.array([ndimage.shift(each, -drift, mode="grid-constant") for each in free]).clip(1e-12)
-        self.kernels, self.misfit = np.array([*held, *map(_without_noise, free)]), float(found.fun)
+        self.kernels, self.misfit = (
+            np.array([*held, *map(_without_noise, free)]),
+            float(found.fun - residual + likelihood),
+        )
 
 
 def _without_noise(kernel: NDArray) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from deblur._estimation.blur.point_psf import psf_of_points
+from deblur._estimation.description import Description
 from deblur._estimation.frames.comparison import find_exposure, find_moved, weights_beside
 from deblur._estimation.frames.kernels import KernelFit, Patch, blur_with
 from deblur._estimation.frames.motion import Motion, motion_left
@@ -22,8 +23,8 @@ JOINT_FRAMES = 8
 """At most so many kernels are fitted together, the sharpest frames'. Each other is fitted against those."""
 SIDE, LEAST_REACH, REACHES_A_SIDE = 352, 15, 7
 """Kernels are fitted in the busiest window, whose side is at least this, and so many of their reaches."""
-ALIGNMENTS, FITS = 2, 2
-"""The frames are aligned anew so many times under the kernels found, with so many fits after each."""
+FITS = 2
+"""Each time that the frames are aligned anew, the kernels are fitted so many times."""
 COMPACTNESS = (10, 10, 3, 1, 0.3, 0.1)
 """Kernels that start from nothing are first drawn together, or many sets end with a false common blur."""
 CRAMPED = 0.02
@@ -88,7 +89,19 @@ class FittedBlurs:
         while self._reach < longest and self._fit.kernels[:, 1:-1, 1:-1].sum(axis=(1, 2)).min() < 1 - CRAMPED:
             self._reach = min(2 * self._reach, longest)
             self._fit = self._start(seed)
-        self.refine()
+        self._refit()
+        picture = Description(registrar.frame.observation)
+        if (
+            picture.may_be_srgb and picture.observation.linear is None
+        ):  # a camera blurs light, and a program values
+            coded = self._fit, dict(self._motions)
+            registrar.use_light(True)
+            self._refit()
+            if self._fit.unexplained > coded[0].unexplained:
+                registrar.use_light(False)
+                self._fit, self._motions = coded
+        self._refit()
+        self._equivalent = self._fit.equivalent()
 
     @property
     def _blob(self) -> NDArray:
@@ -112,18 +125,20 @@ class FittedBlurs:
         for fit, schedule in zip(fits, (COMPACTNESS[-2:], COMPACTNESS), strict=True):
             for compactness in schedule:
                 self._context.progress(0)
+                if compactness > COMPACTNESS[-1]:  # the misfit is then the penalty's doing
+                    fit.excess = 1.0
                 fit.improve(compactness=compactness)
         return min(fits, key=lambda fit: fit.misfit)
 
-    def refine(self) -> None:
+    def _refit(self) -> None:
         """Align the frames under their kernels, leave out what moved, and fit the kernels again."""
-        for step in range(ALIGNMENTS):
-            patches = [self._prepare(*each) for each in zip(self._motions, self._fit.kernels, strict=True)]
-            self._fit = KernelFit(patches, list(self._fit.kernels), self._reach)
-            for _ in range(FITS):
-                self._context.progress(step / ALIGNMENTS)
-                self._fit.improve()
-        self._equivalent = self._fit.equivalent()
+        patches = [self._prepare(*each) for each in zip(self._motions, self._fit.kernels, strict=True)]
+        fit = KernelFit(patches, list(self._fit.kernels), self._reach)
+        fit.excess = self._fit.excess
+        for _ in range(FITS):
+            self._context.progress(0)
+            fit.improve(compactness=COMPACTNESS[-1])
+        self._fit = fit
 
     def _prepare(self, number: int, kernel: NDArray) -> Patch:
         planes, seen = self._registrar.read(number)

@@ -111,7 +111,7 @@ def combine_frames(
         single = own.restore(context.part(0.35, 0.5).progress)
         scene = Frame.of(single.pages, alone).observation.pixels
         merged = merge_unlike(registrar, others, blurs, scene, context.part(0.5, 0.8))
-        alone = replace(alone, psf=own.options.psf, psf_scale=None)
+        alone = replace(alone, psf=own.options.psf, psf_scale=None, gamma=own.options.gamma)
     else:
         merged = merge_alike(registrar, others, context.part(0.1, 0.5))
     frames = [merged.frames.get(number) or FrameReport(left_out[number]) for number in range(count)]
@@ -191,7 +191,8 @@ def _blurs_of(
     def restorer_under(blurs: FrameBlurs) -> Restorer:
         kernel = blurs.find(registrar.number, registrar.planes, registrar.seen, FrameReport().motion)[1]
         psf = Psf(kernel, "shake") if isinstance(blurs, FittedBlurs) else Psf(kernel)
-        return Restorer(frame.pages, replace(alone, psf=psf, psf_scale=None), pool)
+        gamma = "srgb" if registrar.in_light and not alone.is_linear else alone.gamma
+        return Restorer(frame.pages, replace(alone, psf=psf, psf_scale=None, gamma=gamma), pool)
 
     if given:
         kernels = [fit_psf(each, frame.observation, options.psf_scale)[0].kernel for each in given]
@@ -204,12 +205,9 @@ def _blurs_of(
             blurs = KnownBlurs.of_points(registrar)
         else:
             blurs = FittedBlurs(registrar, seed.kernel, lineup.typical, context.part(0.6, 1))
-    plan = (restorer := restorer_under(blurs)).report().plan
-    if isinstance(plan, ModelPlan) and plan.model.units.linear:
-        registrar.use_light(True)
-        if isinstance(blurs, FittedBlurs):
-            blurs.refine()
-            restorer = restorer_under(blurs)
+    restorer = restorer_under(blurs)
+    if isinstance(blurs, KnownBlurs) and isinstance(plan := restorer.report().plan, ModelPlan):
+        registrar.use_light(plan.model.units.linear)
     return blurs, restorer
 
 

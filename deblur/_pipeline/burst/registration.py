@@ -90,7 +90,7 @@ class Registrar:
         )
         self.number, self.frame = number, Frame.of(burst.read(number), options)
         self._range, self.seen = value_range(self.frame.observation), self.frame.observation.seen()
-        self.use_light(False)
+        self.use_light(self.frame.observation.linear is False)
         self._aligner = Aligner(self.planes.mean(axis=0))
 
     def use_light(self, in_light: bool) -> None:

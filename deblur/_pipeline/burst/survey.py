@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from skimage.transform import resize_local_mean
 
 from deblur._estimation.frames.sharpness import Sharpness
-from deblur._estimation.noise.level import rounding_noise, white_noise
-from deblur._estimation.patches import sample
+from deblur._estimation.noise.level import effective_noise
 from deblur._pipeline.burst.frames import Frame
 from deblur._psf.families import gaussian
 from deblur._util.observation import brightness
@@ -38,7 +37,7 @@ class Glance:
         """Measure a frame."""
         planes = frame.observation
         some = replace(planes, pixels=planes.pixels[:: max(1, planes.channels // 3)])
-        noise = max(white_noise(some, gaussian(1.5)), rounding_noise(sample(some)))
+        noise = effective_noise(some, gaussian(1.5), None)
         outline = resize_local_mean(brightness(planes.pixels), (GRID, GRID))
         return cls(frame.layout, noise, Sharpness.of(planes), outline)
 

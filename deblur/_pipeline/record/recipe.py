@@ -262,11 +262,10 @@ def _pack_psf(psf: Psf | PsfRequest, estimated: bool = False) -> dict[str, Any]:
     if isinstance(psf, VaryingPsf):
         choices = None if psf.choices is None else _pack(psf.choices)
         return packed | {"grid": _pack(psf.grid), "frame": list(map(int, psf.frame)), "choices": choices}
+    by_text = {"text": psf.text, "planes": len(psf.kernel) // 2 + 1 if psf.kernel.ndim == 3 else 1}
     with suppress(InputError):
-        if psf.file is None and np.array_equal(
-            getattr(_unpack_psf({"text": psf.text}), "kernel", ()), psf.kernel
-        ):
-            return packed | {"text": psf.text}
+        if psf.file is None and np.array_equal(getattr(_unpack_psf(by_text), "kernel", ()), psf.kernel):
+            return packed | by_text
     packed |= {"family": psf.family, "parameters": list(map(float, psf.parameters)), "label": psf.label}
     return packed | {"kernel": _pack(psf.kernel), "sides": psf.optics.sides, "unit": psf.optics.unit}
 
@@ -274,8 +273,8 @@ def _pack_psf(psf: Psf | PsfRequest, estimated: bool = False) -> dict[str, Any]:
 def _unpack_psf(packed: Mapping[str, Any]) -> Psf | PsfRequest:
     if "text" in packed:
         psf = psf_from_text(packed["text"], with_files=False)
-        if isinstance(psf, Microscope) and "estimated" in packed:  # its text then states all the optics
-            psf = psf.in_file(Optics(), 2 if psf.optics.step else 1)
+        if isinstance(psf, Microscope) and "planes" in packed:  # its text then states all the optics
+            psf = psf.in_file(Optics(), packed["planes"])
     elif "parts" in packed:
         psf = ChannelPsfs.of([_known(each) for each in packed["parts"]])
     elif "grid" in packed:

@@ -1,8 +1,12 @@
 """The report: one page that needs no other file, no script and no network."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import resources
+from itertools import takewhile
+from pathlib import Path
 
 import jinja2
 
@@ -24,6 +28,18 @@ def render_report(sheets: Sequence[Sheet]) -> bytes:
     ordered = sorted(
         sheets, key=lambda each: (each.status != "failed", not each.poor_fits, not each.concerns)
     )
+    # A report is passed on, so it leaves out the folders that all of its files share.
+    paths = [Path(os.path.abspath(each.name)) for each in ordered]  # noqa: PTH100
+    shared = len(
+        list(
+            takewhile(
+                lambda names: len(set(names)) == 1, zip(*(path.parent.parts for path in paths), strict=False)
+            )
+        )
+    )
+    ordered = [
+        replace(each, name=str(Path(*path.parts[shared:]))) for each, path in zip(ordered, paths, strict=True)
+    ]
     counts = Counter(each.status for each in sheets)
     return template.render(sheets=ordered, counts=counts, version=__version__, poor_fit=POOR_FIT).encode(
         errors="replace"

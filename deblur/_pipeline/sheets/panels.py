@@ -213,10 +213,11 @@ def _residual_panel(page: Page) -> Panel:
     grey = replace(page, pixels=page.pixels.mean(axis=2, keepdims=True, dtype=float))
     sizes = np.abs(grey.pixels[:: 1 + len(grey.pixels) // 1000])
     limit = DEVIATIONS * float(np.median(sizes[sizes > 0])) / special.ndtri(0.75) if sizes.any() else 1.0
+    limit = float(f"{limit:.2g}")
     box = figures.busiest(grey, SIDE)
     where = "" if box == frame_of(page) else f" at {box.start[1]},{box.start[0]}"
     part = cropped(grey, box)
     part = replace(part, pixels=(0.5 + part.pixels / (2 * limit)).clip(0, 1))
     return _panel(
-        f"The residual{where}, from −{limit:.2g} (blue) to {limit:.2g} (red)", part, _coloured("RdBu_r"), None
+        f"The residual{where}, from −{limit:g} (blue) to {limit:g} (red)", part, _coloured("RdBu_r"), None
     )

@@ -18,6 +18,7 @@ from deblur._pipeline.sheets.panels import Panel, Row, Shown, rows_of
 from deblur._pipeline.stacks.mosaics import AnyRestorer, MosaicRestorer
 from deblur._pipeline.study import with_kernels
 from deblur._pipeline.subjects import Subject, subjects_of
+from deblur._psf.microscopes import Microscope
 from deblur._util.context import Context
 from deblur._util.notes import Level, Note
 
@@ -96,7 +97,7 @@ def parts_to_show(
             psf = with_kernels(psf, subject.observation, report.artefacts, context)
         label = f"page {first + 1}" if not subject.group.is_volume else f"channel {subject.group.channel + 1}"
         shown = Shown(
-            [cropped(before[number], box) for number in subject.pages],
+            [_with_optics(cropped(before[number], box), options) for number in subject.pages],
             [restoration.pages[number] for number in subject.pages],
             [
                 examination.residuals[number]
@@ -110,6 +111,14 @@ def parts_to_show(
         )
         parts.append((first, shown))
     return parts
+
+
+def _with_optics(page: Page, options: RestoreOptions) -> Page:
+    """The sides of a voxel that the user gave with a microscope's PSF set the scale."""
+    if not isinstance(options.psf, Microscope):
+        return page
+    optics = options.psf.optics.completed_by(page.metadata.optics)
+    return replace(page, metadata=replace(page.metadata, optics=optics))
 
 
 def is_measurement(page: Page) -> bool:
