@@ -125,7 +125,9 @@ PARTS = {"known": known, "shake": unknown_shake, "moving": moving, "scale": scal
 @click.option("--scenes", "count", default=6, show_default=True, help="How many scenes to take.")
 def main(parts: tuple[str, ...], data: Path, out: Path, tuning: bool, count: int) -> None:
     files = (
-        [data / f"set12/{n:02}.png" for n in (9, 10, 11, 12)] if tuning else sorted(data.glob("kodak/*.png"))
+        [data / f"set12/{n:02}.png" for n in (9, 10, 11, 12)]
+        if tuning
+        else sorted(data.glob("kodak/*.png"), reverse=True)
     )
     pictures = {file.stem: middle(read(file), SIDE) for file in files[:count]}
     scenes = {

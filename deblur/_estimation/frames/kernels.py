@@ -42,8 +42,8 @@ class Patch(NamedTuple):
 class KernelFit:
     """The `kernels` of some patches, as one array of squares that have this `reach`, and their `misfit`.
 
-    `excess` is the squared residual over what the noise alone would leave, and `unexplained` its share of the
-    data. The data weigh less by the first, or a model that is a little wrong would drown the penalties.
+    `excess` is the squared residual over what the noise alone would leave. The data weigh so much less, or
+    a model that is a little wrong would drown the penalties.
     """
 
     def __init__(self, patches: Sequence[Patch], starts: Sequence[NDArray], reach: int) -> None:
@@ -51,7 +51,7 @@ class KernelFit:
         self.kernels = np.array(
             [np.pad(each, [(reach - n // 2,) * 2 for n in each.shape]) for each in starts]
         )
-        self.excess, self.unexplained = 1.0, 1.0
+        self.excess = 1.0
         self._lags, (rows, columns) = np.arange(-reach, reach + 1), self._canvas.sides
         self._down = np.exp(-2j * np.pi * np.outer(fft.fftfreq(rows), self._lags)).astype(np.complex64)
         self._across = np.exp(-2j * np.pi * np.outer(self._lags, fft.rfftfreq(columns))).astype(np.complex64)
@@ -145,7 +145,6 @@ class KernelFit:
             np.concatenate([held, free / (free.sum(axis=(1, 2), keepdims=True) + 1e-12)])
         )
         residual = float(np.sum(weights * np.abs(spectra - transfers * scene_under(transfers)) ** 2))
-        self.unexplained = residual / (float(np.sum(weights * np.abs(spectra) ** 2)) or 1.0)
         self.excess = max(residual * allowed / of_noise, 1.0)
         likelihood = residual * allowed / self.excess + of_noise * np.log(self.excess)
         if not hold_first:  # all the kernels may have drifted one way, and the scene the other

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from deblur._estimation.blur.point_psf import psf_of_points
-from deblur._estimation.description import Description
 from deblur._estimation.frames.comparison import find_exposure, find_moved, weights_beside
 from deblur._estimation.frames.kernels import KernelFit, Patch, blur_with
 from deblur._estimation.frames.motion import Motion, motion_left
@@ -89,18 +88,12 @@ class FittedBlurs:
         while self._reach < longest and self._fit.kernels[:, 1:-1, 1:-1].sum(axis=(1, 2)).min() < 1 - CRAMPED:
             self._reach = min(2 * self._reach, longest)
             self._fit = self._start(seed)
-        self._refit()
-        picture = Description(registrar.frame.observation)
-        if (
-            picture.may_be_srgb and picture.observation.linear is None
-        ):  # a camera blurs light, and a program values
-            coded = self._fit, dict(self._motions)
-            registrar.use_light(True)
+        self.refine()
+
+    def refine(self) -> None:
+        """Improve the kernels, in the registrar's present units."""
+        for _ in range(2):
             self._refit()
-            if self._fit.unexplained > coded[0].unexplained:
-                registrar.use_light(False)
-                self._fit, self._motions = coded
-        self._refit()
         self._equivalent = self._fit.equivalent()
 
     @property

@@ -205,9 +205,12 @@ def _blurs_of(
             blurs = KnownBlurs.of_points(registrar)
         else:
             blurs = FittedBlurs(registrar, seed.kernel, lineup.typical, context.part(0.6, 1))
-    restorer = restorer_under(blurs)
-    if isinstance(blurs, KnownBlurs) and isinstance(plan := restorer.report().plan, ModelPlan):
-        registrar.use_light(plan.model.units.linear)
+    plan = (restorer := restorer_under(blurs)).report().plan
+    if isinstance(plan, ModelPlan) and plan.model.units.linear and not registrar.in_light:
+        registrar.use_light(True)
+        if isinstance(blurs, FittedBlurs):
+            blurs.refine()
+        restorer = restorer_under(blurs)
     return blurs, restorer
 
 
