@@ -173,9 +173,8 @@ def _examine(
     figures = {"flux_in": flux_in, "flux_out": flux_out}
     figures |= {"chi_square": fine / count, "coarse_chi_square": coarse / count} if count else {}
     figures |= {"flux_ratio": (flux_out - ground) / (flux_in - ground)} if flux_in > ground else {}
-    return Check(
-        **{name: finite_or_none(value) for name, value in figures.items()} | _of_the_psf(report)
-    ), residual
+    finite: dict[str, Any] = {name: finite_or_none(value) for name, value in figures.items()}
+    return Check(**finite, **_of_the_psf(report)), residual
 
 
 def _noise_of(leaf: Plan, before: Observation) -> float:
