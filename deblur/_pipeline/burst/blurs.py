@@ -8,14 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from deblur._estimation.blur.estimators.free_form import refine_kernel
 from deblur._estimation.blur.point_psf import psf_of_points
+from deblur._estimation.blur.proposals import noise_of_the_brightness
+from deblur._estimation.blur.pyramid import Pyramid
+from deblur._estimation.description import Description
 from deblur._estimation.frames.comparison import find_exposure, find_moved, weights_beside
 from deblur._estimation.frames.kernels import KernelFit, Patch, blur_with
 from deblur._estimation.frames.motion import Motion, motion_left
 from deblur._estimation.patches import by_detail
 from deblur._pipeline.burst.registration import Registrar
 from deblur._psf.families import gaussian
-from deblur._psf.psf import centred
+from deblur._psf.psf import Psf, centred
 from deblur._util.context import Context
 
 JOINT_FRAMES = 8
@@ -43,6 +47,16 @@ def realign(
     """Refine a frame's motion. It and the reference are alike once each has the other's blur too."""
     reference = blur_with(registrar.planes.mean(axis=0), kernel)
     return motion.then(motion_left(reference, blur_with(motion.undo(grey[None])[0], own_kernel)))
+
+
+def polish_on_the_reference(psf: Psf, registrar: Registrar, context: Context) -> Psf:
+    """Refit the reference's kernel to all its own edges, also those of what moved.
+
+    The joint fit leaves those out, and a plain ground may not show the blur that all the frames share.
+    """
+    picture = Description(registrar.frame.observation)
+    pyramid = Pyramid(picture.observation, noise_of_the_brightness(picture, psf), linear=registrar.in_light)
+    return refine_kernel(psf, pyramid, context)
 
 
 class KnownBlurs:
