@@ -19,7 +19,7 @@ from deblur._util.context import Context
 _DAMPING, _RADIUS = 0.025, 4.0  # σ and ς for 256×256
 _SETTLED = 0.02
 """The solve ends at a residual of this many κ a pixel, when the picture has long ceased to change."""
-_USUAL_ITERATIONS, MOST_ITERATIONS, _CG_STEPS = 10, 60, 30
+_USUAL_ITERATIONS, _MOST_ITERATIONS, _CG_STEPS = 10, 60, 30
 
 
 def restore_by_pgssn(
@@ -34,14 +34,16 @@ def restore_by_pgssn(
     regularizer = FusedL0(jump_penalty, lower=bounds[0], upper=bounds[1], stack="rows")
     regularizer._threads = context.threads
     damping, radius = Options.for_size(_DAMPING, _RADIUS, domain.data.numel() / 256**2)
-    return solve(
+    result = solve(
         ClippedLeastSquares(domain) + SmoothedTV(variation, smoothing, channel_axis=0),
         regularizer,
         tikhonov(domain, GaussianNoise(sigma))[0].double(),
         tolerance=_SETTLED * variation * math.sqrt(domain.data.numel()),
-        max_iterations=MOST_ITERATIONS,
+        max_iterations=_MOST_ITERATIONS,
         damping=damping,
         radius=radius,
         cg_steps=_CG_STEPS,
         callback=lambda state: context.progress(1 - math.exp(-state.iteration / _USUAL_ITERATIONS)),
-    ).x.float()
+    )
+    context.tally(result.iterations)
+    return result.x.float()

@@ -40,6 +40,8 @@ class PageReport:
         What the page has besides the blurred scene, if it has a plan.
     fade
         Where the result goes back to the input, if an estimated blur would harm some part.
+    iterations
+        The most that a tile took, once the page is restored by a solver that stops by itself.
     """
 
     psf: Psf
@@ -49,6 +51,7 @@ class PageReport:
     notes: tuple[Note, ...] = ()
     artefacts: Artefacts | None = None
     fade: Fade | None = None
+    iterations: int = 0
 
     def for_quality(self, quality: str | None) -> PageReport:
         """Return the report with its plan at this quality, and with the notes of that plan."""

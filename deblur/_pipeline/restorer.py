@@ -71,6 +71,7 @@ class Restorer:
             self.studies.subjects[:] = subjects_of(pages, options)
         self._subjects = self.studies.subjects
         self._by_page = {page: subject for subject in self._subjects for page in subject.pages}
+        self._iterations: dict[int, int] = {}
 
     def check(self) -> None:
         """Refuse a given blur that does not suit the picture, before any long work."""
@@ -128,7 +129,7 @@ class Restorer:
             Note(f"peaks rose past the limit of the input's integers, so the result is {name}")
             for name in sorted({page.pixels.dtype.name for page in pages if page.metadata.widened})
         )
-        reports = map(self.report, range(len(pages)))
+        reports = (replace(self.report(n), iterations=self._iterations.get(n, 0)) for n in range(len(pages)))
         return Restoration(pages, [replace(report, notes=report.notes + notes) for report in reports])
 
     def _lead_of(self, subject: Subject) -> Subject:
@@ -235,7 +236,8 @@ class Restorer:
                 cuts[subject] = cut_subject(subject, region, plan)
                 windows = ((subject.observation.window(tile.window), tile.kept) for tile in cuts[subject])
                 tasks += [(TileTask(window, kept, plan, strength), artefacts) for window, kept in windows]
-        parts = run_tiles(tasks, self._pool, progress)
+        counts: list[int] = []
+        parts = run_tiles(tasks, self._pool, progress, counts)
         restored: dict[int, Page] = {}
         for subject, region in regions.items():
             pages = [cropped(self.pages[page], region) for page in subject.pages]
@@ -243,6 +245,7 @@ class Restorer:
             if cut := cuts.get(subject):
                 pieces = tiles.join(cut, parts)
                 pages = assemble(pages, region, subject, reports[subject], pieces, watcher, widens=widens)
+                self._iterations |= dict.fromkeys(subject.pages, max(counts[-len(cut) :]))
             restored |= dict(zip(subject.pages, pages, strict=True))
         return restored
 

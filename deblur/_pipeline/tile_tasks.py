@@ -36,13 +36,16 @@ class TileTask:
     strength: float = 1.0
     context: Context = SERIAL
 
-    def __call__(self) -> np.ndarray:
+    def __call__(self) -> tuple[np.ndarray, int]:
+        """Return the pixels, and the iterations of the solves that stop by themselves."""
         before = self.window.window(self.kept.relative_to(self.window.box))
         dtype = np.result_type(before.pixels, np.float32)
         if before.valid is not None and not before.valid.any():
-            return before.pixels.astype(dtype)
-        restored, largest = self._restore(self.window, self.kept, self.context), np.finfo(dtype).max
-        return np.ascontiguousarray(np.clip(restored, -largest, largest), dtype)
+            return before.pixels.astype(dtype), 0
+        counts: list[int] = []
+        restored = self._restore(self.window, self.kept, replace(self.context, tally=counts.append))
+        largest = np.finfo(dtype).max
+        return np.ascontiguousarray(np.clip(restored, -largest, largest), dtype), sum(counts)
 
     def _restore(self, window: Observation, box: Box, context: Context) -> np.ndarray:
         """Return a box of a window, restored in halves if it does not fit an accelerator's memory.
@@ -101,9 +104,12 @@ def cut_subject(subject: Subject, rectangle: Box, plan: Plan) -> list[tiles.Tile
 
 
 def run_tiles(
-    tasks: Sequence[tuple[TileTask, Artefacts]], pool: Pool, progress: Progress
+    tasks: Sequence[tuple[TileTask, Artefacts]], pool: Pool, progress: Progress, iterations: list[int]
 ) -> Iterator[np.ndarray]:
-    """Yield the result of each task in order. A window is copied and cleaned only when its turn is near."""
+    """Yield the result of each task in order, and append its count to `iterations`.
+
+    A window is copied and cleaned only when its turn is near.
+    """
     meter = Meter([task.window.box.size for task, _ in tasks], pool, progress)
     ready = (
         replace(
@@ -114,6 +120,7 @@ def run_tiles(
         )
         for index, (task, artefacts) in enumerate(tasks)
     )
-    for index, part in enumerate(pool.map(operator.call, ready)):
+    for index, (part, count) in enumerate(pool.map(operator.call, ready)):
+        iterations.append(count)
         meter.advance(index, 1)
         yield part

@@ -28,11 +28,14 @@ class Context:
         The name of the torch device that holds its tensors.
     progress
         Is called often with the fraction that is done.
+    tally
+        Is told the iterations of each solve that stops by itself.
     """
 
     threads: int = 1
     device: str = "cpu"
     progress: Progress = unwatched
+    tally: Callable[[int], None] = unwatched
 
     def part(self, start: float, stop: float) -> "Context":
         """Return the context of the part of the work between two fractions.

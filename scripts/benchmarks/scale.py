@@ -101,7 +101,7 @@ def tasks() -> None:
     every = tiles.cut(observation.box, observation.box, report.plan.margin)
     tile = next(tile for tile in every if tile.place == (1, 1))
     task = TileTask(observation.window(tile.window).contiguous(), tile.kept, report.plan)
-    part, computing = timed(task)
+    (part, _), computing = timed(task)
     parts = [observation.window(each.kept).pixels.astype(part.dtype) for each in every]
     _, joining = timed(
         lambda: assemble([page], subject.area, subject, report, tiles.join(every, iter(parts)))

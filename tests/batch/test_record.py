@@ -148,6 +148,18 @@ def test_the_iterations_are_those_that_ran(monkeypatch, options):
     assert output.record["iterations"] == len(counted) > 0
 
 
+def test_pgssns_iterations_are_those_that_ran(monkeypatch):
+    from deblur._models import pgssn
+
+    steps, solve = [], pgssn.solve
+    monkeypatch.setattr(
+        pgssn, "solve", lambda *given, **more: solve(*given, **more | {"callback": steps.append})
+    )
+    picture = to_bytes(blurred(shapes(40, 40), noise=0.01))
+    record = deblur.restore(picture, "box:5", method="pgssn", full_output=True).record
+    assert record["iterations"] == steps[-1].iteration > 0 and f" {record['iterations']} " in record["solver"]
+
+
 @pytest.mark.parametrize(("picture", "width"), [(PICTURE, 1.5), (FIELD, 1.6)])
 def test_a_psf_that_is_too_wide_fails_the_check(picture, width):
     right, wide = (

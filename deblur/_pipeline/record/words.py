@@ -5,7 +5,7 @@ from typing import Any
 
 from deblur import __version__
 from deblur._estimation.plans import BlindPlan, ModelPlan, PhotonPlan, Plan, PublishedPlan
-from deblur._models import pgssn, priors
+from deblur._models import priors
 from deblur._models.effort import effort_for
 from deblur._models.model import Model
 from deblur._models.presets import PRESETS
@@ -32,7 +32,7 @@ _TITLES = {"blur": "Blur", "noise_model": "Noise model", "prior": "Prior", "solv
 
 def describe(report: PageReport, options: RestoreOptions) -> dict[str, Any]:
     """Return the version, the blur, the noise model, the prior, the solver and its iterations."""
-    methods = [_method(leaf, options.strength) for leaf in leaves_of(report.plan)]
+    methods = [_method(leaf, options.strength, report.iterations) for leaf in leaves_of(report.plan)]
     words = [_by_channel(texts) for texts in zip(*(method[:3] for method in methods), strict=True)]
     counts = [method[3] for method in methods if method[3] is not None]
     blur = "not named, since a published network restored it" if options.model else _blur(report, options)
@@ -106,7 +106,7 @@ def _listed(texts: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _method(plan: Plan | None, strength: float) -> tuple[str, str, str, int | None]:
+def _method(plan: Plan | None, strength: float, counted: int) -> tuple[str, str, str, int | None]:
     """Return the noise model, the prior, the solver and its iterations."""
     if isinstance(plan, BlindPlan | PublishedPlan):
         network = (
@@ -135,7 +135,7 @@ def _method(plan: Plan | None, strength: float) -> tuple[str, str, str, int | No
         steps = [max(each) for each in runs.values()]
         solver = f"accelerated descent on the square root of the light, {_listed(map(str, steps))} iterations"
         return noise, _listed(shares), solver, sum(steps)
-    prior, solver, iterations = _of_model(plan.model, plan.psf)
+    prior, solver, iterations = _of_model(plan.model, plan.psf, counted)
     return (
         noise + (", for a blur in linear light" if plan.model.units.linear else ""),
         prior,
@@ -144,13 +144,13 @@ def _method(plan: Plan | None, strength: float) -> tuple[str, str, str, int | No
     )
 
 
-def _of_model(model: Model, psf: Psf) -> tuple[str, str, int | None]:
+def _of_model(model: Model, psf: Psf, counted: int) -> tuple[str, str, int]:
     """This follows `Model.run`, and a test counts the iterations that really run."""
     if not (model.prior is None or isinstance(model.prior, str)):
         return "the caller's own", f"ADMM, {priors.ITERATIONS} iterations", priors.ITERATIONS
     if model.method == "pgssn":
-        solver = f"PGSSN, until each tile converged or for at most {pgssn.MOST_ITERATIONS} iterations"
-        return "smoothed total variation and the fused ℓ0 norm", solver, None
+        solver = f"PGSSN, {counted} iterations in the tile that took most"
+        return "smoothed total variation and the fused ℓ0 norm", solver, counted
     if model.quality != "classic":
         effort, subject = (
             effort_for(model.quality, psf.kernel),
