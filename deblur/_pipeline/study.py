@@ -231,9 +231,11 @@ def _add_fade(
 
 def _add_blind_plan(report: PageReport, inspection: Inspection, context: Context) -> PageReport:
     """Only a frame and a pattern are left out. Other artefacts cannot be told from detail in focus."""
-    observation, artefacts = inspection.observation, inspection.detected.for_the_network()
+    observation, ranked = inspection.observation, report.estimate.ranked if report.estimate else ()
     if observation.linear or observation.channels not in (1, 3) or len(observation.shape) != 2:
         raise InputError("the blind network knows only grey and RGB photographs; give or estimate a PSF")
+    best = next((each.psf for each in ranked if each.psf.is_one_flat_kernel), NO_BLUR)
+    artefacts = inspection.detected.confirm_pattern(best, observation).for_the_network()
     plan = BlindPlan(report.noise or 0.0, find_coarse_scales(artefacts.remove_from(observation), context))
     return replace(
         report, plan=plan, notes=(*report.notes, *artefacts.notes, *plan.notes), artefacts=artefacts

@@ -7,8 +7,12 @@ from skimage import data
 
 import deblur
 from deblur._estimation.artefacts.detection import find_artefacts
+from deblur._estimation.blur.estimate import BlurEstimate
+from deblur._estimation.blur.score import ScoredKernel
+from deblur._pipeline.options import RestoreOptions
+from deblur._pipeline.study import Known, study
 from deblur._psf import families
-from deblur._psf.psf import Psf
+from deblur._psf.psf import BY_NETWORK, Psf, PsfRequest
 from deblur._util.observation import Observation
 from scripts.camera.arrays import shake_kernel
 from tests.support.pictures import blurred, psnr, to_bytes
@@ -79,6 +83,11 @@ def test_the_bars_of_a_shaken_barcode_stay(seed):
     scene, kernel = np.tile(0.85 - 0.7 * bars, (160, 1)), shake_kernel(21, rng)
     picture = Observation(to_bytes(blurred(scene, kernel, 0.02))[None], 255, (0, 255))
     assert find_artefacts(picture).under(Psf(kernel), picture).pattern is None
+    ranked = ScoredKernel(BY_NETWORK, "blind network"), ScoredKernel(Psf(kernel), "all edges")
+    report, _ = study(
+        picture, RestoreOptions(PsfRequest("auto")), Known(None, BlurEstimate(ranked, 0.02, 1.0))
+    )
+    assert report.psf is BY_NETWORK and report.artefacts.pattern is None
 
 
 def test_an_interlaced_pan_is_restored_to_the_moment_of_its_first_field():

@@ -119,10 +119,8 @@ class Artefacts:
         """Return a picture's artefacts once its PSF is known: all that it cannot explain, and no more."""
         if (kernel := psf.kernel).ndim > 2:
             return self
-        if PATTERN in self.remarks:
-            recorded = replace(self, pattern=None).remove_from(observation)
-            if not came_after_the_blur(recorded, self.without_pattern(recorded), psf):
-                return find_artefacts(observation, patterned=False).under(psf, observation, context)
+        if (confirmed := self.confirm_pattern(psf, observation)) is not self:
+            return confirmed.under(psf, observation, context)
         if psf.cells:  # a glint may lie where the blur is least
             kernel = max(psf.kernels.reshape(-1, *psf.kernels.shape[2:]), key=np.max)
         found, observation = self._without_points(kernel), self.without_pattern(observation)
@@ -156,6 +154,14 @@ class Artefacts:
             sharpness=np.ones(impulses.shape[1]),
             remarks=tuple(remarks),
         )
+
+    def confirm_pattern(self, psf: Psf, observation: Observation) -> "Artefacts":
+        """Return these artefacts, or those without a pattern if the PSF shows that it is the scene's."""
+        if PATTERN not in self.remarks:
+            return self
+        recorded = replace(self, pattern=None).remove_from(observation)
+        is_later = came_after_the_blur(recorded, self.without_pattern(recorded), psf)
+        return self if is_later else find_artefacts(observation, patterned=False)
 
     def for_the_network(self) -> "Artefacts":
         """Return those that cannot be detail which is in focus."""
