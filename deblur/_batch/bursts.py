@@ -36,6 +36,13 @@ def frame_files(inputs: Sequence[Path], spared: Sequence[Path]) -> list[Path]:
     return files
 
 
+def as_one_frame(pages: Sequence[Page], name: str) -> Sequence[Page]:
+    """Return the pages of one of several files, unless they are frames themselves."""
+    if any(axis == "T" and index for page in pages for axis, index in page.metadata.place):
+        raise InputError(f"{name} has several frames of its own; combine it alone")
+    return pages
+
+
 def combine_files(
     files: Sequence[Path],
     job: names.Job,
@@ -48,10 +55,7 @@ def combine_files(
     from deblur._pipeline.burst.combine import combine_frames  # which imports torch
 
     def read(number: int) -> Sequence[Page]:
-        pages = images.read_picture(files[number], options.alpha).pages
-        if any(axis == "T" and index for page in pages for axis, index in page.metadata.place):
-            raise InputError(f"{files[number]} has several frames of its own; combine it alone")
-        return pages
+        return as_one_frame(images.read_picture(files[number], options.alpha).pages, str(files[number]))
 
     if len(files) > 1:
         combination = combine_frames(Burst(list(map(str, files)), read), options, pool, progress)

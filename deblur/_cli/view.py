@@ -73,7 +73,8 @@ def command(
                 pictures.in_background(lambda: open_the_picture(picture))
             click.echo(f"The page is at {address}\nCtrl-C stops it.")
             with nullcontext() if no_browser else browsing(address):
-                import_module("deblur._pipeline.study")  # torch loads while the user chooses a picture
+                # Torch loads while the user chooses a picture. Here Ctrl-C would leave it half loaded.
+                pictures.in_background(lambda: import_module("deblur._pipeline.study"))
                 while True:
                     time.sleep(0.2)
         sys.stdout.flush()

@@ -1,6 +1,7 @@
 """What the page remembers of a picture, so that new settings repeat only the work that they outdate."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -12,6 +13,7 @@ from deblur._pipeline.pages import observations_of
 from deblur._pipeline.report import PageReport, Pages, Studies
 from deblur._pipeline.stacks.mosaics import AnyRestorer, restorer_for
 from deblur._util.boxes import Box
+from deblur._util.errors import InputError
 
 _DATA = ("mask", "region", "axes", "gamma")
 """The options that change which data a page has."""
@@ -48,11 +50,15 @@ class Cache:
         return restorer_for(self.pages, self.options, pool, self.studies)
 
     def draft(self, box: Box, page: int = 0, workers: int | None = None) -> Page | None:
-        """Restore a rectangle roughly and at once, or return None if too little is known."""
+        """Restore a rectangle roughly and at once, or return None if too little is known.
+
+        A draft may borrow a blur that no longer suits. Only the real work can tell the user of a failure.
+        """
         from deblur._web.drafts import draft_report  # which imports torch, and would delay the page
 
-        with open_pool(workers=workers) as pool:
+        with open_pool(workers=workers) as pool, suppress(InputError):
             return self.restorer(pool).preview_under(partial(draft_report, self.outdated), box, page)
+        return None
 
 
 def _has_a_coding(pages: Sequence[Page]) -> bool:

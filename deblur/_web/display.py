@@ -12,7 +12,9 @@ from scipy import ndimage
 from deblur._io import convert
 from deblur._io.formats import png, raw
 from deblur._io.picture import Metadata, Page
+from deblur._pipeline.figures import draw_kernels
 from deblur._pipeline.pages import cropped, frame_of
+from deblur._psf.psf import Psf
 from deblur._util.boxes import Box
 
 TILE = 512
@@ -27,6 +29,10 @@ _INSET = 34
 """The page shows a kernel in about so many pixels."""
 _SPARED = 0.0005
 """A measurement's range leaves out this share of its samples at either end."""
+_DIM = 0.25
+"""Any other picture is stretched too if that range ends below this share of its type's: two stops."""
+_MAP = 1024
+"""A blur map is so many pixels long."""
 
 
 @dataclass(frozen=True)
@@ -53,13 +59,16 @@ def is_measurement(page: Page) -> bool:
 def stretch_of(pages: Sequence[Page]) -> Stretch:
     """Return the range in which the pages of one channel are shown."""
     first = pages[0]
-    if not is_measurement(first):
-        return Stretch(0, first.opaque)
+    whole = Stretch(0, first.opaque)
+    if not is_measurement(first) and (first.metadata.tone is not None or first.colour not in ("grey", "rgb")):
+        return whole
     step = max(1, int((frame_of(first).size / 100_000) ** 0.5))
     some = (page.transformed(lambda each: each[::step, ::step]) for page in pages[:: len(pages) // 16 + 1])
     values = np.concatenate([page.data().ravel() for page in some]).astype(np.float64)
     low, high = np.quantile(values, [_SPARED, 1 - _SPARED]).tolist()
     high = high if high > low else float(values.max())
+    if not is_measurement(first):
+        return Stretch(0, high) if 0 < high < _DIM * whole.high else whole
     return Stretch(low, high if high > low else low + max(1, abs(low)))
 
 
@@ -90,6 +99,16 @@ def kernel_png(kernel: NDArray) -> bytes:
     square = np.pad(kernel, [((side - length) // 2,) * 2 for length in kernel.shape])
     square = ndimage.maximum_filter(square, side // _INSET + 1)
     return _encode(Image.fromarray(_levels(square, Stretch(0, kernel.max(), "root"))))
+
+
+def map_png(page: Page, stretch: Stretch, field: Psf, area: Box) -> tuple[bytes, int]:
+    """Return a page with the kernels of a varying blur on it, and the side of their squares in its pixels."""
+    frame = frame_of(page)
+    zoom = _MAP / max(frame.shape)
+    ground = Image.open(io.BytesIO(png_of(page, frame, stretch, max(0, int(-np.log2(zoom))))))
+    rows, columns = (max(1, round(zoom * side)) for side in frame.shape)
+    rgb, side = draw_kernels(np.asarray(ground.convert("RGB").resize((columns, rows))), frame, field, area)
+    return _encode(Image.fromarray(rgb)), side
 
 
 def _levels(samples: NDArray, stretch: Stretch) -> NDArray[np.uint8]:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +13,19 @@ from numpy.typing import NDArray
 from deblur._io.picture import Page
 from deblur._pipeline.pages import frame_of
 from deblur._pipeline.report import PageReport
-from deblur._pipeline.restorer import Restoration
+from deblur._pipeline.restorer import Restoration, Restorer
 from deblur._pipeline.stacks.mosaics import AnyRestorer
 from deblur._pipeline.tiles import WHOLE
+from deblur._psf.psf import Psf
 from deblur._util.boxes import Box
+from deblur._util.context import Context
 from deblur._web.cache import Cache
 from deblur._web.easel import Easel
 from deblur._web.shortlist import Shortlist
 from deblur._web.work import Work
+
+if TYPE_CHECKING:
+    from deblur._pipeline.record.check import Check
 
 DRAFTED = 640**2
 """A draft covers at most so many pixels, in the middle of the view."""
@@ -59,11 +65,13 @@ class Rendering(Work):
     Attributes
     ----------
     phase
-        "estimating", "planning" or "restoring", until the work has ended.
+        "estimating", "planning", "restoring", "combining" or "checking", until the work has ended.
     is_drawn
         Whether anything of it has been painted.
     reports, result
         What is known of the pages that were looked at or are finished, and the restored pages.
+    checks, solver
+        How well each restored page explains its input, and the restorer that made them.
     """
 
     def __init__(
@@ -77,6 +85,8 @@ class Rendering(Work):
         self.phase, self.is_drawn = "planning", False
         self.reports: dict[int, PageReport] = {}
         self.result: list[Page] | None = None
+        self.checks: list[Check] = []
+        self.solver = self.restorer
         self._studio, self._shortlist = studio, shortlist
         self._painted: dict[int, NDArray[np.bool_]] = {}
         self._brush, self._unhindered = threading.Lock(), threading.Event()
@@ -86,9 +96,28 @@ class Rendering(Work):
             super().stop()
         self._unhindered.set()
 
+    def has_a_map(self, page: int) -> bool:
+        """Say whether a page is finished, and under a blur that varies over the frame."""
+        if not (self.result and isinstance(self.solver, Restorer)) or self.solver.options.model:
+            return False
+        report = self.reports[page]
+        return bool(report.plan and (report.psf.cells or report.psf.family == "network"))
+
+    def blur_field(self, page: int) -> tuple[Psf, Box]:
+        """Return the kernels of a page that has a map, and the part of it over which they lie."""
+        from deblur._pipeline.study import with_kernels
+
+        report = self.reports[page]
+        assert isinstance(self.solver, Restorer) and report.artefacts
+        subject, context = self.solver.subject_of(page), Context(self._pool.cores, self._studio.device)
+        return with_kernels(report.psf, subject.observation, report.artefacts, context), subject.area
+
     def _run(self) -> None:
         self._draft()
         self.ended.wait(PAUSE * self.is_drawn)
+        self._restore()
+
+    def _restore(self) -> None:
         if shortlist := self._shortlist(self):
             while not shortlist.ended.wait(0.05):
                 self.phase = "estimating"
@@ -101,10 +130,17 @@ class Rendering(Work):
             self.reports[page] = self.restorer.report(page, self._advance)
             self._begin("restoring")
             self._restore_the_view(self.restorer)
-            restoration = self._restore_all()
+            self._finish(self.restorer, self._restore_all())
+
+    def _finish(self, solver: AnyRestorer, restoration: Restoration) -> None:
+        from deblur._pipeline.record.check import examine
+
         self.reports = dict(enumerate(restoration.reports))
         for number, restored in enumerate(restoration.pages):
             self._paint(number, frame_of(restored), restored.pixels)
+        self._begin("checking")
+        self.checks, self.solver = examine(solver, restoration).checks, solver
+        self._pool.check()
         self.result = restoration.pages
 
     def _begin(self, phase: str) -> None:

@@ -7,6 +7,8 @@ import itertools
 import json
 import math
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from importlib import resources
 from typing import Any, BinaryIO
 from urllib.parse import quote
@@ -21,6 +23,7 @@ from starlette.routing import Mount, Route
 from deblur._pipeline.pages import frame_of
 from deblur._util.errors import InputError
 from deblur._web import display
+from deblur._web.bursts import Upload, reference_first
 from deblur._web.document import Document
 from deblur._web.steering import Given, Steering, box_from_json
 from deblur._web.wording import plain
@@ -37,13 +40,18 @@ class Viewer:
     def __init__(self, given: Given) -> None:
         self._given, self._versions, self._version = given, itertools.count(1), 0
         self._document: Document | None = None
+        self._offered: Document | None = None
         self._uploading = asyncio.Lock()
 
     def open(self, file: BinaryIO, source: str) -> None:
         """Replace the picture, unless the file cannot be used."""
         document = Document(file, source, self._given, self._changed)
+        document.prepare(insists=True)
+        self._show(document)
+
+    def _show(self, document: Document) -> None:
         self.close()
-        self._document = document
+        self._document, self._given = document, replace(self._given, axes=None)  # which were this picture's
         gc.collect()  # the last picture is held by cycles, whose size the collector does not know
         document.start()
         self._changed()
@@ -56,11 +64,14 @@ class Viewer:
     def app(self, token: str) -> Starlette:
         """Return the application, with every route under the token."""
         of_a_picture = [
+            Route("/accept", self._accept, methods=["POST"]),
             Route("/description", self._description),
             Route("/settings", self._settings, methods=["PUT"]),
             Route("/view", self._view, methods=["PUT"]),
             Route("/stop", self._stop, methods=["POST"]),
             Route("/result", self._result),
+            Route("/blur", self._blur),
+            Route("/map/{page:int}", self._map),
             Route("/tiles/{side}/{page:int}/{level:int}/{column:int}/{row:int}", self._tile),
             Route("/candidates/{shortlist:int}/{rank:int}/{what}", self._candidate),
         ]
@@ -97,22 +108,57 @@ class Viewer:
         return await run_in_threadpool(self._snapshot)
 
     async def _upload(self, request: Request) -> Response:
-        name = re.split(r"[/\\]", request.query_params.get("name", ""))[-1].replace("\0", "")
-        name = name if name.strip(".") else "picture"
+        """Decode the files, which follow each other in the body. They replace nothing until `_accept`."""
         too_large = f"it is larger than {LARGEST_UPLOAD >> 20} MB; name it in the command, after deblur view"
         _check_length(request, LARGEST_UPLOAD, too_large)
+        names, sizes = (request.query_params.getlist(key) for key in ("name", "size"))
+        if not (0 < len(names) == len(sizes) and all(re.fullmatch("[0-9]{1,12}", each) for each in sizes)):
+            raise InputError("the request cannot be read; reload the page")
+
+        loop = asyncio.get_running_loop()
+
+        def check() -> None:
+            if asyncio.run_coroutine_threadsafe(request.is_disconnected(), loop).result():
+                raise ClientDisconnect
+
         async with self._uploading:
-            file = io.BytesIO()
+            self._offered, body = None, io.BytesIO()
             async for chunk in request.stream():
-                file.write(chunk)
-            await run_in_threadpool(self.open, file, name)
-        return await run_in_threadpool(self._snapshot)
+                body.write(chunk)
+            body.seek(0)
+            uploads = [
+                Upload(_bare(name), body.read(int(size))) for name, size in zip(names, sizes, strict=True)
+            ]
+            body.close()
+            self._offered = document = await run_in_threadpool(self._decode, uploads, check)
+        return _json({"picture": document.number})
+
+    def _decode(self, uploads: list[Upload], check: Callable[[], None]) -> Document:
+        burst = reference_first(uploads, may_differ=not self._given.psf, check=check) if uploads[1:] else []
+        first = (burst or uploads)[0]
+        document = Document(io.BytesIO(first.data), first.name, self._given, self._changed, burst)
+        document.prepare(insists=False)
+        check()
+        return document
+
+    def _accept(self, request: Request) -> Response:
+        document = self._offered
+        if document is None or document.number != request.path_params["picture"]:
+            raise HTTPException(409, "another picture was opened meanwhile")
+        self._offered = None
+        self._show(document)
+        return self._snapshot()
 
     def _description(self, request: Request) -> Response:
         return _json(self._document_of(request).description())
 
     async def _settings(self, request: Request) -> Response:
-        await run_in_threadpool(self._document_of(request).steer, Steering.from_json(await _record(request)))
+        steering = Steering.from_json(await _record(request))
+        try:
+            await run_in_threadpool(self._document_of(request).steer, steering)
+        except InputError as refusal:
+            area = "larger than the region" if steering.region else "larger than the picture"
+            raise InputError(str(refusal).replace("larger than the picture", area)) from refusal
         return await run_in_threadpool(self._snapshot)
 
     async def _view(self, request: Request) -> Response:
@@ -127,9 +173,14 @@ class Viewer:
         return self._snapshot()
 
     def _result(self, request: Request) -> Response:
-        name, data = self._document_of(request).save()
-        disposition = f"attachment; filename*=UTF-8''{quote(name, safe='', errors='replace')}"
-        return Response(data, 200, {"Content-Disposition": disposition}, "application/octet-stream")
+        return _download(*self._document_of(request).save())
+
+    def _blur(self, request: Request) -> Response:
+        return _download(*self._document_of(request).save_the_blur())
+
+    def _map(self, request: Request) -> Response:
+        data, side = self._document_of(request).blur_map(request.path_params["page"])
+        return Response(data, 200, {"Square-Side": str(side)}, "image/png")
 
     def _tile(self, request: Request) -> Response:
         document, asked = self._document_of(request), request.path_params
@@ -159,6 +210,16 @@ def _static(request: Request) -> Response:
     if name not in {file.name for file in _STATIC.iterdir()}:
         raise HTTPException(404)
     return Response((_STATIC / name).read_bytes(), media_type=_TYPES.get(name.rpartition(".")[2]))
+
+
+def _bare(name: str) -> str:
+    name = re.split(r"[/\\]", name)[-1].replace("\0", "")
+    return name if name.strip(".") else "picture"
+
+
+def _download(name: str, data: bytes | memoryview) -> Response:
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='', errors='replace')}"
+    return Response(data, 200, {"Content-Disposition": disposition}, "application/octet-stream")
 
 
 def _stretch(request: Request, usual: display.Stretch) -> display.Stretch:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from deblur._pipeline.options import RestoreOptions
+from deblur._pipeline.options import Combining, RestoreOptions
 from deblur._psf.psf import Psf, PsfRequest
 from deblur._psf.reading import psf_from_text
 from deblur._util.boxes import Box
@@ -23,18 +23,22 @@ GIVEN = "given"
 
 @dataclass(frozen=True)
 class Given:
-    """The flags of `deblur view`. `texts` are those of `--psf`, and `psf` is their blur."""
+    """The flags of `deblur view`. `texts` are those of `--psf`, and `psf` is their blur.
+
+    `others` names the frames of a burst that follow its reference.
+    """
 
     texts: tuple[str, ...] = ()
     psf: Psf | PsfRequest | None = None
     axes: str | None = None
     device: str = "cpu"
     model: "PublishedNetwork | None" = None
+    others: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Steering:
-    """One state of the controls. `blur` is a text for `--psf`, and `region` is X, Y, W and H."""
+    """One state of the controls. `blur` is a text for `--psf` or a candidate's. `region` is X,Y,W,H."""
 
     blur: str = "auto"
     strength: float = 1.0
@@ -44,6 +48,7 @@ class Steering:
     region: tuple[int, ...] | None = None
     format: str | None = None
     as_float: bool = False
+    axes: str | None = None
 
     @classmethod
     def from_json(cls, record: Any) -> "Steering":
@@ -53,7 +58,7 @@ class Steering:
         steering = cls(**record)
         if not (isinstance(steering.blur, str) and isinstance(steering.format, str | None)):
             raise InputError("the blur and the format must be texts; reload the page")
-        RestoreOptions(noise=steering.noise, strength=steering.strength)
+        RestoreOptions(noise=steering.noise, strength=steering.strength, axes=steering.axes)
         return replace(
             steering,
             strength=float(steering.strength),
@@ -61,6 +66,11 @@ class Steering:
             region=None if steering.region is None else box_from_json(steering.region).xywh,
             as_float=bool(steering.as_float),
         )
+
+    @property
+    def box(self) -> Box | None:
+        """The region, unless that is the whole picture."""
+        return None if self.region is None else Box.from_xywh(*self.region)
 
     def options(self, given: Given) -> RestoreOptions:
         """Return the options that `command` would be read as."""
@@ -71,16 +81,19 @@ class Steering:
             self.noise,
             self.content,
             self.strength,
-            region=None if self.region is None else Box.from_xywh(*self.region),
-            axes=given.axes,
+            region=self.box,
+            axes=self.axes,
             as_float=self.as_float,
             quality=self.quality,
             model=model,
+            combine=Combining(reference=1) if given.others else None,
         )
 
     def command(self, source: str, given: Given) -> str:
         """Return the command that writes the same file, quoted for this machine's shell."""
         blurs = {GIVEN: given.texts, "auto": ()}.get(self.blur, (self.blur,))
+        if given.others and blurs:  # of a burst, repeated blurs would be the frames' and not the channels'
+            blurs = ("+".join(blurs),)
         flags = [
             *(("--psf", text) for text in blurs),
             ("--model", given.model.name if given.model and self.blur == GIVEN else None),
@@ -89,11 +102,12 @@ class Steering:
             ("--content", None if self.content == "auto" else self.content),
             ("--quality", self.quality),
             ("--region", self.region and ",".join(map(str, self.region))),
-            ("--axes", given.axes),
+            ("--axes", self.axes),
             ("--format", self.format),
             ("--device", None if given.device == "cpu" else given.device),
         ]
-        words = ["deblur", "restore", f"./{source}" if source.startswith("-") else source]
+        words = ["deblur", "restore", *map(_no_flag, (source, *given.others))]
+        words += ["--combine", "--reference", "1"] if given.others else []
         words += [word for flag, value in flags if value for word in (flag, value)]
         return _quote([*words, "--float"] if self.as_float else words)
 
@@ -110,6 +124,10 @@ def box_from_json(numbers: Any) -> Box:
 def _psf_of(text: str) -> Psf | PsfRequest:
     """The same text gives the same object, by which the cache knows that a plan still holds."""
     return psf_from_text(text, with_files=False)
+
+
+def _no_flag(name: str) -> str:
+    return f"./{name}" if name.startswith("-") else name
 
 
 def _digits(number: float) -> str:

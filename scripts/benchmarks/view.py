@@ -36,7 +36,7 @@ CHANGE_AND_WAIT = """async ([id, value]) => {
     const [control, before] = [document.getElementById(id), document.body.dataset.revision];
     const started = Date.now();
     control.value = value;
-    control.dispatchEvent(new Event("change", { bubbles: true }));
+    for (const type of ["input", "change"]) control.dispatchEvent(new Event(type, { bubbles: true }));
     const drawn = `body[data-drawn]:not([data-revision="${before}"]) #canvas[data-settled]`;
     while (!document.querySelector(drawn)) await new Promise((resolve) => setTimeout(resolve, 10));
     return (Date.now() - started) / 1000;

@@ -1,13 +1,21 @@
+import threading
+
 import numpy as np
 import pytest
 from PIL import Image
 
+from deblur._estimation.blur.estimate import WEAK, BlurEstimate
+from deblur._estimation.blur.score import DO_NOTHING, ScoredKernel
+from deblur._pipeline import study
+from deblur._psf.psf import Psf
 from deblur._psf.reading import read_psf
 from deblur._web.routes import Viewer
 from deblur._web.server import serving
 from deblur._web.steering import Given
 from scripts.browsing import chromium
 from tests.support.pictures import blurred, shapes, to_bytes
+
+DISK = Psf.named("disk", 5.5)
 
 
 @pytest.fixture(scope="package")
@@ -18,11 +26,11 @@ def browser():
 
 @pytest.fixture
 def serve():
-    """Start a server as `deblur view [PICTURE] [--psf BLUR]` would, and return its address."""
+    """Start a server as `deblur view [PICTURE] [--psf BLUR] [--axes AXES]` would, and return its address."""
     servers = []
 
-    def start(picture=None, psf=None):
-        viewer = Viewer(Given((psf,), read_psf(psf)) if psf else Given())
+    def start(picture=None, psf=None, axes=None):
+        viewer = Viewer(Given((psf,), read_psf(psf), axes) if psf else Given(axes=axes))
         if picture:
             with picture.open("rb") as file:
                 viewer.open(file, picture.name)
@@ -55,3 +63,34 @@ def photo(tmp_path):
     path = tmp_path / "photo.png"
     Image.fromarray(to_bytes(blurred(scene, np.ones((1, 11)) / 11, 0.005))).save(path, dpi=(300, 300))
     return path
+
+
+@pytest.fixture
+def small(tmp_path):
+    """Grey shapes of 80×64 under a disc of 5.5 pixels."""
+    path = tmp_path / "small.png"
+    Image.fromarray(to_bytes(blurred(shapes(64, 80), DISK.kernel, 0.005))).save(path, dpi=(300, 300))
+    return path
+
+
+@pytest.fixture
+def listed(monkeypatch):
+    """Put a fixed list in the place of the blind estimator, which waits while the returned event is clear.
+
+    The list has a disc twice, a shake of 13 pixels and no blur. Any other size than `small` shows no blur.
+    """
+    path = np.zeros((13, 13))
+    path[6, :7] = path[np.arange(6, -1, -1), np.arange(6, 13)] = 1 / 13
+    blurs = (DISK, Psf.named("disk", 5.5), Psf(path, "shake"))
+    ranked = (*(ScoredKernel(psf, str(n), 3 - n) for n, psf in enumerate(blurs)), DO_NOTHING)
+    may_answer = threading.Event()
+
+    def find_blur(inspection, request, context):
+        may_answer.wait()
+        is_whole = inspection.observation.shape == (64, 80)
+        return BlurEstimate(ranked if is_whole else ranked[-1:], 0.005, 0.5, (WEAK,))
+
+    monkeypatch.setattr(study, "find_blur", find_blur)
+    may_answer.set()
+    yield may_answer
+    may_answer.set()

@@ -16,7 +16,7 @@ from deblur._psf import families
 from deblur._web.routes import Viewer
 from deblur._web.server import serving
 from deblur._web.steering import Given
-from scripts.browsing import PATIENCE, settle
+from scripts.browsing import PATIENCE, picture_on, settle
 from tests.support.networks import tiny_nafnet
 from tests.support.pictures import blurred, to_bytes
 
@@ -40,6 +40,15 @@ def check_the_result(page, address, deblur_cli):
     return state["command"]
 
 
+def kernels_on_the_map(page):
+    """Return where the map has the yellow of a kernel's brightest part. The picture itself is grey."""
+    page.get_by_label("Show the blur map").check()
+    expect(page.locator(".tag.before")).to_contain_text("Blur, in squares of")
+    settle(page)
+    pixels = picture_on(page)[0].astype(int)
+    return (pixels[..., 1] > 200) & (pixels[..., 1] - pixels[..., 2] > 50)
+
+
 def test_a_model_is_the_given_kind_and_another_kind_leaves_it(page, picture, deblur_cli):
     torch.save(tiny_nafnet().state_dict(), "net.pth")
     viewer = Viewer(Given(model=read_model("net.pth")))
@@ -60,6 +69,7 @@ def test_the_network_is_a_candidate(page, serve, picture, deblur_cli):
     page.get_by_role("button", name="Everyday by network").click()
     expect(page.locator("#status-text")).to_have_text("Done. Everyday blur.")
     check_the_result(page, address, deblur_cli)
+    assert kernels_on_the_map(page).any()
 
 
 def test_a_map_is_read_for_the_command_and_never_for_the_page(page, serve, picture, deblur_cli):
@@ -68,6 +78,8 @@ def test_a_map_is_read_for_the_command_and_never_for_the_page(page, serve, pictu
     settle(page)
     expect(page.locator("#status-text")).to_have_text("Done. Varying.")
     assert check_the_result(page, address, deblur_cli).endswith("--psf defocus:radii.npy")
+    wide, narrow = np.array_split(kernels_on_the_map(page), 2, axis=1)
+    assert wide.sum() > 3 * narrow.sum() > 0
     settings = f"{address}pictures/{page.request.get(f'{address}state').json()['picture']}/settings"
     for blur in (
         "defocus:radii.npy",

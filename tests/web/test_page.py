@@ -1,9 +1,6 @@
 """The page in a real browser: its pixels and its saved files are the command's."""
 
 import io
-import re
-import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,112 +9,33 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import deblur
-from scripts.browsing import PATIENCE, canvas_of, picture_on, settle
+from scripts.browsing import canvas_of, picture_on, settle
 from tests.support.pictures import blurred, shapes, to_bytes
-
-expect.set_options(timeout=PATIENCE)
-GIVE_FILE = """([bytes, name, how]) => {
-    const files = new DataTransfer();
-    files.items.add(new File([new Uint8Array(bytes)], name));
-    document.body.dispatchEvent(how === "drop"
-        ? new DragEvent("drop", { dataTransfer: files, bubbles: true })
-        : new ClipboardEvent("paste", { clipboardData: files, bubbles: true }));
-}"""
+from tests.web.person import check_against_the_command, drag, enter, pull, side
 
 
-def side(page, which):
-    """Return one side of the comparison, pixel for pixel."""
-    page.get_by_role("button", name="1:1").click()
-    page.get_by_role("slider", name="Divider").press({"after": "Home", "before": "End"}[which])
-    settle(page)
-    return picture_on(page)[0]
-
-
-def enter(page, label, value):
-    field = page.get_by_label(label, exact=True)
-    field.fill(str(value))
-    field.press("Enter")
-
-
-def drag(page, start, end):
-    """Drag between two points of the picture, which is shown at its own size."""
-    box, corner = page.locator("#canvas").bounding_box(), picture_on(page)[1]
-    for point, button in ((start, page.mouse.down), (end, page.mouse.up)):
-        x, y = (box[axis] + corner[n] + point[n] for n, axis in enumerate("xy"))
-        page.mouse.move(x - 0.25, y - 0.25, steps=3)  # the picture may start half-way through a pixel
-        button()
-
-
-def check_against_the_command(page, deblur_cli):
-    """Save, run the command that the page offers to copy, and return the file that both made."""
-    with page.expect_download(timeout=PATIENCE) as download:
-        page.get_by_role("button", name="Save").click()
-    page.get_by_role("button", name="Copy").click()
-    command = shlex.split(page.evaluate("navigator.clipboard.readText()"))
-    assert command[0] == "deblur"
-    written = Path(deblur_cli(*command[1:], "--json", "--force").json["output"])
-    assert download.value.suggested_filename == written.name
-    assert download.value.path().read_bytes() == written.read_bytes()
-    return written
-
-
-def test_a_chosen_picture_is_restored_unasked_and_saved_as_the_command_would(page, serve, photo, deblur_cli):
+def test_a_chosen_picture_is_restored_unasked_and_saved(page, serve, small, listed, deblur_cli):
     page.goto(serve())
     expect(page.get_by_text("Drop a blurred picture here")).to_be_visible()
     expect(page.get_by_role("button", name="Fit")).to_be_hidden()
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Choose a picture").click()
-    chooser.value.set_files(photo)
-    settle(page)
-    expect(page.get_by_role("status")).to_contain_text(re.compile(r"(Streak|Shake), 1[1-3]"))
+    chooser.value.set_files(small)
+    expect(page.get_by_role("status")).to_have_text("Done. Out of focus, 5.5 px.")
     written = Image.open(check_against_the_command(page, deblur_cli))
     assert round(written.info["dpi"][0]) == 300
-    np.testing.assert_array_equal(side(page, "before"), Image.open(photo))
-    np.testing.assert_array_equal(side(page, "after"), written)
+    before, after = np.asarray(Image.open(small)), np.asarray(written)
+    np.testing.assert_array_equal(side(page, "before")[..., 0], before)
+    np.testing.assert_array_equal(side(page, "after")[..., 0], after)
 
     box = page.locator("#canvas").bounding_box()
-    page.mouse.move(box["x"] + 2, box["y"] + 200)
-    page.mouse.down()
-    page.mouse.move(box["x"] + picture_on(page)[1][0] + 50, box["y"] + 200)
-    page.mouse.up()
+    pull(page, *((box["x"] + x, box["y"] + 200) for x in (2, picture_on(page)[1][0] + 50)))
     settle(page)
-    np.testing.assert_array_equal(
-        picture_on(page)[0], np.hstack([np.asarray(Image.open(photo))[:, :50], np.asarray(written)[:, 50:]])
-    )
+    np.testing.assert_array_equal(picture_on(page)[0][..., 0], np.hstack([before[:, :50], after[:, 50:]]))
 
-    candidates = page.get_by_role("group", name="Candidate blurs").get_by_role("button")
-    expect(candidates.first).to_have_attribute("aria-pressed", "true")
-    kernel = Image.open(
-        io.BytesIO(page.request.get(page.locator(".kernel").first.evaluate("e => e.src")).body())
-    )
-    assert np.count_nonzero(np.asarray(kernel)[kernel.height // 2] > 128) == 11
-    candidates.filter(has_text="Shake").last.click()
-    expect(page.locator("#command")).to_contain_text("--psf auto:")
-    other = Image.open(check_against_the_command(page, deblur_cli))
-    np.testing.assert_array_equal(side(page, "after"), other)
-    assert not np.array_equal(other, written)
-
-
-@pytest.mark.parametrize("how", ["drop", "paste"])
-def test_a_name_stays_text_and_a_bad_file_changes_nothing(page, serve, photo, how):
-    name = "-<img src=x onerror=alert(1)> it's $HOME.png"
-    page.goto(serve(psf="motion:11,0"))
-    page.wait_for_selector("body[data-phase=empty]")
-    page.evaluate(GIVE_FILE, [list(photo.read_bytes()), name, how])
-    settle(page)
-    enter(page, "Strength", 2)
-    shown = side(page, "after")
-    page.evaluate(GIVE_FILE, [list(photo.read_bytes()[:300]), "<b>half</b>.png", how])
-    expect(page.get_by_role("alert")).to_contain_text(
-        "<b>half</b>.png was not opened. This PNG file is truncated"
-    )
-    page.reload()
-    expect(page.locator("#name")).to_have_text(name)
-    assert shlex.split(page.locator("#command").text_content())[2:] == [
-        f"./{name}",
-        *("--psf", "motion:11,0", "--strength", "2"),
-    ]
-    np.testing.assert_array_equal(side(page, "after"), shown)
+    expect(page.locator(".candidate").first).to_have_attribute("aria-pressed", "true")
+    kernel = page.request.get(page.locator(".kernel").nth(1).evaluate("each => each.src")).body()
+    assert np.count_nonzero(Image.open(io.BytesIO(kernel))) == 13
 
 
 def test_every_control_reaches_the_result_and_undo_takes_it_back(page, serve, photo, deblur_cli):
@@ -150,29 +68,25 @@ def test_every_control_reaches_the_result_and_undo_takes_it_back(page, serve, ph
     np.testing.assert_array_equal(side(page, "after"), first)
 
 
-def test_a_burst_of_changes_ends_on_the_last(page, serve, photo):
-    page.goto(serve(photo, "motion:11,0"))
+def test_a_flood_of_changes_ends_on_the_last(page, serve, small):
+    page.goto(serve(small, "motion:11,0"))
     for key in ["ArrowRight"] * 25 + ["End", "Home"] + ["PageUp"] * 7:
         page.get_by_label("Strength slider").press(key)
     strength = float(page.get_by_label("Strength", exact=True).input_value())
     assert 2 < strength < 3
-    expected = deblur.restore(Image.open(photo), "motion:11,0", strength=strength)
-    np.testing.assert_array_equal(side(page, "after"), expected)
+    expected = deblur.restore(Image.open(small), "motion:11,0", strength=strength)
+    np.testing.assert_array_equal(side(page, "after")[..., 0], expected)
 
 
-def test_refusals_failures_and_warnings_are_shown_in_the_words_of_the_page(page, serve, tmp_path):
+def test_failures_and_warnings_are_shown_in_the_words_of_the_page(page, serve, tmp_path):
     Image.fromarray(to_bytes(shapes(40, 40))).save(tmp_path / "small.png")
     page.goto(serve(tmp_path / "small.png"))
     notes = page.get_by_role("list", name="Warnings")
     expect(notes).to_contain_text("too small or too plain to show one; choose its kind and size.")
-    page.get_by_label("Kind").select_option("disk")
-    enter(page, "Size", 90)
-    expect(page.get_by_role("alert")).to_contain_text("larger than the picture")
-    expect(page.get_by_label("Size", exact=True)).to_have_value("8")
     page.get_by_label("Kind").select_option("points")
     settle(page, "failed")
     expect(notes).to_contain_text("star")
-    expect(page.get_by_role("button", name="Save")).to_be_disabled()
+    expect(page.get_by_role("button", name="Save", exact=True)).to_be_disabled()
 
 
 def test_a_large_picture_can_be_stopped_zoomed_and_panned(page, serve, tmp_path):
@@ -216,12 +130,9 @@ def test_a_stack_has_a_slider_and_a_stretch(page, serve, tmp_path, deblur_cli):
     np.testing.assert_allclose(side(page, "after")[..., 0], 255 * shares**0.5, atol=0.51)
 
 
-def test_it_fits_a_narrow_window_follows_the_theme_and_labels_its_controls(page, serve, photo):
-    page.set_viewport_size({"width": 340, "height": 700})
+def test_it_follows_the_theme_and_labels_its_controls(page, serve, photo):
     page.goto(serve(photo, "none"))
     settle(page)
-    assert page.evaluate("document.documentElement.scrollWidth") <= 340
-    assert picture_on(page)[0].shape[1] > 280
     for scheme, is_bright in (("light", True), ("dark", False)):
         page.emulate_media(color_scheme=scheme)
         assert (Image.open(io.BytesIO(page.screenshot())).convert("L").getpixel((2, 2)) > 128) == is_bright

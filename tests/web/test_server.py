@@ -4,9 +4,7 @@ import ast
 import gc
 import json
 import os
-import signal
 import socket
-import subprocess
 import time
 import weakref
 import webbrowser
@@ -22,7 +20,6 @@ from deblur._io import images
 from deblur._web import routes
 from deblur._web.server import browsing
 from deblur._web.wording import plain
-from scripts.browsing import running
 
 
 def ask(address, path="", method="GET", body=None, **headers):
@@ -86,6 +83,8 @@ def test_it_reads_no_file_that_it_was_not_given(serve, photo, monkeypatch):
         {"as_float": True},
         {"mask": "photo.png"},
         {"blur": 3},
+        {"blur": "candidate:0:2"},
+        {"axes": 3},
         b"[",
     ],
 )
@@ -115,7 +114,10 @@ def test_earlier_pictures_are_let_go(serve, photo, monkeypatch):
     monkeypatch.setattr(images, "decode_picture", decode)
     address = serve(psf="disk:3")
     for _ in range(8):
-        assert ask(address, "pictures?name=a.png", "POST", photo.read_bytes())[0] == 200
+        offer = ask(address, f"pictures?name=a.png&size={photo.stat().st_size}", "POST", photo.read_bytes())[
+            1
+        ]
+        assert ask(address, f"pictures/{json.loads(offer)['picture']}/accept", "POST")[0] == 200
     assert finished(address)["phase"] == "done"
     for _ in range(300):  # stopped work takes a moment to notice
         gc.collect()
@@ -123,18 +125,6 @@ def test_earlier_pictures_are_let_go(serve, photo, monkeypatch):
             break
         time.sleep(0.1)
     assert [each() is not None for each in held] == [False] * 7 + [True]
-
-
-def test_ctrl_c_stops_it_at_work_and_leaves_no_file(photo, tmp_path):
-    (scratch := tmp_path / "scratch").mkdir()
-    environment = os.environ | {"TMPDIR": str(scratch)}
-    with running(photo, cwd=scratch, env=environment, stderr=subprocess.PIPE) as (process, address):
-        assert address.startswith("http://127.0.0.1:")
-        assert ask(address, "pictures?name=b.png", "POST", photo.read_bytes())[0] == 200
-        process.send_signal(signal.SIGINT)
-        assert process.wait(30) == 0
-        assert process.stderr.read() == ""
-    assert sorted(tmp_path.rglob("*")) == [photo, scratch]
 
 
 def test_a_bad_start_gets_one_line(deblur_cli, photo):

@@ -15,11 +15,12 @@ export async function askJson(...request) {
   return (await ask(...request)).json();
 }
 
-/** Send a file. Unlike fetch, this reports its progress. The promise gives the new state, or null if aborted. */
-export function upload(file, signal, onProgress) {
+/** Send files. Unlike fetch, this reports its progress. The promise gives the answer, or null if aborted. */
+export function upload(files, signal, onProgress) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
-    request.open("POST", `pictures?${new URLSearchParams({ name: file.name })}`);
+    const parts = files.flatMap(({ name, size }) => [["name", name], ["size", size]]);
+    request.open("POST", `pictures?${new URLSearchParams(parts)}`);
     request.responseType = "json";
     request.upload.onprogress = (event) => onProgress(event.loaded / event.total);
     request.onload = () =>
@@ -27,17 +28,17 @@ export function upload(file, signal, onProgress) {
     request.onerror = () => reject(new Refusal("It could not be read or sent; check that it is a file."));
     request.onabort = () => resolve(null);
     signal.onabort = () => request.abort();
-    request.send(file);
+    request.send(new Blob(files));
   });
 }
 
-/** Wrap an async function so that its calls run in turn, and of those that wait only the last one runs. */
+/**
+ * Wrap an async function so that its calls run in turn, and of those that wait only the last one runs.
+ * Each call gives the promise that all have run, which is also the wrapper's `busy` until then.
+ */
 export function latestOnly(send) {
   let waiting = null;
-  const call = async (...values) => {
-    waiting = values;
-    if (call.busy) return;
-    call.busy = true;
+  async function drain() {
     try {
       while (waiting) {
         const next = waiting;
@@ -45,8 +46,19 @@ export function latestOnly(send) {
         await send(...next);
       }
     } finally {
-      call.busy = false;
+      call.busy = null;
     }
-  };
+  }
+  function call(...values) {
+    waiting = values;
+    return (call.busy ??= drain());
+  }
   return call;
+}
+
+/** Let the browser save what the server answers. */
+export async function download(path, name) {
+  const address = URL.createObjectURL(await (await ask(path)).blob());
+  Object.assign(document.createElement("a"), { href: address, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(address), 60_000);
 }

@@ -1,69 +1,49 @@
 // The panel: it shows the settings and what the server found, and reports what the user changes.
 
-import { SIZES, describe, parse, rounded, textOf } from "./blurs.js";
+import { SIZES, describe, parse, rounded, sizesIn, textOf } from "./blurs.js";
+import { $, Dial, Field, Mistake, setText } from "./fields.js";
 
-export const $ = (id) => document.getElementById(id);
 const CONTENTS = { photo: "photograph", graphic: "text or drawing", points: "stars or beads" };
-const USUAL = { extent: 8, noise: 0.01 };
+const USUAL = { extent: 8 };
+const USUAL_NOISE = 0.01;
 
-/** Leave an unchanged text alone, so that a selection in it lasts and a screen reader stays quiet. */
-export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
-}
-
-/** Do not overwrite what the user is typing. */
-function setField(field, value) {
-  if (!field.dataset.typing) field.value = value;
-}
-
-/** A slider and a number field for one quantity. The slider is logarithmic unless it starts at 0. */
-class Dial {
-  constructor(id, least, most, onChange) {
-    Object.assign(this, { field: $(id), slider: $(`${id}-slider`), least, most });
-    Object.assign(this.slider, { min: 0, max: least ? 240 : most, step: least ? 1 : 0.5 });
-    this.slider.addEventListener("input", () => {
-      const place = this.slider.valueAsNumber;
-      this.fromSlider = this.least ? rounded(this.least * (this.most / this.least) ** (place / 240)) : place;
-      onChange(this.fromSlider, id);
-    });
-    this.field.addEventListener("change", () => {
-      onChange(Number.isFinite(this.field.valueAsNumber) ? this.field.valueAsNumber : this.value);
-    });
-  }
-
-  show(value, shown = value) {
-    this.value = value;
-    setField(this.field, shown);
-    this.slider.setAttribute("aria-valuetext", `${shown} ${this.field.parentElement.textContent}`);
-    if (value === this.fromSlider) return;
-    this.fromSlider = null;
-    this.slider.value = this.least ? (240 * Math.log(value / this.least)) / Math.log(this.most / this.least) : value;
-  }
+function readRegion(text) {
+  if (/^\s*(\d{1,9}[\s,]+){3}\d{1,9}\s*$/.test(text)) return { region: text.match(/\d+/g).map(Number) };
+  if (!text.trim()) return { region: null };
+  throw new Mistake("Write the region as X,Y,W,H in whole pixels, such as 100,50,400,300.");
 }
 
 export class Controls {
   #blur = {};
+  #angle = 0; // of the last streak
+  #sides = [];
   #found = USUAL;
   #isTypingFormula = false;
   #drawn = {};
 
-  /** `steer` takes the changed settings, and the name of the slider if the change is part of a drag. */
-  constructor(steer, complain) {
-    const reshape = (change, drag) => steer({ blur: textOf({ ...this.#blur, ...change }) }, drag);
+  /**
+   * `steer` takes the changed settings, and the name of the slider if the change is part of a drag. It promises
+   * to tell whether they were accepted. `redraw` asks for a call of `show`.
+   */
+  constructor(steer, complain, redraw) {
+    const host = { steer, complain, redraw };
+    const reshape = (change) => ({ blur: textOf({ ...this.#blur, ...change }) });
     this.steer = steer;
-    this.size = new Dial("size", 1, 100, (size, drag) => reshape({ size }, drag));
-    this.angle = new Dial("angle", 0, 180, (angle, drag) => reshape({ angle }, drag));
-    this.strength = new Dial("strength", 0.1, 10, (strength, drag) => steer({ strength }, drag));
-    this.noise = new Dial("noise", 0.05, 20, (percent, drag) => steer({ noise: rounded(percent / 100, 6) }, drag));
+    this.size = new Dial("size", "blur", host, (size) => reshape({ size }));
+    this.angle = new Dial("angle", "blur", host, (angle) => reshape({ angle: Number(angle.toFixed(3)) }));
+    this.strength = new Dial("strength", "strength", host, (strength) => ({ strength }));
+    this.noise = new Dial("noise", "noise", host, (percent) => ({ noise: rounded(percent / 100, 6) }));
+    this.angle.limit([-360, 360], [0, 180], 0.5);
+    this.strength.limit([0.1, 10], [0.1, 10]);
+    this.noise.limit([0, 99], [0.05, 20]);
+    this.formula = new Field("formula", "blur", host, (text) => ({ blur: text.trim() || "auto" }));
+    this.region = new Field("region", "region", host, readRegion);
+    this.axes = new Field("axes", "axes", host, (text) => ({ axes: text.trim().toUpperCase() || null }));
+    this.fields = [this.size, this.angle, this.formula, this.strength, this.noise, this.region, this.axes];
 
-    for (const field of $("panel").querySelectorAll("[type=number], [type=text]")) {
-      field.addEventListener("input", () => (field.dataset.typing = "yes"));
-      for (const type of ["change", "blur"]) field.addEventListener(type, () => delete field.dataset.typing, true);
-    }
     const on = (id, change) => $(id).addEventListener("change", ({ target }) => steer(change(target)));
     on("kind", ({ value }) => this.#kindChosen(value));
-    on("formula", ({ value }) => ({ blur: value.trim() || "auto" }));
-    on("measure-noise", ({ checked }) => ({ noise: checked ? null : rounded(this.#found.noise, 2) }));
+    on("measure-noise", ({ checked }) => ({ noise: checked ? null : rounded(this.#found.noise || USUAL_NOISE, 2) }));
     on("content", ({ value }) => ({ content: value }));
     on("quality", ({ value }) => ({ quality: value || null }));
     on("floats", ({ checked }) => ({ as_float: checked }));
@@ -71,44 +51,58 @@ export class Controls {
       format: value === this.picture.format ? null : value,
       as_float: $("floats").checked && this.picture.float_formats.includes(value),
     }));
-    on("region", ({ value }) => {
-      if (/^\s*(\d{1,9}[\s,]+){3}\d{1,9}\s*$/.test(value)) return { region: value.match(/\d+/g).map(Number) };
-      if (!value.trim()) return { region: null };
-      complain("Write the region as X,Y,W,H in whole pixels, such as 100,50,400,300.");
-      return {};
-    });
     $("whole").addEventListener("click", () => steer({ region: null }));
   }
 
   /** Prepare for a picture, as the server describes it. */
   open(picture, base) {
     Object.assign(this, { picture, base });
-    this.#found = USUAL;
-    this.#isTypingFormula = false;
+    [this.#found, this.#angle, this.#isTypingFormula, this.#drawn] = [USUAL, 0, false, {}];
+    this.release(picture.first);
     $("format").replaceChildren(...Object.entries(picture.formats).map(([key, title]) => new Option(title, key)));
     Object.assign(this.#kindOption("given"), { hidden: !picture.given, text: `As given: ${picture.given}` });
-    $("display").hidden = !picture.measurement && picture.bits <= 8;
+    $("display").hidden = !picture.stretched && picture.bits <= 8;
+    $("axes-row").hidden = picture.pages.length === 1;
+    $("notes").replaceChildren();
+    $("panel").scrollTop = 0;
+  }
+
+  /** Forget what was typed for these settings, since they have been set anew. */
+  release(settings) {
+    for (const field of this.fields) if (field.setting in settings) field.release();
+  }
+
+  /** Send all that is typed. The promise gives a field that was refused, if there is one. */
+  async commit() {
+    for (const field of this.fields) if (!(await field.commit())) return field;
+    return null;
   }
 
   show(settings, state) {
     const { outcome } = state;
-    if (outcome) this.#found = { ...outcome, extent: outcome.extent || USUAL.extent, noise: outcome.noise || USUAL.noise };
-    this.#showBlur(settings.blur);
+    if (outcome) this.#found = { ...outcome, extent: outcome.extent || USUAL.extent };
+    const shortest = (side) => this.picture.pages.reduce((least, page) => Math.min(least, page[side]), Infinity);
+    this.#sides = settings.region?.slice(2) ?? ["width", "height"].map(shortest);
+    this.#showBlur(settings.blur, state);
     this.strength.show(settings.strength);
-    const noise = 100 * (settings.noise ?? this.#found.noise);
-    this.noise.show(rounded(noise, 6), settings.noise === null && !this.#found.psf ? "" : rounded(noise, noise < 0.1 ? 2 : 3));
+    const noise = 100 * (settings.noise ?? this.#found.noise ?? USUAL_NOISE);
+    const measured = this.#found.noise ? rounded(noise, noise < 0.1 ? 2 : 3) : "";
+    this.noise.show(rounded(noise, 6), settings.noise === null ? measured : rounded(noise, 6));
     $("measure-noise").checked = settings.noise === null;
     $("content").value = settings.content;
     $("quality").value = settings.quality ?? "";
     const automatic = (isAutomatic, found) => (isAutomatic && found ? `Automatic: ${found}` : "Automatic");
     setText($("content")[0], automatic(settings.content === "auto", CONTENTS[outcome?.content] ?? outcome?.content));
     setText($("quality")[0], automatic(!settings.quality, outcome?.quality));
-    setField($("region"), settings.region?.join() ?? "");
+    this.region.show(settings.region?.join() ?? "");
+    this.axes.show(settings.axes ?? "");
     $("whole").disabled = !settings.region;
     $("format").value = settings.format ?? this.picture.format;
     $("floats").checked = settings.as_float;
-    $("floats-row").hidden = !(this.picture.integers && this.picture.float_formats.includes($("format").value));
+    $("floats").disabled = !(this.picture.integers && this.picture.float_formats.includes($("format").value));
     setText($("command"), state.command);
+    $("save-blur").disabled = !state.blur_file;
+    this.#showCheck(state);
     this.#showCandidates(settings.blur, state);
     this.#showNotes(state);
   }
@@ -120,36 +114,56 @@ export class Controls {
   /** A new kind keeps the blur's extent. A formula changes nothing until it is typed. */
   #kindChosen(kind) {
     this.#isTypingFormula = kind === "formula";
-    if (kind === "formula") return {};
-    const isSized = SIZES[kind] && kind !== "shake";
-    const size = isSized ? rounded(this.#found.extent / SIZES[kind].across) : undefined;
-    return { blur: textOf({ kind, size, angle: this.#blur.angle }) };
+    if (kind === "formula") {
+      for (const dial of [this.size, this.angle]) dial.release();
+      return {};
+    }
+    if (!SIZES[kind] || kind === "shake") return { blur: kind };
+    const { kind: old, size } = this.#blur;
+    const extent = size ? size * SIZES[old].across : this.#found.extent;
+    const [least, most] = sizesIn(this.#sides, kind, this.#angle);
+    const fitting = Math.min(Math.max(rounded(extent / SIZES[kind].across), least), most);
+    return { blur: textOf({ kind, size: fitting, angle: this.#angle }) };
   }
 
-  /** The size and the angle of an automatic blur are shown too, and moving one takes the blur over. */
-  #showBlur(text) {
+  /** The size and the angle of an automatic or a chosen blur are shown too, and moving one takes the blur over. */
+  #showBlur(text, { settings, candidates }) {
     const asked = parse(text);
     const isFound = ["auto", "soft", "given"].includes(asked.kind) && this.#found.psf;
-    this.#blur = isFound ? parse(this.#found.psf) : asked;
+    const chosen = { kind: "shake", size: candidates.find(({ blur }) => blur === text)?.extent };
+    this.#blur = isFound ? parse(this.#found.psf) : asked.kind === "candidate" ? chosen : asked;
     const { kind, size, angle } = this.#blur;
-    if (this.#drawn.blur !== text) this.#isTypingFormula = false;
-    this.#drawn.blur = text;
-    $("kind").value = this.#isTypingFormula ? "formula" : asked.kind;
+    if (this.#drawn.blur !== settings.blur) this.#isTypingFormula = false;
+    this.#drawn.blur = settings.blur;
+    $("kind").value = this.#isTypingFormula || this.formula.isHeld ? "formula" : asked.kind;
     $("formula-row").hidden = $("kind").value !== "formula";
-    setField($("formula"), asked.kind === "formula" ? text : "");
-    $("size-row").hidden = !SIZES[kind] || this.#isTypingFormula;
-    $("angle-row").hidden = kind !== "motion" || this.#isTypingFormula;
-    if (SIZES[kind]) Object.assign(this.size, SIZES[kind]).show(size ?? Math.round(this.#found.extent));
-    if (kind === "motion") this.angle.show(angle);
+    $("size-row").hidden = $("angle-row").hidden = !$("formula-row").hidden;
+    this.formula.show(asked.kind === "formula" ? text : "");
+    this.size.enable(Boolean(SIZES[kind]));
+    this.angle.enable(kind === "motion");
+    if (kind === "motion") this.angle.show((this.#angle = angle));
+    if (!SIZES[kind]) return;
+    const top = Math.min(SIZES[kind].most, sizesIn(this.#sides, kind)[1]);
+    const bottom = SIZES[kind].least < top ? SIZES[kind].least : sizesIn(this.#sides, kind)[0];
+    this.size.limit(sizesIn(this.#sides, kind, angle), [bottom, top], SIZES[kind].whole ? 1 : 0);
+    this.size.show(size ?? Math.round(this.#found.extent));
+  }
+
+  #showCheck({ check }) {
+    const worst = check && Math.max(check.chi_square, check.coarse_chi_square);
+    const verdict = check && `${check.fits ? "Good" : "Poor"}, χ² = ${worst.toFixed(worst < 100 ? 2 : 0)}`;
+    setText($("check"), !check ? "Not checked yet" : check.fits === null ? "No kernel to check" : verdict);
   }
 
   #showCandidates(blur, { shortlist, candidates }) {
-    const key = `${this.base}candidates/${shortlist}/`;
-    if (this.#drawn.candidates !== key + candidates.length) {
-      this.#drawn.candidates = key + candidates.length;
-      $("candidates").replaceChildren(...candidates.map((each, index) => this.#candidate(each, key + (index + 1))));
+    const [base, key] = [`${this.base}candidates/${shortlist}/`, JSON.stringify([shortlist, candidates])];
+    if (this.#drawn.candidates !== key) {
+      this.#drawn.candidates = key;
+      $("candidates").replaceChildren(...candidates.map((each) => this.#candidate(each, base + each.rank)));
     }
     for (const button of $("candidates").children) button.setAttribute("aria-pressed", button.value === blur);
+    const waiting = blur === "auto" ? "The candidate blurs appear here." : "The kind “Automatic” lists candidate blurs here.";
+    $("candidates").dataset.hint = this.picture.frames ? "A burst has no list of candidates." : waiting;
   }
 
   #candidate(candidate, address) {
@@ -168,13 +182,14 @@ export class Controls {
     return button;
   }
 
-  /** The last notes stay until the new ones are known, or the panel would jump under a dragged slider. */
-  #showNotes({ notes, error, outcome, picture }) {
+  /** The last notes stay until the new ones are known, or they would flicker under a dragged slider. */
+  #showNotes({ notes, error, outcome }) {
     const all = error ? [{ level: "Error", text: error }, ...notes] : notes;
-    const isKnown = outcome || error || picture !== this.#drawn.picture;
-    if (!isKnown || $("panel").matches(":active") || this.#drawn.notes === JSON.stringify(all)) return;
-    Object.assign(this.#drawn, { picture, notes: JSON.stringify(all) });
+    const isKnown = outcome || error || !this.#drawn.notes;
+    if (!isKnown || this.#drawn.notes === JSON.stringify(all)) return;
+    this.#drawn.notes = JSON.stringify(all);
     const item = ({ level, text }) => Object.assign(document.createElement("li"), { className: level, textContent: text });
     $("notes").replaceChildren(...all.map(item));
+    $("notes").scrollTop = 0;
   }
 }

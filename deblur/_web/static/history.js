@@ -6,6 +6,7 @@ export class SettingsHistory {
   past = [];
   future = [];
   #drag = null;
+  #overwritten = null; // what could be redone before the latest step
 
   constructor(settings) {
     this.now = settings;
@@ -13,7 +14,10 @@ export class SettingsHistory {
 
   /** All the changes of one `drag` make one step. */
   push(settings, drag = null) {
-    if (!drag || drag !== this.#drag) this.past.push(this.now);
+    if (!drag || drag !== this.#drag) {
+      this.past.push(this.now);
+      this.#overwritten = this.future;
+    }
     [this.now, this.future, this.#drag] = [settings, [], drag];
   }
 
@@ -31,13 +35,16 @@ export class SettingsHistory {
 
   /** Go back to the settings that the server has, since it refused the latest. */
   revertTo(settings) {
-    if (this.past.length && same(this.past.at(-1), settings)) this.past.pop();
-    [this.now, this.#drag] = [settings, null];
+    if (this.past.length && same(this.past.at(-1), settings)) {
+      this.past.pop();
+      this.future = this.#overwritten ?? this.future;
+    }
+    [this.now, this.#drag, this.#overwritten] = [settings, null, null];
   }
 
   #move(from, to) {
     if (!from.length) return;
     to.push(this.now);
-    [this.now, this.#drag] = [from.pop(), null];
+    [this.now, this.#drag, this.#overwritten] = [from.pop(), null, null];
   }
 }

@@ -9,6 +9,8 @@ export class Stage {
   /** The region as [x, y, width, height], and the line or the box that is being dragged out. */
   region = null;
   sketch = null;
+  /** The bitmap of the blur map, which takes the place of the blurred side. */
+  map = null;
   /** CSS pixels to a pixel of the picture, and the point of the picture in the middle of the canvas. */
   #camera = { scale: 1, x: 0, y: 0 };
   #target = null;
@@ -135,6 +137,9 @@ export class Stage {
       context.rect(from, 0, to - from, height);
       context.clip();
       tiles.draw(context, side, view, place, scale);
+      if (this.map && side === "before") {
+        context.drawImage(this.map, left, top, tiles.size.width * scale, tiles.size.height * scale);
+      }
       context.restore();
     }
     this.#drawMarks(place);
