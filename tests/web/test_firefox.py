@@ -78,4 +78,4 @@ def test_a_picture_is_opened_steered_and_saved(firefox, serve, photo, deblur_cli
     find("#divider").send_keys(Keys.HOME)
     address = firefox.execute_script("return arguments[0].toDataURL()", [find("#canvas[data-settled]")])
     canvas = Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2])))
-    np.testing.assert_array_equal(canvas.crop(canvas.getbbox()).convert("RGB"), Image.open(saved))
+    np.testing.assert_array_equal(canvas.crop(canvas.getbbox()).convert("L"), Image.open(saved))
