@@ -24,6 +24,7 @@ _ON_THE_PAGE = {
     r"name its axes, as in --axes (\w+)( or axes='\w+')?": r"name them under Axes, as in \1",
     r"give --axes Z": "set Axes to Z",
     r"give frames of one scene": "files that are opened together must be frames of one scene",
+    r"blurred by this PSF": "blurred in this way",
     r"\bPSF\b": "blur",
 }
 _PARTICULARS = re.compile(r";.*|\d[\d.e+-]*|s\b|\bwas\b|\bwere\b")
