@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pytest
 from PIL import Image
+from skimage import data
 
 from deblur._estimation.blur.estimate import WEAK, BlurEstimate
 from deblur._estimation.blur.score import DO_NOTHING, ScoredKernel
@@ -67,9 +68,11 @@ def photo(tmp_path):
 
 @pytest.fixture
 def small(tmp_path):
-    """Grey shapes of 80×64 under a disc of 5.5 pixels."""
+    """A grey photograph of 80×64 under a disc of 5.5 pixels. Its plan takes less time than a drawing's."""
     path = tmp_path / "small.png"
-    Image.fromarray(to_bytes(blurred(shapes(64, 80), DISK.kernel, 0.005))).save(path, dpi=(300, 300))
+    Image.fromarray(to_bytes(blurred(data.camera()[100:164, 200:280] / 255, DISK.kernel, 0.005))).save(
+        path, dpi=(300, 300)
+    )
     return path
 
 

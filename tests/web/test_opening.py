@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 from playwright.sync_api import expect
+from skimage import data
 
 from deblur._io import images
 from deblur._pipeline import study
@@ -144,7 +145,7 @@ def test_nearly_equal_notes_on_the_pages_are_one(page, serve, tmp_path, monkeypa
 
 
 def test_several_dropped_files_are_one_burst(page, serve, deblur_cli):
-    scene, paths = shapes(72, 88), [Path(f"{name}.png") for name in "abcd"]
+    scene, paths = data.camera()[100:172, 200:288] / 255, [Path(f"{name}.png") for name in "abcd"]
     for shift, path in enumerate(paths[1:]):
         frame = blurred(scene, noise=0.02, seed=shift)[shift : shift + 64, 2 * shift : 2 * shift + 80]
         Image.fromarray(to_bytes(frame)).save(path)

@@ -69,12 +69,12 @@ def test_every_control_reaches_the_result_and_undo_takes_it_back(page, serve, ph
 
 
 def test_a_flood_of_changes_ends_on_the_last(page, serve, small):
-    page.goto(serve(small, "motion:11,0"))
+    page.goto(serve(small, "disk:5.5"))
     for key in ["ArrowRight"] * 25 + ["End", "Home"] + ["PageUp"] * 7:
         page.get_by_label("Strength slider").press(key)
     strength = float(page.get_by_label("Strength", exact=True).input_value())
     assert 2 < strength < 3
-    expected = deblur.restore(Image.open(small), "motion:11,0", strength=strength)
+    expected = deblur.restore(Image.open(small), "disk:5.5", strength=strength)
     np.testing.assert_array_equal(side(page, "after")[..., 0], expected)
 
 
