@@ -69,7 +69,7 @@ def _defocus(like: Tensor, rng: np.random.Generator) -> Blurs:
 
 def _tilt(like: Tensor, rng: np.random.Generator) -> Blurs:
     middle, along = _size((0.5, 7), rng), ramp(like, rng.uniform(0, 360)) - 0.5
-    if rng.random() < 0.2:
+    if rng.random() < 0.4:
         sigmas = (middle / 3 + rng.uniform(0.5, 2) * along).abs()
         return Blurs([partial(optics.vary, sizes=sigmas, kernel=kernels.gaussian, step=0.5)])
     radii = (middle + rng.uniform(1, 4) * along).abs()
@@ -111,6 +111,12 @@ def _walk(like: Tensor, rng: np.random.Generator) -> Blurs:
     return Blurs([partial(optics.move, motion=each) for each in [motion, nearer][: rng.choice([1, 1, 1, 2])]])
 
 
+def _roll(like: Tensor, rng: np.random.Generator) -> Blurs:
+    """A camera that turns about a point in or near the frame, where the picture stays sharp."""
+    down, across = rng.uniform(-0.3, 1.3, 2)
+    return Blurs([partial(optics.roll, degrees=log_uniform(1, 6, rng), pivot=(down, across))])
+
+
 def _moving(like: Tensor, rng: np.random.Generator) -> Blurs:
     """An object that moves before a ground at rest, or one that the camera follows, or both in motion."""
     ground, subject = _pan(like, rng).layers[0], _pan(like, rng).layers[0]
@@ -124,8 +130,9 @@ KINDS: dict[str, tuple[float, Callable[[Tensor, np.random.Generator], Blurs]]] =
     "tilt": (0.13, _tilt),
     "depth": (0.17, _depth),
     "shake": (0.04, _shake),
-    "pan": (0.14, _pan),
-    "walk": (0.21, _walk),
+    "pan": (0.11, _pan),
+    "walk": (0.18, _walk),
+    "roll": (0.06, _roll),
     "moving": (0.06, _moving),
 }
 """Each kind of capture, with its share of the training examples and the function that draws its blurs."""

@@ -25,7 +25,7 @@ from scripts.camera.captures import capture
 from scripts.camera.scenes import Scenes, photograph_files
 from scripts.commands import command, data_option
 from scripts.training.blind_examples import SIDE, Loss, Pool, as_example, gain
-from scripts.training.steps import Muon
+from scripts.training.steps import Muon, bfloat16_option, use_bfloat16
 
 WARM_UP_STEPS, DECAY_SHARE, AVERAGED_STEPS = 40, 0.8, 200
 POOL_SIZE, USES, HELD_OUT_EVERY = 4000, 2.7, 16
@@ -41,12 +41,14 @@ class Progress:
 class Training:
     """A network, its running average and its optimisers: Muon for the inner matrices, Adam for the rest."""
 
-    def __init__(self, network: BlindNetwork, rate: float) -> None:
+    def __init__(self, network: BlindNetwork, rate: float, bfloat16: bool = False) -> None:
         self.network, self.average, self.progress = network, copy.deepcopy(network).eval(), Progress()
+        if bfloat16:
+            use_bfloat16(network)
         self.rates = rate, rate / 4
         inner = {each for each in network.parameters() if each.ndim > 1 and len(each) > 16}
         self.optimisers = (
-            Muon([each for each in network.parameters() if each in inner], rate),
+            Muon([each for each in network.parameters() if each in inner], rate, bfloat16),
             torch.optim.Adam([each for each in network.parameters() if each not in inner], betas=(0.9, 0.99)),
         )
 
@@ -128,6 +130,7 @@ def _starting_weights(start: str) -> Path:
 @click.option(
     "--held-out", type=click.IntRange(min=1), default=200, show_default=True, help="Captures to validate on."
 )
+@bfloat16_option
 def main(
     data: Path,
     minutes: float,
@@ -138,6 +141,7 @@ def main(
     batch: int,
     rate: float,
     held_out: int,
+    bfloat16: bool,
 ) -> None:
     files, checkpoint = photograph_files(data / "training"), output.with_suffix(".checkpoint")
     if len(files) < 2:
@@ -148,7 +152,7 @@ def main(
         network = BlindNetwork()
     if start:
         network.load_state_dict(load_file(_starting_weights(start)))
-    training, loss = Training(network.to(device), rate), Loss().to(device)
+    training, loss = Training(network.to(device), rate, bfloat16), Loss().to(device)
     if checkpoint.exists():
         training.resume(checkpoint)
     progress, validation = training.progress, Validation(Scenes(files[::HELD_OUT_EVERY], 1, device), held_out)
@@ -171,10 +175,11 @@ def main(
         progress.seconds = time.monotonic() - began
         if is_finished() or progress.seconds > saved + SECONDS_BETWEEN_CHECKPOINTS:
             training.write(checkpoint, output)
-            refined, filtered, entropy = torch.stack(terms).mean(0).tolist()
+            refined, harm, filtered, entropy = torch.stack(terms).mean(0).tolist()
             print(
-                f"step {progress.steps}, {progress.seconds / 60:.1f} min: gain {refined:.2f} dB, filter "
-                f"{filtered:.2f} dB, cross-entropy {entropy:.2f}; {validation.report(training.average)}",
+                f"step {progress.steps}, {progress.seconds / 60:.1f} min: gain {refined:.2f} dB, harm "
+                f"{harm:.2f} dB, filter {filtered:.2f} dB, cross-entropy {entropy:.2f}; "
+                f"{validation.report(training.average)}",
                 flush=True,
             )
             saved, terms = progress.seconds, []

@@ -22,6 +22,8 @@ LABEL_SHARPNESS = 25
 LABEL_WEIGHT = 0.25
 BLOCK = 8
 """Half of the gain is counted block by block, where a ring on a smooth ground costs as much as it shows."""
+HARM_WEIGHT, UNSEEN_HARM = 0.6, 1e-5
+"""A part of the frame that gets worse costs again by this weight, down to this squared error (50 dB)."""
 
 
 def as_example(taken: Capture) -> Tensor:
@@ -50,17 +52,22 @@ class Pool:
         return torch.stack([each.flip(2) if self._rng.random() < 0.5 else each for each in turned])
 
 
-def gain(correction: Tensor, wanted: Tensor, block: int | None = None) -> Tensor:
-    """Return by how many decibels a correction lowers the error of each example, or of its mean block."""
+def block_gains(correction: Tensor, wanted: Tensor, block: int | None, harmless: float) -> Tensor:
+    """Return by how many decibels a correction lowers the error of each block of each example."""
     before, after = (
-        functional.avg_pool2d(error.square(), block or error.shape[2:]) + HARMLESS
+        functional.avg_pool2d(error.square(), block or error.shape[2:]) + harmless
         for error in (wanted, wanted - correction)
     )
-    return 10 * (before / after).log10().mean((1, 2, 3))
+    return 10 * (before / after).log10().flatten(1)
+
+
+def gain(correction: Tensor, wanted: Tensor, block: int | None = None) -> Tensor:
+    """Return the gain of each example, or of its mean block."""
+    return block_gains(correction, wanted, block, HARMLESS).mean(1)
 
 
 class Loss(nn.Module):
-    """The sum of three terms: the U-Net's gain, the Wiener filter's gain, and the classifier's cross-entropy.
+    """The U-Net's gain and harm, the Wiener filter's gain, and the classifier's cross-entropy.
 
     A window's label comes from the truth alone: it is those blurs of the bank whose filters restore it best.
     So curved paths, occlusions and clipped lights need no labels of their own.
@@ -81,7 +88,7 @@ class Loss(nn.Module):
     def forward(
         self, network: BlindNetwork, batch: Tensor, rng: np.random.Generator
     ) -> tuple[Tensor, Tensor]:
-        """Return the loss, and its three terms for the log."""
+        """Return the loss, and its four terms for the log."""
         # The windows lie at a random offset, and reach past the border in some batches as they do in use.
         top, left = np.clip(rng.integers(-4, 2 * HOP + 5, 2), 0, 2 * HOP)
         light, true_light = filters.to_light(batch[:, :1]), filters.to_light(batch.sum(1, keepdim=True))
@@ -110,5 +117,6 @@ class Loss(nn.Module):
             drafts = make_drafts(part[:, :1], spectra[windows], (careful[windows], bold[windows]))
         correction = network.refiner(part[:, :1], drafts, belief.features[windows])
         refined = (gain(correction, part[:, 1:]) + gain(correction, part[:, 1:], BLOCK)).mean() / 2
-        loss = LABEL_WEIGHT * entropy - (refined + filtered) * math.log(10) / 10
-        return loss, torch.stack([refined, filtered, entropy]).detach()
+        harm = (-block_gains(correction, part[:, 1:], HOP, UNSEEN_HARM)).relu().mean()
+        loss = LABEL_WEIGHT * entropy - (refined + filtered - HARM_WEIGHT * harm) * math.log(10) / 10
+        return loss, torch.stack([refined, harm, filtered, entropy]).detach()

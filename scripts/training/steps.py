@@ -33,8 +33,9 @@ out_option = click.option(
 class Muon(torch.optim.Optimizer):
     """Nesterov's momentum, with each layer's step made the nearest orthogonal matrix (Jordan, 2024)."""
 
-    def __init__(self, parameters: Sequence[Tensor], lr: float) -> None:
+    def __init__(self, parameters: Sequence[Tensor], lr: float, bfloat16: bool = False) -> None:
         super().__init__(parameters, {"lr": lr})
+        self._dtype = torch.bfloat16 if bfloat16 else torch.float32
 
     @torch.no_grad()
     def step(self) -> None:  # type: ignore[override]
@@ -43,7 +44,7 @@ class Muon(torch.optim.Optimizer):
                 if "momentum" not in (state := self.state[weights]):
                     state["momentum"] = torch.zeros_like(weights)
                 step = weights.grad.lerp(state["momentum"].lerp_(weights.grad, 0.05), 0.95).flatten(1)
-                step /= step.norm() + 1e-12
+                step = (step / (step.norm() + 1e-12)).to(self._dtype)
                 for _ in range(5):  # Newton and Schulz's iteration
                     gram = step @ step.T
                     step = torch.addmm(
@@ -75,10 +76,10 @@ class Learner:
 
 
 def use_bfloat16(network: nn.Module) -> None:
-    """Let the inner convolutions compute in bfloat16. Their weights and results stay float32."""
+    """Let the inner layers compute in bfloat16. Their weights and results stay float32."""
     for layer in network.modules():
-        if isinstance(layer, nn.Conv2d | nn.ConvTranspose2d) and layer.out_channels >= FEWEST_FEATURES:
-            layer.forward = torch.autocast("cpu")(layer.forward)  # type: ignore[method-assign]
+        if getattr(layer, "out_channels", getattr(layer, "out_features", 0)) >= FEWEST_FEATURES:
+            layer.forward = torch.autocast("cpu")(layer.forward)
             layer.register_forward_hook(lambda _layer, _inputs, result: result.float())
 
 
