@@ -16,6 +16,8 @@ LUMA = (0.299, 0.587, 0.114)
 
 def grey(image: Image.Image) -> NDArray:
     """Return the luma, from 0 to 1."""
+    if image.mode == "I;16":
+        return np.asarray(image) / 65535
     return np.asarray(image.convert("RGB"), float) @ LUMA / 255
 
 

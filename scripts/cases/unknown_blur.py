@@ -22,11 +22,12 @@ from scripts.camera.captures import capture
 from scripts.camera.chance import log_uniform, ramp, smooth_field
 from scripts.camera.scenes import Scenes, outline, photograph_files
 from scripts.camera.textbook import degrade, reference_kernel
-from scripts.metrics import grey
+from scripts.cases.varying import varying_case
+from scripts.metrics import LUMA, grey
 
 Random = np.random.Generator
 SIDES = (160, 192, 192, 224, 224, 256, 256, 320, 384)
-REAL_SIDE = 512
+LARGE_SIDE, REAL_SIDE = 416, 512
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,9 @@ class Shot:
         return Image.open(io.BytesIO(self.file))
 
 
-def _png(values: NDArray) -> bytes:
-    Image.fromarray(eight_bits(values)).save(file := io.BytesIO(), "PNG", compress_level=1)
+def _png(values: NDArray, *, deep: bool = False) -> bytes:
+    samples = np.rint(65535 * values.clip(0, 1)).astype(np.uint16) if deep else eight_bits(values)
+    Image.fromarray(samples).save(file := io.BytesIO(), "PNG", compress_level=1)
     return file.getvalue()
 
 
@@ -94,6 +96,9 @@ def _scene(data: Path, channels: int, subject: str, side: int, rng: Random) -> N
         return np.dstack([made[subject](side, rng)] * channels)
     scenes = _scenes(data, channels)
     drawn = scenes.print(side, rng) if subject == "print" else scenes.draw(side, rng)
+    if subject == "print" and rng.random() < 0.5:  # The edge of the page, and a dark desk beyond it.
+        page = ramp(drawn, 90 * rng.integers(4) + rng.normal(0, 5)) > rng.uniform(0.1, 0.3)
+        drawn = drawn.where(page, rng.uniform(0, 0.2))
     return drawn.movedim(0, 2).double().numpy()
 
 
@@ -112,7 +117,10 @@ def _by_a_camera(family: str, subjects: str, data: Path, side: int, rng: Random)
     subject, kernel = str(rng.choice(subjects.split())), _kernel(family, side, rng)
     light = srgb_to_light(_scene(data, 3, subject, side + len(kernel) - 1, rng))
     light = bayer.at_night(light * rng.uniform(0.3, 1), rng) if subject == "night" else light
-    shot = bayer.photograph("", light, kernel, log_uniform(700, 60000, rng), rng, (65, 99))
+    is_clean = rng.random() < 0.4  # as a large picture is at half size, where a wide kernel is measured
+    photons = log_uniform(2e4, 3e5, rng) if is_clean else log_uniform(700, 60000, rng)
+    coarsest = 94 if is_clean else 30 if subject == "print" else 65
+    shot = bayer.photograph("", light, kernel, photons, rng, (coarsest, 100))
     if family == "none":
         return Shot(f"sharp {subject}", shot.file, grey(shot.image()))
     truth = ndimage.gaussian_filter(grey(shot.truth), bayer.LENS_SIGMA)
@@ -131,6 +139,33 @@ def _by_the_textbook(family: str, subjects: str, data: Path, side: int, rng: Ran
     return Shot(f"{family} {subject}", file, case.truth, kernel)
 
 
+def _by_an_editor(families: str, data: Path, side: int, rng: Random) -> Shot:
+    """A filter of the stored values, with no noise but their rounding to 8 or 16 bits."""
+    family, subject = (str(rng.choice(each.split())) for each in (families, _ANY))
+    kernel = _kernel(family, side, rng)
+    blurred, truth = through_a_window(_scene(data, 1, subject, side + len(kernel) - 1, rng)[..., 0], kernel)
+    return Shot(f"{family} {subject}", _png(blurred, deep=rng.random() < 0.5), truth, kernel)
+
+
+def _smoothly_drawn(data: Path, side: int, rng: Random) -> Shot:
+    """A sharp drawing, whose edges a renderer or a resizing has smoothed over a pixel or two."""
+    subject = str(rng.choice(["pattern", "pattern", "print", "cells"]))
+    drawn = ndimage.gaussian_filter(_scene(data, 1, subject, side, rng)[..., 0], rng.uniform(0.3, 0.75))
+    drawn = (drawn - drawn.min()) / (np.ptp(drawn) or 1) if rng.random() < 0.5 else drawn
+    return Shot(f"sharp {subject}", _png(drawn), eight_bits(drawn) / 255)
+
+
+def _large(kinds: str, data: Path, _: int, rng: Random) -> Shot:
+    """A larger part of a photograph, sharp or under a blur that fades to nothing in some part of it."""
+    kind = str(rng.choice(kinds.split()))
+    scene = _scenes(data, 3).photograph(LARGE_SIDE, rng).movedim(0, 2).double().numpy()
+    if kind == "sharp":
+        file = _png(scene + rng.normal(0, rng.uniform(0, 0.01), scene.shape))
+        return Shot(kind, file, grey(Image.open(io.BytesIO(file))))
+    observed = varying_case(kind, int(rng.integers(1000)), scene) / 255
+    return Shot("tilt" if kind == "focus" else kind, _png(observed), scene @ LUMA)
+
+
 def _in_layers(kind: str, data: Path, side: int, rng: Random) -> Shot:
     shot = capture(_scenes(data, 1), side, rng, kind)
     observed = eight_bits(shot.observed[0].numpy()) / 255
@@ -147,23 +182,26 @@ KINDS: list[tuple[int, Callable[[Path, int, Random], Shot]]] = [
     (2, partial(_by_the_textbook, "shake", "scene scene scene print")),
     (3, partial(_by_the_textbook, "gaussian", _ANY + " cells")),
     (1, partial(_by_the_textbook, "disk", _ANY)),
-    (1, partial(_by_the_textbook, "motion", _ANY)),
+    (2, partial(_by_the_textbook, "motion", _ANY)),
     (3, partial(_by_the_textbook, "none", "scene scene print cells pattern pattern soft soft")),
-    *((2, partial(_in_layers, kind)) for kind in ("bokeh", "depth", "walk")),
-    *((1, partial(_in_layers, kind)) for kind in ("sharp", "tilt", "pan", "moving")),
+    (1, _smoothly_drawn),
+    (3, partial(_large, "roll roll focus focus sharp")),
+    (3, partial(_by_an_editor, "gaussian gaussian gaussian disk motion")),
+    *((2, partial(_in_layers, kind)) for kind in ("bokeh", "depth", "walk", "tilt")),
+    *((1, partial(_in_layers, kind)) for kind in ("sharp", "roll", "pan", "moving")),
 ]
 """Each way to take a picture, with its share."""
 
 
 def simulate(data: Path, number: int, series: int = 0) -> Shot:
-    """Return a capture of a photograph in `data`/training or of a generated scene. The fit takes series 0."""
+    """Return a capture of a scene from `data`/training or of a generated one. Series 1 is never fitted."""
     rng, takers = np.random.default_rng([series, number]), [take for n, take in KINDS for _ in range(n)]
     return takers[11 * number % len(takers)](data, int(rng.choice(SIDES)), rng)
 
 
-def partly_blurred(data: Path, number: int) -> Shot:
+def partly_blurred(data: Path, number: int, series: int = 0) -> Shot:
     """Return a capture in which a kernel blurs one part of the frame, and the rest is sharp."""
-    rng = np.random.default_rng([2, number])
+    rng = np.random.default_rng([series, number, 1])
     side, family = (
         int(rng.choice(SIDES[:-2])),
         str(rng.choice(["shake", "shake", "motion", "disk", "gaussian"])),
