@@ -15,7 +15,7 @@ ROUNDS = (
     (Start(STRONG_EDGES, 0.75),),
     (Start(OUTLINES, 1.0), Start(ON_PAPER, 0.45)),
     (Start(ALL_EDGES, 0.65), Start(ALL_EDGES, 0.33)),
-    (Start(STRONG_EDGES, 1.0), Start(STRONG_EDGES, 0.6, linear=True)),
+    (Start(STRONG_EDGES, 1.0), Start(ALL_EDGES, 0.45, linear=True), Start(ON_PAPER, 0.5, linear=True)),
 )
 """The whole budget. The starts of a round run side by side."""
 WORTH_A_SEARCH, SURE = 0.1, 0.9
@@ -71,9 +71,11 @@ def search(
     finalists = _distinct([each for each in by_score(found) if each in descents])
     if proposals.heat_level:
         found = [each for each in found if each not in descents]
-        found += run(
+        last_steps = [
             partial(weigh, partial(proposals.finish, *descents[each]), each.estimator) for each in finalists
-        )
+        ]
+        # On fine type the last levels can lose the path, so the best kernel also competes as it is.
+        found += run([*last_steps, partial(scorer.weigh, finalists[0].psf, finalists[0].estimator)])
     best = _best_kernel(found)
     return found + run(
         [
