@@ -266,8 +266,7 @@ def estimate_psf(
     Examples
     --------
     >>> import deblur, numpy as np, scipy.ndimage, skimage.data
-    >>> blurred = scipy.ndimage.gaussian_filter(skimage.data.camera() / 255, 3)
-    >>> blurred += np.random.default_rng(0).normal(0, 0.005, blurred.shape)
+    >>> blurred = scipy.ndimage.gaussian_filter(skimage.data.camera(), 3)
     >>> deblur.estimate_psf(blurred).psf.split(":")[0]
     'gaussian'
     """

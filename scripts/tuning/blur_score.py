@@ -1,14 +1,15 @@
 """Fit the score of a blur on simulated captures, for deblur/_estimation/blur/gain_model.safetensors.
 
-    python -m scripts.tuning.blur_score --data DIR [--captures N] [--write]
+    python -m scripts.tuning.blur_score --data DIR [--captures N] [--series N] [--write]
 
 The product's estimators and its scorer run on each capture, and each candidate is restored and compared with
-the truth. The tuning halves of DIR/photos/depth and walking join the simulated ones. A capture takes about 4
+the truth. The tuning halves of DIR/photos/depth and walking join the simulated ones. A capture takes about 2
 seconds, so the results are cached. Remove the cache's `.outcomes` after a change to the estimators, and its
 `.features` after any change. The tables are those of a fit that leaves out the captures which it reports on.
 The weights that are written are fitted to all.
 """
 
+import copy
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from skimage import data as samples
 from torch import Tensor
 from torch.nn import functional
 
-from deblur._estimation.blur.gain_model import WEIGHTS, GainModel, Prediction, cell_rows
+from deblur._estimation.blur.gain_model import WEIGHTS, GainModel, Prediction, cell_rows, fitted
 from deblur._estimation.blur.proposals import Proposals
 from deblur._estimation.blur.score import Scorer, run_the_network
 from deblur._estimation.description import Description
@@ -41,19 +42,24 @@ from scripts.tuning.blur_labels import REFINED, Outcome, describe, error_of, out
 SEARCHED, PARTLY = 10_000, 20_000
 """The captures from the first number on get no free-form kernels, and cost a third as much. Those from the
 second are sharp in part."""
-BETTER_MODEL = 0.8
-"""The error under the right parametric PSF counts by this share, and so again does that under a helpful
-kernel on a graphic. The product has better models for those than the quick restoration here."""
+BETTER_MODEL, BEST_MODEL = 0.8, 0.45
+"""The product has better models than the quick restoration here. So the error under a helpful kernel counts
+by the first share if that is the right parametric PSF or the picture is a graphic, and by the second if both
+hold. That is about what those models gain on patterns. It flatters them on type."""
 HARMLESS = 3e-5
 """A squared error that hardly counts (45 dB). It keeps the gain finite on a sharp picture."""
-WORTHWHILE, HARM, LIMITS = 0.5, 2.0, (-6.0, 14.0)
-"""Under the first gain, each dB counts so many times. No choice hangs on a gain past the limits."""
+LIMITS = (-4.0, 14.0)
+"""No choice hangs on a gain past these."""
+HARM, VISIBLE = 0.5, 10**-3.8
+"""A blurred picture is harmed by a loss of so many dB, and a sharp one by this squared change."""
 LEAST_OF_THE_NETWORK = -0.7
-"""The network's loss counts up to this. Most of it comes from the soft parts that a sharp photograph has of
-its own, and from no damage."""
+"""The network's loss counts up to this, besides the charge for harm. Most of it comes from the soft parts
+that a sharp photograph has of its own."""
 REAL_WEIGHT = 3
 """A real picture counts as so many simulated ones."""
 MEMBERS, EPOCHS, BATCH, RATE, DECAY, JITTER = 5, 30, 16, 0.006, 0.1, 0.15
+GOING_ON = 0.5
+"""A fit that goes on from the package's weights takes this share of the epochs and of the rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +90,14 @@ def _cached(path: Path, compute: Callable[[], Any]) -> Any:
     return pickle.loads(path.read_bytes())
 
 
-def example_of(data: Path, folder: Path, number: int) -> Example | None:
+def example_of(data: Path, folder: Path, series: int, number: int) -> Example | None:
     """A negative number stands for one of the real pictures."""
 
     def search() -> Any:
         shot = (
             _real(data)[number]
             if number < 0
-            else (simulate if number < PARTLY else partly_blurred)(data, number)
+            else (simulate if number < PARTLY else partly_blurred)(data, number, series)
         )
         return shot, outcomes_of(shot, np.random.default_rng(abs(number)), descends=number < SEARCHED)
 
@@ -127,9 +133,8 @@ def example_of(data: Path, folder: Path, number: int) -> Example | None:
         found["families"][:-1], found["errors"].chunk(len(found["families"])), strict=False
     ):
         if errors[:, 1].mean() < BETTER_MODEL * errors[:, 0].mean():
-            errors[:, 1] *= BETTER_MODEL ** (
-                (family == blur != "shake") + (subject in ("print", "cells", "pattern"))
-            )
+            reasons = (family == blur != "shake") + (subject in ("print", "cells", "pattern"))
+            errors[:, 1] *= (1, BETTER_MODEL, BEST_MODEL)[reasons]
     return Example(**found)
 
 
@@ -188,6 +193,17 @@ class Batch:
         before, after = (self.mean(each) + HARMLESS for each in self.errors.T)
         return 10 * (before / after).log10()
 
+    @property
+    def harmed(self) -> Tensor:
+        """Whether each candidate harms its picture."""
+        before, after = (self.mean(each) for each in self.errors.T)
+        return after > (before * 10 ** (HARM / 10)).where(self.is_blurred > 0, VISIBLE)
+
+    @property
+    def is_network(self) -> Tensor:
+        """Which candidates are the network, which is each capture's last."""
+        return self.pictures.diff(append=self.pictures[-1:] + 1).bool()
+
 
 def loss_of(found: Prediction, batch: Batch) -> Tensor:
     before, after = batch.errors.T + HARMLESS
@@ -195,9 +211,8 @@ def loss_of(found: Prediction, batch: Batch) -> Tensor:
         found.local, (10 * (before / after).log10()).clamp(-5, 5), beta=2, reduction="none"
     )
     gains = batch.gains
-    worth = (gains - (HARM - 1) * (WORTHWHILE - gains).relu()).clamp(*LIMITS)
-    is_network = batch.pictures.diff(append=batch.pictures[-1:] + 1).bool()  # each capture's last candidate
-    worth = worth.clamp(min=LEAST_OF_THE_NETWORK).where(is_network, worth)
+    worth = gains.clamp(*LIMITS)
+    worth = worth.clamp(min=LEAST_OF_THE_NETWORK).where(batch.is_network, worth)
     miss = found.gain - worth
     # The choice hangs on the differences between one capture's better candidates.
     rivals = (batch.pictures[:, None] == batch.pictures) * (
@@ -210,30 +225,33 @@ def loss_of(found: Prediction, batch: Batch) -> Tensor:
         + 1.5 * apart / rivals.sum().clamp(min=1)
         + functional.binary_cross_entropy_with_logits(found.is_shaken, batch.is_shaken)
         + functional.binary_cross_entropy_with_logits(found.helps, (gains >= 1).float())
+        + 2 * functional.binary_cross_entropy_with_logits(found.harms, batch.harmed.float())
         + functional.binary_cross_entropy_with_logits(found.is_blurred, batch.is_blurred)
     )
 
 
-def fit(examples: Sequence[Example], of_the_network: Tensor, members: int) -> GainModel:
+def untrained(examples: Sequence[Example], of_the_network: Tensor) -> GainModel:
     torch.manual_seed(0)
-    rng, whole = (
-        np.random.default_rng(0),
-        Batch.of(examples, of_the_network, [n % 2 == 0 for n in range(len(examples))]),
-    )
-    model = GainModel(whole.cells.shape[1], whole.spectral.shape[1], members)
+    whole = Batch.of(examples, of_the_network, [n % 2 == 0 for n in range(len(examples))])
+    model = GainModel(whole.cells.shape[1], whole.spectral.shape[1], MEMBERS)
     for moments, rows in ((model.cell_moments, whole.cells), (model.spectral_moments, whole.spectral)):
         moments.copy_(torch.stack([rows.mean(0), rows.std(0) + 1e-3]))
+    return model
+
+
+def fit(start: GainModel, share: float, examples: Sequence[Example], of_the_network: Tensor) -> GainModel:
+    torch.manual_seed(0)
+    rng, model = np.random.default_rng(0), copy.deepcopy(start).requires_grad_(True)
     examples = [each for each in examples for _ in range(REAL_WEIGHT if each.kind.startswith("real") else 1)]
-    steps = EPOCHS * len(examples) // BATCH
+    steps = int(share * EPOCHS * len(examples) / BATCH)
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=DECAY, foreach=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, steps, pct_start=0.1)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, share * RATE, steps, pct_start=0.1)
     for _ in range(steps):
         chosen = [examples[each] for each in rng.integers(len(examples), size=BATCH)]
         batch = Batch.of(chosen, of_the_network, (rng.random(BATCH) < 0.4).tolist())
         cells, spectral = model.standardise(batch.cells, batch.spectral)
-        for (
-            member
-        ) in model.members:  # Each capture's features are shifted a little, as another scene's would be.
+        for member in model.members:
+            # Each capture's features are shifted a little, as another scene's would be.
             shifts = (
                 JITTER * torch.randn(BATCH, each.shape[1])[batch.pictures] for each in (cells, spectral)
             )
@@ -247,27 +265,26 @@ def fit(examples: Sequence[Example], of_the_network: Tensor, members: int) -> Ga
 
 
 def choices(model: GainModel, examples: Sequence[Example], of_the_network: Tensor) -> NDArray:
-    """Return for each capture the score, the confidence and the gain of the choice, and the best gain."""
+    """Return for each capture the choice's score, confidence, gain and harm, and the best gain."""
     rows = []
     for example in examples:
         batch = Batch.of([example], of_the_network, [False])
         found = model(batch.cells, batch.owners, batch.spectral)
         offered = torch.tensor([each != "true" for each in example.estimators])
-        scores, gains = found.gain[offered], batch.gains[offered]
-        score, best = scores.max(0)
-        rows.append(
-            [score, found.helps[offered][best].sigmoid(), gains[best] * (score > 0), gains.max().relu()]
-        )
+        score, best = found.score.where(offered, -torch.inf).max(0)
+        taken = (each[best] * (score > 0) for each in (batch.gains, batch.harmed))
+        rows.append([score, found.helps[best].sigmoid(), *taken, batch.gains[offered].max().relu()])
     return np.array(rows)
 
 
 def report(examples: Sequence[Example], rows: NDArray) -> None:
-    kinds, (score, confidence, gain, best) = np.array([each.kind.split()[0] for each in examples]), rows.T
+    kinds = np.array([each.kind.split()[0] for each in examples])
+    score, confidence, gain, harmed, best = rows.T
     parts = {"all": kinds == kinds} | {kind: kinds == kind for kind in np.unique(kinds)}
     table(
-        ["Kind", "Captures", "Changed", "Mean gain", "With hindsight", "Losses of 0.5 dB"],
+        ["Kind", "Captures", "Changed", "Mean gain", "With hindsight", "Harmed"],
         (
-            [kind, of.sum(), np.sum(score[of] > 0), gain[of].mean(), best[of].mean(), np.sum(gain[of] < -0.5)]
+            [kind, of.sum(), np.sum(score[of] > 0), gain[of].mean(), best[of].mean(), int(harmed[of].sum())]
             for kind, of in parts.items()
         ),
     )
@@ -290,22 +307,37 @@ def report(examples: Sequence[Example], rows: NDArray) -> None:
     default="results/score",
     show_default=True,
 )
+@click.option(
+    "--series",
+    type=click.IntRange(min=2),
+    help="Go on from the package's weights, on other captures. Take a number that they have not seen.",
+)
 @click.option("--write", is_flag=True, help="Replace the package's weights.")
-def main(data: Path, workers: int | None, captures: int, further: int, folder: Path, write: bool) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+def main(
+    data: Path,
+    workers: int | None,
+    captures: int,
+    further: int,
+    folder: Path,
+    series: int | None,
+    write: bool,
+) -> None:
+    (folder := folder / str(series or 0)).mkdir(parents=True, exist_ok=True)
     numbers = [
         *range(-len(_real(data)), captures),
         *range(SEARCHED, SEARCHED + further),
         *range(PARTLY, PARTLY + further // 3),
     ]
-    found = dict(zip(numbers, in_processes(partial(example_of, data, folder), numbers, workers), strict=True))
-    examples, (features, of_the_network) = [*filter(None, found.values())], probe()
+    made = in_processes(partial(example_of, data, folder, series or 0), numbers, workers)
+    found = dict(zip(numbers, made, strict=True))
+    examples, (features, of_the_network) = [*filter(None, made)], probe()
+    start = (fitted(), GOING_ON) if series else (untrained(examples, of_the_network), 1.0)
     held_out = [each for number, each in found.items() if each and 3 * captures <= 4 * number < 4 * captures]
-    fitted = [each for each in examples if each not in held_out]
-    report(held_out, choices(fit(fitted, of_the_network, MEMBERS), held_out, of_the_network))
+    model = fit(*start, [each for each in examples if each not in held_out], of_the_network)
+    report(held_out, choices(model, held_out, of_the_network))
     if write:
         with atomic_writer(WEIGHTS) as file:
-            file.write(save({**fit(examples, of_the_network, MEMBERS).state_dict(), "probe": features}))
+            file.write(save({**fit(*start, examples, of_the_network).state_dict(), "probe": features}))
 
 
 if __name__ == "__main__":

@@ -28,8 +28,6 @@ CLEARANCE = 5
 """The scene is a guess so near to unseen pixels, so it is not measured there."""
 FLAT = 0.1
 """A gradient under this share of the root mean square counts as flat."""
-LEAST_CONTRAST = 0.1
-"""Values that span less of their type are data in a wide format, whose full scale says nothing."""
 SCALES = ("fine", "middle", "coarse")
 """The gradient is taken at full size, at half size and at a quarter."""
 
@@ -93,10 +91,8 @@ class Trials:
         }
 
     def _setting(self) -> Features:
-        contrast = self._layer.contrast
         return {
             "noise": torch.tensor(math.log(self._layer.noise + 1e-3)),
-            "contrast": torch.tensor(math.log(contrast if LEAST_CONTRAST < contrast < 1 else 1)),
             "measured": self._shares[self._grey.shape],
             "lights": self._pool(torch.tensor(self._layer.lights).float()).sqrt(),
             "brightness": self._mean(self._grey),

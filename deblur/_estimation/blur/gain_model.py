@@ -19,6 +19,9 @@ WIDTH, POOLS = 32, 2
 """The numbers that describe a cell, and the weighted means of the cells that describe a window."""
 FURTHEST = 4.0
 """A feature counts up to so many standard deviations from its mean, or the model would extrapolate."""
+HARM_COST = 4.5
+"""A picture that gets worse counts as a further loss of so many dB. On the tuning halves of the everyday
+benchmark, less changes sharp photographs that are soft in part, and more leaves blurred ones alone."""
 
 
 class Prediction(NamedTuple):
@@ -31,6 +34,8 @@ class Prediction(NamedTuple):
     helps, is_blurred, is_shaken
         The log odds that the gain is at least 1 dB, that the picture has any blur to undo, and that this is
         one free-form kernel.
+    harms
+        The log odds that the picture loses 0.5 dB or, if it is sharp, falls under 38 dB against its input.
     """
 
     local: Tensor
@@ -38,6 +43,12 @@ class Prediction(NamedTuple):
     helps: Tensor
     is_blurred: Tensor
     is_shaken: Tensor
+    harms: Tensor
+
+    @property
+    def score(self) -> Tensor:
+        """The expected gain, less a charge for the risk of harm."""
+        return self.gain - HARM_COST * self.harms.sigmoid()
 
 
 def cell_rows(features: Features) -> Tensor:
@@ -90,7 +101,9 @@ class GainModel(nn.Module):
     def forward(self, cells: Tensor, owners: Tensor, spectral: Tensor) -> Prediction:
         cells, spectral = self.standardise(cells, spectral)
         each = (member(cells, owners, spectral) for member in self.members)
-        return Prediction(*(torch.stack(parts).mean(0) for parts in zip(*each, strict=True)))
+        local, gain, *odds = (torch.stack(parts) for parts in zip(*each, strict=True))
+        # The chances are averaged, so one member that sees a risk is heard.
+        return Prediction(local.mean(0), gain.mean(0), *(one.sigmoid().mean(0).logit(1e-6) for one in odds))
 
 
 def _perceptron(inputs: int, outputs: int) -> nn.Sequential:
@@ -99,7 +112,8 @@ def _perceptron(inputs: int, outputs: int) -> nn.Sequential:
 
 @cache
 @torch.inference_mode(False)  # The model outlives this call.
-def _fitted() -> GainModel:
+def fitted() -> GainModel:
+    """Return the package's model."""
     state = load_file(WEIGHTS)
     del state["probe"]  # by which a test tells that the features have changed since the fit
     members = len({name.split(".")[1] for name in state if name.startswith("members.")})
@@ -111,7 +125,7 @@ def _fitted() -> GainModel:
 
 def predict(features: Features, spectral: dict[str, float] | None = None) -> Prediction:
     """Return the prediction for one candidate. Without spectral features, only `local` means anything."""
-    model, cells = _fitted(), cell_rows(features)
+    model, cells = fitted(), cell_rows(features)
     row = cells.new_tensor([*spectral.values()]) if spectral else model.spectral_moments[0]
     found: Prediction = model(cells, torch.zeros(len(cells), dtype=torch.long), row[None])
     return found._replace(local=found.local.view_as(features["measured"]))

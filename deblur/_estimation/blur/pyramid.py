@@ -44,8 +44,6 @@ class Layer:
         True where a channel reached white on a dark ground, so that the truth may be far brighter.
     noise
         The standard deviation of the noise at this scale.
-    contrast
-        The share of full scale that the values from 0 to 1 span.
     box
         The part of the region that the window shows.
     """
@@ -54,7 +52,6 @@ class Layer:
     valid: NDArray[np.bool_] | None
     lights: NDArray[np.bool_]
     noise: float
-    contrast: float
     box: Box
 
     def pad(self, kernel: NDArray, *, without_lights: bool = False) -> PaddedData[PeriodicBlur]:
@@ -146,7 +143,7 @@ class Pyramid:
             valid = None if self._valid is None else resampled(self._valid[part], zoom) > 0.9
             lights = resampled(self._lights[part], zoom) > 0.3
             self._layers[zoom, side] = Layer(
-                resampled(self._grey[part], zoom), valid, lights, self._noise * zoom, self.contrast, box
+                resampled(self._grey[part], zoom), valid, lights, self._noise * zoom, box
             )
         return self._layers[zoom, side]
 

@@ -1,4 +1,4 @@
-"""The one score of a blur: the gain in dB that is expected from undoing it. Doing nothing scores 0."""
+"""The one score of a blur: its expected gain in dB, less a charge for the risk. Doing nothing scores 0."""
 
 import math
 from dataclasses import dataclass
@@ -128,5 +128,6 @@ def _side(layer: Layer) -> float:
 
 @repeatable()
 def _scored(psf: Psf, estimator: str, features: Features, spectral: dict[str, float]) -> ScoredKernel:
-    _, gain, *odds = predict(features, spectral)
-    return ScoredKernel(psf, estimator, float(gain), *(float(each.sigmoid()) for each in odds))
+    found = predict(features, spectral)
+    chances = (float(each.sigmoid()) for each in (found.helps, found.is_blurred, found.is_shaken))
+    return ScoredKernel(psf, estimator, float(found.score), *chances)
