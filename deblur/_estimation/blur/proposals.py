@@ -19,7 +19,7 @@ from deblur._estimation.blur.pyramid import REGION, Pyramid
 from deblur._estimation.description import Description
 from deblur._estimation.noise.level import white_noise
 from deblur._estimation.patches import by_detail, shrunk
-from deblur._psf.psf import Psf
+from deblur._psf.psf import NO_BLUR, Psf
 from deblur._util.context import SERIAL, Context
 from deblur._util.observation import Observation, brightness
 
@@ -56,12 +56,13 @@ def noise_of_the_brightness(picture: Description, psf: Psf) -> float:
     """Return the noise under a trial blur, but no more than the calm parts of the picture show at half size.
 
     The spectrum takes any detail that the blur would have removed for noise. Noise is everywhere, though.
+    The trial blur may be false, so it has no say in that bound.
     """
     observation = picture.observation
     region = observation.window(by_detail(observation, REGION)[0])
     half = Observation(shrunk(brightness(region.pixels), 2)[None], valid=shrunk(region.seen(), 2) == 1)
     noise = picture.noise_under(psf) / math.sqrt(observation.channels)
-    return min(noise, COARSER * 2 * white_noise(half, psf.scaled(0.5).kernel) or noise)
+    return min(noise, COARSER * 2 * white_noise(half, NO_BLUR.kernel) or noise)
 
 
 class Proposals:
