@@ -37,6 +37,9 @@ LEVELS_WEIGHT, EVEN_SHARE, PHOTO_SHARE = 0.07, 0.62, 0.45
 past the even share. Photographs have about the last share, and a smaller one says no more."""
 EARNED_UNDER_A_PATH = 0.4
 """A motion kernel is mostly fitted to an ℓ0 latent image, so only this share of a graphic's lead counts."""
+LEAST_ERROR = 0.25
+"""Only a picture without noise is predicted better, and then by whichever prior is weakest. So under this
+error the hidden pixels cannot speak against a graphic of two levels."""
 FOLDS, STANDARD_ERRORS = 4, 2.0
 """Models race over up to so many folds, and one drops out when it trails by so many standard errors."""
 TIE, COARSE_TIE = 0.012, 0.06
@@ -282,7 +285,8 @@ def choose_model(
         return content == "graphic" or earned + LEVELS_WEIGHT * (share - EVEN_SHARE) > 0
 
     graphics = list(_graphics(hold_out, units, lambda soft: soft.error < photo.error or wins(soft)))
-    if not any(map(wins, graphics)):
+    has_two_levels = any(each.model.bilevel for each in graphics)
+    if not (any(map(wins, graphics)) or (has_two_levels and photo.error < LEAST_ERROR)):
         return replace(photo.model, psf_error=photo.psf_error())
     best, second = hold_out.race(graphics)
     return replace(best.model, psf_error=min(photo.psf_error(), best.psf_error()), second=second)
