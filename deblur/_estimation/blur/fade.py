@@ -18,7 +18,7 @@ from deblur._util.boxes import Box
 from deblur._util.context import SERIAL, Context
 from deblur._util.vectors import repeatable
 
-SURE_HARM, LEAST_HARM = -3.5, -2.0
+SURE_HARM, LEAST_HARM = -3.0, -2.0
 """Between these expected gains in dB, a cell goes from the input to the whole result. Under mild blur the
 expected gain of a real picture is often a decibel or two too low."""
 CELLS_A_SQUARE = 22
