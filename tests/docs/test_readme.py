@@ -50,9 +50,13 @@ def test_the_other_commands_sharpen_a_blurred_picture(command, capsys, tmp_path,
     monkeypatch.chdir(tmp_path)
     arguments = shlex.split(command)
     source, truth = Path(arguments[1]), camera() / 255
-    source.parent.mkdir(exist_ok=True)
-    noise = 0.005 * np.random.default_rng(0).normal(size=truth.shape)
-    Image.fromarray(to_bytes(ndimage.gaussian_filter(truth, 2.5) + noise)).save(source, quality=95)
+    frames = [source]
+    if "--combine" in arguments:
+        frames, truth = [source / f"{number}.png" for number in range(3)], truth[60:220, 150:310]
+    frames[0].parent.mkdir(exist_ok=True)
+    for seed, frame in enumerate(frames):
+        noise = 0.005 * np.random.default_rng(seed).normal(size=truth.shape)
+        Image.fromarray(to_bytes(ndimage.gaussian_filter(truth, 2.5) + noise)).save(frame, quality=95)
     run(capsys, *arguments)
-    before, after = (psnr(np.array(Image.open(path)) / 255, truth) for path in (source, "sharp.png"))
+    before, after = (psnr(np.array(Image.open(path)) / 255, truth) for path in (frames[0], "sharp.png"))
     assert after >= before + 1

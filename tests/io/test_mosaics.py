@@ -71,6 +71,7 @@ def test_a_mask_and_a_region_count_whole_pixels(deblur_cli, frame):
 
 def test_the_page_saves_the_commands_file(deblur_cli, frame):
     document = Document(io.BytesIO(Path("in.fits").read_bytes()), "in.fits", Given(), lambda: None)
+    document.prepare(insists=True)
     document.steer(Steering("gaussian:2.5", region=(7, 5, 67, 65)))
     while (state := document.state())["phase"] not in ("done", "failed"):
         time.sleep(0.02)

@@ -73,6 +73,7 @@ def test_a_png_deepens_and_then_gives_way_to_tiff_unless_it_was_asked_for(deblur
 def test_the_page_saves_what_the_command_writes(deblur_cli):
     Image.fromarray(stars(np.uint16)).save("a.png")
     document = Document(io.BytesIO(Path("a.png").read_bytes()), "a.png", Given(), lambda: None)
+    document.prepare(insists=True)
 
     def saved(steering):
         document.steer(steering)

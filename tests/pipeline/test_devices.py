@@ -125,7 +125,9 @@ for arguments in (
     with contextlib.suppress(SystemExit):
         main(arguments.split())
 from deblur._web import server, document, steering
-document.Document(open("in.png", "rb"), "in.png", steering.Given(), lambda: None).state()
+opened = document.Document(open("in.png", "rb"), "in.png", steering.Given(), lambda: None)
+opened.prepare(insists=True)
+opened.state()
 sys.exit("torch" in sys.modules)
 """
     run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
