@@ -10,21 +10,12 @@ from scipy import ndimage
 from deblur._losses.padded import PaddedData, pad
 from deblur._operators.fourier import PeriodicBlur
 from deblur._util.observation import Observation, fill_invalid
+from deblur._util.srgb import light_to_srgb, srgb_to_light
 
 GRID = 2.0**14
 """The solver's values are multiples of 1 / GRID. See `on_grid`."""
 GREATEST_WEIGHT = 3.0
 """In linear light the shadows are less noisy than the rest, but no datum weighs more than this."""
-
-
-def srgb_to_light(coded: NDArray) -> NDArray:
-    """Undo the sRGB curve (IEC 61966-2-1) of values from 0 to 1."""
-    return np.where(coded > 0.04045, ((np.maximum(coded, 0) + 0.055) / 1.055) ** 2.4, coded / 12.92)
-
-
-def light_to_srgb(light: NDArray) -> NDArray:
-    """Apply the sRGB curve to values from 0 to 1."""
-    return np.where(light > 0.0031308, 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055, 12.92 * light)
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from deblur._models.normalisation import light_to_srgb, srgb_to_light
 from deblur._networks.published import PublishedNetwork
 from deblur._util.context import Context
 from deblur._util.errors import InputError
 from deblur._util.observation import Observation, fill_invalid
+from deblur._util.srgb import light_to_srgb, srgb_to_light
 from deblur._util.vectors import on_host, repeatable
 
 SIDE, MARGIN = 512, 64

@@ -13,10 +13,10 @@ from scipy import fft, ndimage
 
 from deblur._estimation.artefacts.predictor import REACH
 from deblur._estimation.levels import clipping
-from deblur._models.normalisation import srgb_to_light
 from deblur._util.boxes import Box
 from deblur._util.context import Context
 from deblur._util.observation import Observation
+from deblur._util.srgb import srgb_to_light
 
 SOURCE = 5
 """The side of a compact source, in pixels of the sharp scene."""

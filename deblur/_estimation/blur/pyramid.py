@@ -13,10 +13,11 @@ from scipy import ndimage
 from deblur._estimation.levels import NEAR_WHITE, STRAYS, clipping
 from deblur._estimation.patches import DETAIL_NORM, by_detail, shrunk
 from deblur._losses.padded import PaddedData, pad
-from deblur._models.normalisation import on_grid, srgb_to_light
+from deblur._models.normalisation import on_grid
 from deblur._operators.fourier import PeriodicBlur
 from deblur._util.boxes import Box
 from deblur._util.observation import Observation, brightness, fill_invalid
+from deblur._util.srgb import srgb_to_light
 
 REGION = 1050
 """The side of the region, which is seven times the widest shake that is looked for."""

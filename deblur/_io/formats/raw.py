@@ -21,6 +21,7 @@ from deblur._io.records import iptc, profiles, xmp
 from deblur._io.records.exif import PREFIX
 from deblur._io.records.exif_tags import EXIF, GPS, INTEROPERABILITY, MAKERS_NOTE, Tags
 from deblur._util.errors import InputError
+from deblur._util.srgb import light_to_srgb, srgb_to_light
 
 SUFFIXES = (".dng", ".cr2", ".cr3", ".nef", ".nrw", ".arw", ".orf", ".rw2", ".raf", ".pef", ".srw", ".rwl")
 WHITE = 65535
@@ -114,7 +115,7 @@ def _decode(preview: bytes | NDArray | None) -> tuple[NDArray | None, Tags | Non
 
 def _tones(light: NDArray) -> NDArray:
     """Return the quantiles of a small copy's luminance, on the sRGB curve."""
-    return profiles.to_srgb(
+    return light_to_srgb(
         np.quantile(light @ _LUMINANCE if light.shape[2] == 3 else light, np.arange(2, 99) / 100)
     )
 
@@ -134,7 +135,7 @@ def _like_the_preview(samples: NDArray, preview: NDArray | None) -> list[tuple[f
     if abs(ours / theirs - 1) > 0.03:
         return []
     side, knots = min(_COMPARED_SIDE, max(preview.shape[:2])), [(0.0, 0.0)]
-    shown = _small(profiles.to_light(np.atleast_3d(preview) / np.iinfo(preview.dtype).max), side)
+    shown = _small(srgb_to_light(np.atleast_3d(preview) / np.iinfo(preview.dtype).max), side)
     for before, after in zip(_tones(_small(samples, side) / WHITE), _tones(shown), strict=True):
         if knots[-1][0] + _KNOTS_APART / 2 <= before < 0.98 and knots[-1][1] + _KNOTS_APART <= after < 0.98:
             knots.append((before, after))
@@ -146,7 +147,7 @@ def _by_exposure(tags: Tags) -> list[tuple[float, float]]:
     top, bottom = (*tags.numbers(_BASELINE_EXPOSURE), 0, 1)[:2]
     gain = 2.0 ** np.clip(top / (bottom or 1), -4, 4)
     light = np.geomspace(1 / 1024, 0.5, 10) / max(gain, 1)
-    return list(zip(profiles.to_srgb(light), profiles.to_srgb(gain * light), strict=True))
+    return list(zip(light_to_srgb(light), light_to_srgb(gain * light), strict=True))
 
 
 def _tone_curve(knots: list[tuple[float, float]]) -> NDArray[np.uint16]:
@@ -154,7 +155,7 @@ def _tone_curve(knots: list[tuple[float, float]]) -> NDArray[np.uint16]:
     from scipy.interpolate import PchipInterpolator
 
     curve = PchipInterpolator(*np.transpose([(0, 0), *knots, (1, 1)]))
-    return np.rint(WHITE * curve(profiles.to_srgb(np.linspace(0, 1, WHITE + 1)))).astype(np.uint16)
+    return np.rint(WHITE * curve(light_to_srgb(np.linspace(0, 1, WHITE + 1)))).astype(np.uint16)
 
 
 def rendered(page: Page) -> Page:

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import imagecodecs
 import numpy as np
-from numpy.typing import NDArray
+
+from deblur._util.srgb import srgb_to_light
 
 SRGB = (0.3127, 0.3290, 0.64, 0.33, 0.30, 0.60, 0.15, 0.06)
 """The chromaticities x and y of white, red, green and blue."""
@@ -20,20 +21,14 @@ SRGB_CURVES, _LINEAR_CURVE = (1, 6, 13, 14, 15), 8
 _DATE = bytes.fromhex("07d000010001000000000000")  # a fixed one, so that a rerun gives the same file
 
 
-def to_light(values: NDArray) -> NDArray:
-    """Undo the sRGB curve of values from 0 to 1."""
-    return np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
-
-
-def to_srgb(light: NDArray) -> NDArray:
-    """Apply the sRGB curve to light from 0 to 1."""
-    return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-
-
 def profile(gamma: float | None, points: Sequence[float] = SRGB, *, grey: bool = False) -> bytes:
     """Return the profile of a power law, or of the sRGB curve if `gamma` is None."""
     white, *primaries = ((points[i], points[i + 1], 1.0) for i in range(0, 8, 2))
-    curve = {"gamma": gamma} if gamma else {"transferfunction": np.float32(to_light(np.linspace(0, 1, 1024)))}
+    curve = (
+        {"gamma": gamma}
+        if gamma
+        else {"transferfunction": np.float32(srgb_to_light(np.linspace(0, 1, 1024)))}
+    )
     data = imagecodecs.cms_profile(
         "gray" if grey else "rgb", whitepoint=white, primaries=None if grey else sum(primaries, ()), **curve
     )

@@ -19,7 +19,6 @@ from deblur._util.context import SERIAL, Context
 from deblur._util.observation import Observation
 from deblur._util.vectors import on_host, repeatable
 
-SCENES = ("cells", "filaments", "points")
 LOUDEST = 1e9
 """Light of more standard deviations is cut off, so that its square stays within float32."""
 
@@ -40,7 +39,7 @@ class PhotonModel:
     Attributes
     ----------
     content
-        The one of `SCENES` that names the picture best.
+        Which of "cells", "filaments" and "points" names the picture best.
     camera
         The noise, and the background, under which the scene does not fall.
     brightness

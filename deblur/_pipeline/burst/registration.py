@@ -12,11 +12,11 @@ from deblur._estimation.frames.comparison import Exposure, find_exposure, find_m
 from deblur._estimation.frames.kernels import blur_with
 from deblur._estimation.frames.motion import Aligner, Motion
 from deblur._estimation.levels import clipping, value_range
-from deblur._models.normalisation import light_to_srgb, srgb_to_light
 from deblur._pipeline.burst.frames import Burst, Frame
 from deblur._pipeline.burst.survey import Glance
 from deblur._pipeline.options import RestoreOptions
 from deblur._util.context import Context
+from deblur._util.srgb import light_to_srgb, srgb_to_light
 
 Result = TypeVar("Result")
 

@@ -11,7 +11,6 @@ from scipy import ndimage, signal
 from deblur._estimation.levels import clipping
 from deblur._estimation.plans import ModelPlan, Plan
 from deblur._io.picture import Page, as_float, page_from_array
-from deblur._models.normalisation import light_to_srgb, srgb_to_light
 from deblur._pipeline import tiles
 from deblur._pipeline.pages import observations_of, region_of
 from deblur._pipeline.record.pins import leaves_of
@@ -25,6 +24,7 @@ from deblur._psf.psf import Psf
 from deblur._util.boxes import Box
 from deblur._util.measurements import finite_or_none
 from deblur._util.observation import Observation, fill_invalid
+from deblur._util.srgb import light_to_srgb, srgb_to_light
 
 COARSE = 3
 """The residual is also averaged over squares of this side. That leaves its noise as it is, in its own

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from deblur._estimation.blur.kernels import about_its_centroid, clean_kernel, similarity
 from deblur._estimation.blur.pyramid import Pyramid
-from deblur._models.normalisation import srgb_to_light
 from deblur._psf.psf import Psf, centred, zoom_kernel
+from deblur._util.srgb import srgb_to_light
 
 THICKEST = 11
 """A streak is thinner than this many pixels, so an opening by such a square leaves what is behind it."""
