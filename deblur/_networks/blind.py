@@ -8,16 +8,15 @@ its own energy c², and a scale that cannot read the blur returns little. That e
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from pathlib import Path
 
 import torch
-from safetensors.torch import load_file
 from torch import Tensor
 from torch.nn import functional
 
 from deblur._networks.blind_filters import HOP, laplacian
 from deblur._networks.blind_layers import BlindNetwork
+from deblur._networks.weights import load_network
 from deblur._util.observation import LUMA
 
 WEIGHTS = Path(__file__).with_name("blind.safetensors")
@@ -34,13 +33,9 @@ Network = Callable[[Tensor], Tensor]
 """What `load` returns, or a function that runs that in tiles. It is called once for each scale."""
 
 
-@cache
-@torch.inference_mode(False)  # The network outlives this call, and autograd may need it.
 def load(device: torch.device | str = "cpu", weights: Path = WEIGHTS) -> BlindNetwork:
-    with torch.random.fork_rng([]):  # The layers draw their first weights from the caller's generator.
-        network = BlindNetwork()
-    network.load_state_dict(load_file(weights))
-    return network.requires_grad_(False).eval().to(device)
+    network: BlindNetwork = load_network(BlindNetwork, weights, device, torch.float32)
+    return network
 
 
 def restore(pictures: Tensor, network: Network | None = None) -> Tensor:

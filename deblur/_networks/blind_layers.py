@@ -59,8 +59,9 @@ class Classifier(nn.Module):
 
     def __init__(self, blurs: int) -> None:
         super().__init__()
-        lags, lengths = filters.cepstral_lags()
-        floor = (filters.laplacian_response() * HOP / 2000) ** 2 + 1e-5  # half the noise of 8-bit rounding
+        with torch.device("cpu"):  # no file holds the constants, so they must not be built on the meta device
+            lags, lengths = filters.cepstral_lags()
+            floor = (filters.laplacian_response() * HOP / 2000) ** 2 + 1e-5  # half the noise of 8 bits
         self.register_buffer("lags", lags, persistent=False)
         self.register_buffer("lifter", filters.WINDOW * (lengths / 6).clamp(0.15, 1), persistent=False)
         self.register_buffer("floor", floor, persistent=False)
@@ -96,7 +97,8 @@ class Wiener(nn.Module):
 
     def __init__(self, transfers: Tensor) -> None:
         super().__init__()
-        self.register_buffer("response", filters.laplacian_response(), persistent=False)
+        with torch.device("cpu"):
+            self.register_buffer("response", filters.laplacian_response(), persistent=False)
         moments = torch.cat([transfers * (1 - transfers) / self.response, transfers**2], 1)
         self.register_buffer("moments", moments, persistent=False)
 
@@ -173,7 +175,8 @@ class BlindNetwork(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        transfers, widths = filters.blur_bank()
+        with torch.device("cpu"):
+            transfers, widths = filters.blur_bank()
         self.classifier, self.wiener, self.refiner = Classifier(len(widths)), Wiener(transfers), Refiner()
         self.register_buffer("widths", widths, persistent=False)
         self.refiner.to(memory_format=torch.channels_last)

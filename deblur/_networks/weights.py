@@ -20,16 +20,19 @@ def weights_file(name: str) -> Traversable:
 
 def trained(build: Callable[[], Module], name: str, like: torch.Tensor) -> Module:
     """Return the network that `build` makes, with its weights frozen, for tensors like `like`."""
-    network: Module = _load(build, name, like.device, like.dtype)
+    network: Module = load_network(build, weights_file(name), like.device, like.dtype)
     return network
 
 
 @cache
-def _load(build: Callable[[], nn.Module], name: str, device: torch.device, dtype: torch.dtype) -> Any:
+def load_network(
+    build: Callable[[], nn.Module], file: Traversable, device: torch.device | str, dtype: torch.dtype
+) -> Any:
+    """Return the network that `build` makes, with the frozen weights of a file."""
     with torch.inference_mode(False):  # the network outlives this call, and autograd may need it
         with torch.device("meta"):  # so that no random numbers are drawn
             network = build()
-        network.load_state_dict(load(weights_file(name).read_bytes()), assign=True)
+        network.load_state_dict(load(file.read_bytes()), assign=True)
         return network.to(device, dtype, memory_format=torch.channels_last).requires_grad_(False).eval()  # type: ignore[call-overload]
 
 

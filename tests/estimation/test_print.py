@@ -154,7 +154,7 @@ def test_sharp_print_has_no_blur(scene):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_no_trained_model_has_a_say_at_the_classic_quality(noisy_page, monkeypatch):
-    monkeypatch.setattr(weights, "_load", lambda *_: pytest.fail("a network ran"))
+    monkeypatch.setattr(weights, "load_network", lambda *_: pytest.fail("a network ran"))
     deblur.restore(as_jpeg(page()), quality="classic", workers=1)
     deblur.restore(noisy_page(42)[0], quality="classic", workers=1)
 

@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 from skimage import data, morphology, transform
 
 from deblur._networks import blind, blind_filters, blind_layers
+from deblur._networks.weights import load_network
 from scripts.metrics import psnr
 
 
@@ -132,7 +133,8 @@ def test_every_tensor_follows_the_pictures_device():
 
 def test_loading_leaves_the_callers_random_numbers_alone():
     before = torch.get_rng_state()
-    blind.load.__wrapped__()
+    load_network.cache_clear()
+    blind.load()
     assert torch.equal(torch.get_rng_state(), before)
 
 
