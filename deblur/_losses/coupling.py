@@ -2,11 +2,9 @@
 
 from functools import cached_property
 
-import torch
 from torch import Tensor
 
 from deblur._losses.base import Expansion, Loss
-from deblur._operators import native
 from deblur._util.checks import non_negative, positive
 
 
@@ -42,15 +40,11 @@ class _Coupled(Expansion):
         return self._add_hessian_product(v, v.new_zeros(v.shape))
 
     def _add_hessian_product(self, v: Tensor, total: Tensor) -> Tensor:
-        return _add_laplacian(v, self._curvature, total.contiguous())
+        return _add_laplacian(v, self._curvature, total)
 
 
 def _add_laplacian(v: Tensor, weights: Tensor, total: Tensor) -> Tensor:
-    if native.suits(v):
-        for parts in zip(v, weights, total, strict=True) if v.ndim > 2 else [(v, weights, total)]:
-            native.add_laplacian(*parts)
-    else:
-        flow = weights * torch.diff(v, dim=-2)
-        total[..., :-1, :] -= flow
-        total[..., 1:, :] += flow
+    flow = weights * v.diff(dim=-2)
+    total[..., :-1, :] -= flow
+    total[..., 1:, :] += flow
     return total

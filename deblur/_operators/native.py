@@ -20,11 +20,6 @@ def _array(x: Tensor) -> NDArray[np.float64]:
     return x.contiguous().numpy()
 
 
-def add_laplacian(x: Tensor, weights: Tensor, out: Tensor) -> None:
-    """Add Dᵀ diag(weights) D x to the contiguous `out`, where D takes differences along the first axis."""
-    _linear_native.add_laplacian(_array(x), _array(weights), out.numpy(), x[0].numel())
-
-
 def sum_runs(x: Tensor, ends: Tensor, scales: Tensor) -> Tensor:
     """Return each run's sum, times its scale."""
     out = torch.empty_like(scales)
@@ -43,12 +38,6 @@ def run_ends(samples: NDArray[np.float64]) -> NDArray[np.int64]:
     """Return where each run of equal samples ends."""
     ends = np.empty(len(samples), np.int64)
     return ends[: _linear_native.find_runs(samples, ends)].copy()
-
-
-def measure_move(point: Tensor, x: Tensor, gradient: Tensor) -> tuple[Tensor, float, float]:
-    """Return point − x, its squared norm, and its inner product with `gradient`."""
-    move = x.new_empty(x.shape)
-    return move, *_linear_native.measure_move(_array(point), _array(x), _array(gradient), move.numpy())
 
 
 class VariationInC:

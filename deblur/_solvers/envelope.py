@@ -7,11 +7,8 @@ import torch
 from torch import Tensor
 
 from deblur._losses.base import Expansion
-from deblur._operators import native
 from deblur._solvers.problem import Iterate, Problem
 from deblur._util.vectors import dot
-
-_WORTH_A_PASS = 8192  # entries; fewer lie in the cache, where three passes cost no more than one
 
 
 class NotFiniteError(ArithmeticError):
@@ -26,7 +23,8 @@ class ForwardBackward:
         if not start.is_finite:
             raise NotFiniteError
         self.prox = problem.prox(torch.add(start.x, start.gradient, alpha=-gamma), gamma)
-        self.move, self.squared_move, self._tangent = _move(start, self.prox.point)  # the move is −γR_γ(x)
+        self.move = self.prox.point - start.x  # −γR_γ(x)
+        self.squared_move, self._tangent = dot(self.move, self.move), dot(start.gradient, self.move)
         self.residual = math.sqrt(self.squared_move) / gamma  # ‖R_γ(x)‖
         self.envelope = start.value + self._tangent + self.squared_move / (2 * gamma) + self.prox.value
 
@@ -59,12 +57,3 @@ class ForwardBackward:
 
     def _q(self, v: Tensor) -> Tensor:
         return torch.add(v, self._problem.count_products(self.start.hessian_product)(v), alpha=-self.gamma)
-
-
-def _move(start: Expansion, point: Tensor) -> tuple[Tensor, float, float]:
-    """Return point − x, its squared norm, and its inner product with ∇f(x)."""
-    parts = point, start.x, start.gradient
-    if point.numel() >= _WORTH_A_PASS and point.shape == start.x.shape and all(map(native.suits, parts)):
-        return native.measure_move(*parts)
-    move = point - start.x
-    return move, dot(move, move), dot(start.gradient, move)

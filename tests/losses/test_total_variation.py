@@ -75,16 +75,13 @@ def test_a_transposed_tensor_and_every_symmetry_give_the_same_value(path):
     )
 
 
-def test_the_other_passes_agree_with_dense_matrices(path):
+def test_the_passes_over_segments_agree_with_a_dense_basis(path):
     x, v = draw(150, 3).mul(1.2).floor().cumsum(0).view(2, 75), draw((2, 75), 4)
     segments = Segments(x, Stacking((2, 75), by_columns=False), fused=True)
     basis = (x.flatten()[:, None] == x.unique()).double()
     basis /= basis.norm(dim=0)
     torch.testing.assert_close(segments.reduce(v), v.flatten() @ basis)
     torch.testing.assert_close(segments.expand(segments.levels).flatten(), basis @ segments.levels)
-    move, squared, slope = native.measure_move(x, v, x * v)
-    assert (squared, slope) == pytest.approx((float((x - v).square().sum()), float(((x - v) * x * v).sum())))
-    assert torch.equal(move, x - v)
 
 
 @pytest.mark.parametrize(("arguments", "cause"), [((-1,), "weight"), ((1, 0), "smoothing")])

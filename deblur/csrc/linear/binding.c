@@ -27,24 +27,6 @@ static PyObject *finish(borrowed *all) {
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
-static PyObject *add_laplacian(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *x, *w, *y;
-    Py_ssize_t stride, size = -1;
-    if (!PyArg_ParseTuple(args, "OOOn", &x, &w, &y, &stride)) return NULL;
-    borrowed all = {.count = 0};
-    const double *in = borrow_doubles(&all, x, 0, &size);
-    double *out = borrow_doubles(&all, y, 1, &size);
-    if (stride < 1 || size < stride || size % stride) refuse("the stride must divide the size");
-    Py_ssize_t differences = size - stride;
-    const double *weights = borrow_doubles(&all, w, 0, &differences);
-    if (!PyErr_Occurred()) {
-        PyThreadState *thread = PyEval_SaveThread();
-        passes->add_laplacian(in, weights, out, (size_t)size, (size_t)stride);
-        PyEval_RestoreThread(thread);
-    }
-    return finish(&all);
-}
-
 static PyObject *over_runs(PyObject *args, int filling) {
     PyObject *x, *e, *s, *y;
     Py_ssize_t runs = -1, size = 0;
@@ -127,29 +109,11 @@ static PyObject *add_variation(PyObject *Py_UNUSED(module), PyObject *args) {
     return finish(&all);
 }
 
-static PyObject *measure_move(PyObject *Py_UNUSED(module), PyObject *args) {
-    PyObject *arrays[4];
-    if (!PyArg_ParseTuple(args, "OOOO", &arrays[0], &arrays[1], &arrays[2], &arrays[3])) return NULL;
-    borrowed all = {.count = 0};
-    Py_ssize_t size = -1;
-    double *data[4], sums[2] = {0};
-    for (int k = 0; k < 4; k++) data[k] = borrow_doubles(&all, arrays[k], k == 3, &size);
-    if (!PyErr_Occurred()) {
-        PyThreadState *thread = PyEval_SaveThread();
-        passes->measure_move(data[0], data[1], data[2], data[3], (size_t)size, sums);
-        PyEval_RestoreThread(thread);
-    }
-    give_back(&all);
-    return PyErr_Occurred() ? NULL : Py_BuildValue("dd", sums[0], sums[1]);
-}
-
 static PyMethodDef methods[] = {
     {"use", use, METH_VARARGS, NULL},
     {"find_runs", find_runs, METH_VARARGS, NULL},
     {"measure_variation", measure_variation, METH_VARARGS, NULL},
     {"add_variation", add_variation, METH_VARARGS, NULL},
-    {"measure_move", measure_move, METH_VARARGS, NULL},
-    {"add_laplacian", add_laplacian, METH_VARARGS, NULL},
     {"sum_runs", sum_runs, METH_VARARGS, NULL},
     {"fill_runs", fill_runs, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

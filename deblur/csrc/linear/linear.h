@@ -23,9 +23,6 @@ typedef struct {
 
 /* Those that return an int return 0, or -1 if memory ran out. */
 typedef struct {
-    /* out += D^T diag(weights) D in, where D takes the differences of samples `stride` apart. */
-    void (*add_laplacian)(const double *in, const double *weights, double *out, size_t size, size_t stride);
-
     /* Run k covers the samples from ends[k - 1] (or 0) up to ends[k]; the ends must rise. */
     void (*sum_runs)(const double *in, const int64_t *ends, const double *scales, double *out, size_t runs);
     void (*fill_runs)(const double *in, const int64_t *ends, const double *scales, double *out, size_t runs);
@@ -36,10 +33,6 @@ typedef struct {
     double (*measure_variation)(const variation *tv);
     /* out += the gradient if v is NULL, and otherwise the Hessian times v. */
     int (*add_variation)(const variation *tv, const double *v, double *out);
-
-    /* move = point - x. The sums are |move|^2 and <gradient, move>. */
-    void (*measure_move)(const double *point, const double *x, const double *gradient, double *move, size_t size,
-                         double sums[2]);
 } linear_passes;
 
 extern const linear_passes linear_portable, linear_avx2, linear_avx512;
