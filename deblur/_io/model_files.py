@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from deblur._util.errors import InputError
+from deblur._util.errors import InputError, require_extra
 
 SUFFIXES = (".safetensors", ".pth", ".pt", ".ckpt", ".bin")
 PREFIX = "hf://"
@@ -34,12 +34,8 @@ def _resembles_a_folder(name: str) -> bool:
 
 
 def _download(repository: str, file: str | None) -> Path:
-    try:
+    with require_extra("model", "a Hugging Face name needs huggingface_hub"):
         import huggingface_hub
-    except ImportError as error:
-        raise InputError(
-            'a Hugging Face name needs huggingface_hub; run pip install ".[model]" in the checkout'
-        ) from error
     try:
         file = file or _only_weights(repository, huggingface_hub.list_repo_files(repository))
         return Path(huggingface_hub.hf_hub_download(repository, file))

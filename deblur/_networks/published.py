@@ -16,7 +16,7 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from deblur._util.errors import InputError
+from deblur._util.errors import InputError, require_extra
 
 _building = threading.Lock()
 
@@ -68,11 +68,9 @@ class PublishedNetwork:
 
 def import_spandrel() -> Any:
     """Return the module, or say how to install it."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of the deprecated parts of torch that it uses
-            import spandrel
-    except ImportError as error:
-        raise InputError('a model needs spandrel; run pip install ".[model]" in the checkout') from error
+    # It uses deprecated parts of torch.
+    with require_extra("model", "a model needs spandrel"), warnings.catch_warnings(action="ignore"):
+        import spandrel
     return spandrel
 
 

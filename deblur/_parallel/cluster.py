@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from deblur import __version__
 from deblur._parallel.pool import Pool, PoolError
-from deblur._util.errors import InputError
+from deblur._util.errors import InputError, require_extra
 
 Result = TypeVar("Result")
 
@@ -58,12 +58,8 @@ class Cluster(Pool):
     is_local = False
 
     def __init__(self, address: str) -> None:
-        try:
+        with require_extra("cluster", "--scheduler needs Dask"):
             import distributed
-        except ImportError as error:
-            raise InputError(
-                '--scheduler needs Dask; run pip install ".[cluster]" in the checkout'
-            ) from error
         self._address = address
         self._lock = threading.Lock()
         theirs = None

@@ -141,12 +141,17 @@ def test_the_size_limit_is_checked_on_the_header(copy, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "modules", "extra"), [("in.heic", "pi_heif pillow_heif", "heic"), ("in.dng", "rawpy", "raw")]
+    ("name", "module", "extra"),
+    [("in.heic", "pi_heif", "heic"), ("in.dng", "rawpy", "raw"), ("in.fits", "astropy.io", "fits")],
 )
-def test_a_missing_extra_is_named(copy, monkeypatch, name, modules, extra):
-    save_dng(name, SCENE) if name == "in.dng" else save_phone_picture(name)
-    for module in modules.split():
-        monkeypatch.setitem(sys.modules, module, None)
+def test_a_missing_extra_is_named(copy, monkeypatch, name, module, extra):
+    if extra == "fits":
+        Path(name).write_bytes(b"SIMPLE  =")
+    elif extra == "raw":
+        save_dng(name, SCENE)
+    else:
+        save_phone_picture(name)
+    monkeypatch.setitem(sys.modules, module, None)
     assert copy(name).failed_with(f'pip install ".[{extra}]"')
 
 

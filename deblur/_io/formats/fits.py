@@ -15,7 +15,7 @@ from deblur._io.formats import fits_cards as cards
 from deblur._io.formats.fits_cards import Role
 from deblur._io.picture import UNKNOWN_AXIS, Page, check_size, off_no_data, page_from_array
 from deblur._io.stamp import STAMP
-from deblur._util.errors import InputError
+from deblur._util.errors import InputError, require_extra
 
 _SCALING = ("BSCALE", "BZERO", "BLANK")
 _OUTDATED = ("DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
@@ -37,11 +37,9 @@ class Contents:
 
 @contextmanager
 def _astropy() -> Iterator[Any]:
-    try:
+    with require_extra("fits", "FITS needs astropy"):
         from astropy.io import fits
         from astropy.utils.exceptions import AstropyWarning
-    except ImportError:
-        raise InputError('FITS needs astropy; install it with pip install "deblur-pgssn[fits]"') from None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)  # most old files break some rule of the standard
         yield fits

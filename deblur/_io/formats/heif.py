@@ -14,7 +14,7 @@ from deblur._io.orientation import oriented
 from deblur._io.picture import Metadata, Page, check_size, split_alpha
 from deblur._io.records.exif import PREFIX
 from deblur._io.records.profiles import SRGB_CURVES
-from deblur._util.errors import InputError
+from deblur._util.errors import InputError, require_extra
 
 _UNSPECIFIED, _BT709_PRIMARIES, _SRGB_CURVE = 2, 1, 13
 
@@ -92,16 +92,9 @@ def _note_other_pictures(data: bytes, count: int, notes: list[str]) -> None:
 def read_heic(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Read the main picture of a HEIC file. libheif turns it upright."""
     properties = _main_properties(data := file.read())
-    try:
-        import pi_heif as heif
-    except ImportError:
-        try:
-            import pillow_heif as heif
-        except ImportError as error:
-            raise InputError(
-                'reading HEIC needs an extra; run pip install ".[heic]" in the checkout'
-            ) from error
-    image = heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    with require_extra("heic", "reading HEIC needs an extra"):
+        import pi_heif
+    image = pi_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     check_size([(image.size[0], image.size[1], 8)])
     page = _page(np.array(image), image.info["bit_depth"], image.info, properties, notes)
     if image.premultiplied_alpha and page.alpha is not None:

@@ -20,7 +20,7 @@ from deblur._io.picture import Metadata, Page, check_size
 from deblur._io.records import iptc, profiles, xmp
 from deblur._io.records.exif import PREFIX
 from deblur._io.records.exif_tags import EXIF, GPS, INTEROPERABILITY, MAKERS_NOTE, Tags
-from deblur._util.errors import InputError
+from deblur._util.errors import InputError, require_extra
 from deblur._util.srgb import light_to_srgb, srgb_to_light
 
 SUFFIXES = (".dng", ".cr2", ".cr3", ".nef", ".nrw", ".arw", ".orf", ".rw2", ".raf", ".pef", ".srw", ".rwl")
@@ -37,12 +37,8 @@ _COMPARED_SIDE, _KNOTS_APART = 160, 0.06
 
 def read(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Develop a raw file upright, with the camera's white balance and a scale that no pixel decides."""
-    try:
+    with require_extra("raw", "reading a camera's raw file needs an extra"):
         import rawpy
-    except ImportError as error:
-        raise InputError(
-            'reading a camera\'s raw file needs an extra; run pip install ".[raw]" in the checkout'
-        ) from error
     file.seek(0)
     # rawpy drops its hold on the bytes once it has unpacked them, though LibRaw reads the preview from them.
     data, preview = file.read(), None
