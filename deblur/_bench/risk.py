@@ -12,7 +12,8 @@ import torch
 from torch import Tensor
 
 from deblur._operators.base import Operator
-from deblur._util.vectors import norm
+from deblur._operators.fourier import squared_magnitude, transfer_function
+from deblur._util.vectors import norm, tensor_like
 
 _ALPHA = 0.3  # the fits see 4% more noise than the data has
 _FLOOR = 11.0
@@ -36,19 +37,15 @@ class RiskEstimator:
         self.pair = torch.stack([data + _ALPHA * probe, data - _ALPHA * probe])
         self._blur, self._data, self._noise = blur, data, noise
         self._probe = torch.fft.rfft2(probe, norm="ortho")
-        wrapped = np.zeros(data.shape[-2:])
-        np.add.at(wrapped, np.ix_(*map(np.mod, map(np.arange, kernel.shape), wrapped.shape)), kernel)
-        self._weights = 1 / (
-            torch.fft.rfft2(torch.from_numpy(wrapped).to(data)).abs().square() + _FLOOR * noise**2
-        )
-        self._counts = torch.ones_like(
-            self._weights[0]
-        )  # most frequencies also stand for their mirror images
+        transfer = transfer_function(tensor_like(kernel, data), data.shape[-2:])
+        self._weights = 1 / (squared_magnitude(transfer) + _FLOOR * noise**2)
+        # Most frequencies also stand for their mirror images.
+        self._counts = torch.ones_like(self._weights[0])
         self._counts[1 : (data.shape[-1] + 1) // 2] = 2
 
     def __call__(self, fits: Tensor) -> Risk:
         residuals = torch.fft.rfft2(self._blur(fits) - self._data, norm="ortho")
-        misfit = (residuals * residuals.conj()).real.mean(0)
+        misfit = squared_magnitude(residuals).mean(0)
         divergence = ((residuals[0] - residuals[1]) * self._probe.conj()).real / _ALPHA
         value = float((self._counts * self._weights * (misfit + divergence)).sum())
         return Risk(value, self._counts.sqrt() * self._weights * residuals.mean(0))

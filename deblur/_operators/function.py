@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from deblur._operators.base import Operator
-from deblur._operators.spectrum import norm_from_normal
+from deblur._operators.spectrum import norm_on
 from deblur._util.errors import InputError
 from deblur._util.vectors import dot, norm
 
@@ -79,10 +79,7 @@ class TorchFunction(Operator):
         return pulled.clone(memory_format=torch.contiguous_format)  # it may be y, or a broadcast view
 
     def norm_bound(self, shape: Sequence[int]) -> float:
-        like = self._like
-        return norm_from_normal(
-            lambda v: self._normal(v.to(like).view_as(like)).flatten().to(v), like.numel()
-        )
+        return norm_on(self._normal, self._like)
 
     @property
     def _has_exact_adjoint(self) -> bool:

@@ -6,17 +6,17 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from deblur._operators.filters import Filter
+from deblur._psf.families import gaussian_profile
 
 
 def gaussian_filter(planes: Tensor, sigma: float, boundary: str = "mirrored") -> Tensor:
     """Convolve with a Gaussian that is cut off at 4 sigma."""
-    reach = int(4 * sigma + 0.5)
-    return _separable(planes, np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 0.1)) ** 2), boundary)
+    return _separable(planes, gaussian_profile(sigma), boundary)
 
 
-def uniform_filter(planes: Tensor, side: int, boundary: str = "mirrored") -> Tensor:
+def uniform_filter(planes: Tensor, side: int) -> Tensor:
     """Return the mean over a square of an odd `side`."""
-    return _separable(planes, np.ones(side), boundary)
+    return _separable(planes, np.ones(side), "mirrored")
 
 
 def _separable(planes: Tensor, profile: NDArray, boundary: str) -> Tensor:

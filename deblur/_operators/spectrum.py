@@ -16,6 +16,11 @@ def norm_from_normal(normal: LinearMap, size: int) -> float:
     return _MARGIN * math.sqrt(max(largest_eigenvalue(normal, size), 0))
 
 
+def norm_on(normal: LinearMap, like: torch.Tensor) -> float:
+    """As `norm_from_normal`, for a map on tensors of the shape, dtype and device of `like`."""
+    return norm_from_normal(lambda v: normal(v.to(like).view_as(like)).flatten().to(v), like.numel())
+
+
 def largest_eigenvalue(symmetric: LinearMap, size: int) -> float:
     """Return the largest eigenvalue of a map on float64 vectors, from below, to about 0.1%."""
     if size <= _BASIS:

@@ -158,7 +158,11 @@ class RestoreOptions:
     @property
     def is_linear(self) -> bool:
         """Whether an option says that the data are linear."""
-        return self.content in SCENES or (self.gain, self.offset, self.background) != (None,) * 3
+        return self.content in SCENES or self._has_levels
+
+    @property
+    def _has_levels(self) -> bool:
+        return (self.gain, self.offset, self.background) != (None,) * 3
 
     def check_for_the_network(self) -> None:
         """Refuse the options that the blind network cannot follow."""
@@ -173,7 +177,7 @@ class RestoreOptions:
             f"the method {self.method}": self.method != "admm",
             "the prior": self.prior is not None,
             "the gamma linear": self.gamma == "linear",
-            "the camera's levels": (self.gain, self.offset, self.background) != (None,) * 3,
+            "the camera's levels": self._has_levels,
             "the PSF's scale": self.psf_scale is not None,
             "the refit": self.refit,
         }
@@ -187,7 +191,7 @@ class RestoreOptions:
             f"the quality {self.quality}": self.quality is not None,
             f"the method {self.method}": self.method != "admm",
             "a prior": self.prior is not None,
-            "the camera's levels": (self.gain, self.offset, self.background) != (None,) * 3,
+            "the camera's levels": self._has_levels,
             "a refit": self.refit,
         }
         if clash := next((name for name, clashes_here in clashes.items() if clashes_here), ""):

@@ -12,7 +12,7 @@ from deblur._losses.base import Loss
 from deblur._losses.least_squares import LeastSquares
 from deblur._losses.total_variation import SmoothedTV
 from deblur._operators.base import Operator
-from deblur._operators.spectrum import norm_from_normal
+from deblur._operators.spectrum import norm_on
 from deblur._priors.base import Regularizer
 from deblur._solvers.driver import solve
 from deblur._solvers.result import Result, Status
@@ -169,7 +169,4 @@ class _Sample(Operator):
         return self._physics.A_adjoint(_unflat(torch.stack([y] * self._copies), self._y))[self._index]
 
     def norm_bound(self, shape: Sequence[int]) -> float:
-        like = self._like
-        return norm_from_normal(
-            lambda v: self._normal(v.to(like).view_as(like)).flatten().to(v), like.numel()
-        )
+        return norm_on(self._normal, self._like)

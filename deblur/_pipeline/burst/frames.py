@@ -10,6 +10,7 @@ from deblur._io.picture import MIXED_AXIS, UNKNOWN_AXIS, Page, quantise
 from deblur._io.stack_records import without_frames
 from deblur._pipeline.options import RestoreOptions
 from deblur._pipeline.pages import observations_of
+from deblur._pipeline.stacks.colour_filter import join_colours, split_colours
 from deblur._pipeline.stacks.groups import layout_of
 from deblur._util.errors import InputError
 from deblur._util.observation import Observation, fill_invalid
@@ -76,7 +77,8 @@ class Frame:
             marks = (options.mask.on(page, number, len(pages), "mask") for number, page in enumerate(pages))
             valid = valid & ~np.logical_or.reduce(list(marks))
         if pages[0].metadata.mosaic:
-            planes, valid = _colours_of(planes), _colours_of(valid[None]).all(axis=0)
+            planes = np.stack([colour for plane in planes for colour in split_colours(plane)])
+            valid = np.logical_and.reduce(split_colours(valid))
         planes = fill_invalid(planes, valid) if valid.any() else np.zeros_like(planes)
         return cls(pages, replace(parts[0], pixels=planes, valid=None if valid.all() else valid))
 
@@ -95,8 +97,8 @@ class Frame:
         """Return other planes as the pixels of each page. Those that are no data stay."""
         rows, columns, channels = self.pages[0].pixels.shape
         if self.pages[0].metadata.mosaic:
-            cells = planes.reshape(-1, 2, 2, *planes.shape[1:]).transpose(0, 3, 1, 4, 2)
-            planes = cells.reshape(len(cells), 2 * planes.shape[1], -1)[:, :rows, :columns]
+            by_plane = planes.reshape(-1, 4, *planes.shape[1:])
+            planes = np.stack([join_colours(list(colours))[:rows, :columns] for colours in by_plane])
         arrays = np.moveaxis(planes.reshape(-1, channels, rows, columns), 1, -1)
         if self.observation.valid is None:
             return list(arrays)
@@ -107,8 +109,3 @@ class Frame:
 def with_pixels(page: Page, values: NDArray) -> Page:
     """Return a page with other values, rounded to its type."""
     return replace(page, pixels=quantise(values, page))
-
-
-def _colours_of(planes: NDArray) -> NDArray:
-    planes = np.pad(planes, [(0, 0), *((0, side % 2) for side in planes.shape[1:])], "reflect")
-    return np.stack([plane[row::2, column::2] for plane in planes for row, column in np.ndindex(2, 2)])

@@ -16,6 +16,7 @@ from deblur._pipeline.pages import observations_of, region_of
 from deblur._pipeline.record.pins import leaves_of
 from deblur._pipeline.report import PageReport
 from deblur._pipeline.restorer import Restoration
+from deblur._pipeline.stacks.colour_filter import join_colours
 from deblur._pipeline.stacks.groups import join_planes
 from deblur._pipeline.stacks.mosaics import AnyRestorer, MosaicRestorer
 from deblur._pipeline.subjects import Subject
@@ -72,7 +73,7 @@ class Check:
         )
 
     def as_json(self) -> dict[str, Any]:
-        """Return the figures and the verdict."""
+        """Return the figures, and whether they fit."""
         return vars(self) | {"fwhm": self.fwhm and list(self.fwhm), "fits": self.fits}
 
 
@@ -122,8 +123,7 @@ def _examine_mosaics(restorer: MosaicRestorer, restoration: Restoration) -> Exam
         means: dict[str, Any] = {name: float(np.mean(each)) or None for name, each in columns.items()}
         sums: dict[str, Any] = {name: float(np.sum(columns[name])) for name in ("flux_in", "flux_out")}
         checks.append(replace(Check(**means | sums), **_of_the_psf(report)))
-        values = np.dstack([each.pixels for each in cells])
-        values = values.reshape(*values.shape[:2], 2, 2).swapaxes(1, 2).reshape(2 * len(values), -1, 1)
+        values = join_colours([each.pixels[..., 0] for each in cells])[..., None]
         residuals.append(_as_page(page, values[Box(tuple(pad for pad, _ in pads), shown.shape).slices]))
     return Examination(checks, residuals)
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from deblur._io.masks import Mask
 from deblur._io.picture import Page
@@ -19,6 +18,7 @@ from deblur._pipeline.options import RestoreOptions
 from deblur._pipeline.pages import cropped, frame_of, region_of
 from deblur._pipeline.report import PageReport, Studies
 from deblur._pipeline.restorer import Planner, Restoration, Restorer
+from deblur._pipeline.stacks.colour_filter import join_colours, split_colours
 from deblur._pipeline.subjects import subjects_of
 from deblur._psf.microscopes import Microscope
 from deblur._psf.psf import Psf, PsfRequest, centred
@@ -102,9 +102,8 @@ class MosaicRestorer:
         return psf.in_file(self.pages[0].metadata.optics, 1) if isinstance(psf, Microscope) else psf
 
     def _halve(self, options: RestoreOptions) -> RestoreOptions:
-        subjects = subjects_of(
-            self.pages, replace(options, like=None)
-        )  # which refuses a mask or a region in the user's pixels
+        # This refuses a mask or a region in the user's pixels.
+        subjects = subjects_of(self.pages, replace(options, like=None))
         if any(subject.group.is_volume for subject in subjects):
             raise InputError("frames behind a colour filter make no volume; give a PSF of two axes")
         psf, region = self._given(options), options.region
@@ -127,15 +126,13 @@ class MosaicRestorer:
     def _as_mosaic(self, parts: Sequence[Page], number: int, box: Box) -> Page:
         """Return a box of a page from the restored planes that cover it. Only the region changes."""
         before, region = cropped(self.pages[number], box), self.options.region
-        part, cells = max(parts, key=lambda each: each.bits), np.dstack([each.pixels for each in parts])
-        rows, columns = cells.shape[:2]
-        pixels = cells.reshape(rows, columns, 2, 2).swapaxes(1, 2).reshape(2 * rows, 2 * columns, 1)
+        part = max(parts, key=lambda each: each.bits)
+        pixels = join_colours([each.pixels[..., 0] for each in parts])[..., None]
         pixels = pixels[Box(tuple(start % 2 for start in box.start), box.shape).slices]
         if region is not None:
             inside = np.zeros(frame_of(self.pages[number]).shape, bool)
-            inside[
-                region.slices if isinstance(region, Box) else region.marked[number % len(region.marked)]
-            ] = True
+            place = region.slices if isinstance(region, Box) else region.marked[number % len(region.marked)]
+            inside[place] = True
             pixels = np.where(inside[box.slices][..., None], pixels, before.pixels)
         metadata = replace(before.metadata, widened=part.metadata.widened)
         return replace(before, pixels=pixels, bits=part.bits, metadata=metadata)
@@ -160,22 +157,15 @@ def restorer_for(
     return (MosaicRestorer if mosaics.pop() else Restorer)(pages, options, pool, studies)
 
 
-def _planes(plane: NDArray) -> list[NDArray]:
-    """Return the four colour planes of the last two axes. An odd side is continued with the right colours."""
-    odd = [(0, 0)] * (plane.ndim - 2) + [(0, side % 2) for side in plane.shape[-2:]]
-    plane = np.pad(plane, odd, "reflect") if np.any(odd) else plane
-    return [plane[..., row::2, column::2] for row, column in np.ndindex(2, 2)]
-
-
 def _frames_of(page: int) -> range:
     return range(4 * page, 4 * page + 4)
 
 
 def _as_frames(pages: Sequence[Page]) -> Iterator[Page]:
     for number, page in enumerate(pages):
-        holes = [None] * 4 if page.missing is None else _planes(page.missing)
+        holes = [None] * 4 if page.missing is None else split_colours(page.missing)
         for frame, pixels, missing in zip(
-            _frames_of(number), _planes(page.pixels[..., 0]), holes, strict=True
+            _frames_of(number), split_colours(page.pixels[..., 0]), holes, strict=True
         ):
             metadata = replace(page.metadata, mosaic=False, optics=Optics(), place=(("T", frame),))
             yield replace(page, pixels=pixels[..., None], missing=missing, metadata=metadata)
@@ -186,7 +176,7 @@ def _cells(box: Box) -> Box:
 
 
 def _mark_cells(mask: Mask) -> Mask:
-    marked = np.logical_or.reduce(_planes(mask.marked))
+    marked = np.logical_or.reduce(split_colours(mask.marked))
     return replace(mask, marked=marked.repeat(4, axis=0) if len(marked) > 1 else marked)
 
 
