@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from deblur._batch import names
-from deblur._batch.files import NO_EXTRAS, Extras, Restored, Source, finish, name_in_errors, read_source
+from deblur._batch.files import Extras, Restored, Source, finish, name_in_errors, read_source
 from deblur._io import images
 from deblur._io.picture import Page
 from deblur._io.stamp import stamps_in
@@ -49,7 +49,7 @@ def combine_files(
     options: RestoreOptions,
     pool: Pool,
     progress: Progress,
-    extras: Extras = NO_EXTRAS,
+    extras: Extras,
 ) -> Restored:
     """Make one picture of several files, which are read one at a time, or of the frames in one file."""
     from deblur._pipeline.burst.combine import combine_frames  # which imports torch

@@ -38,11 +38,6 @@ def _sample(name: str) -> np.ndarray:
     return np.rint(picture.reshape(256, 2, 256, 2, *picture.shape[2:]).mean(axis=(1, 3))).astype(np.uint8)
 
 
-def camera() -> np.ndarray:
-    """Return scikit-image's CC0 camera, averaged down to 256×256, in 8 bits."""
-    return _sample("camera")
-
-
 def picture_files(paths: Sequence[Path], *, avoiding: Path) -> list[Path]:
     """Return each file once, with a folder replaced by the pictures under it, except those in `avoiding`."""
     from deblur._batch.names import pictures_under

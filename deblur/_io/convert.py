@@ -19,10 +19,8 @@ _LONGEST_SIDE = {"jpeg": 65_500, "webp": 16_383, "png": png.LONGEST_SIDE}
 def check_fits(pages: Sequence[Page], key: str) -> None:
     """Refuse a format that would lose whole pages or channels, before any work is spent."""
     title, first = FORMATS[key].title, pages[0]
-    if key == "tiff" and first.bits > 64:
-        raise InputError("TIFF cannot hold its extended-precision floats; write a .npy file")
-    if key == "fits" and first.bits > 64:
-        raise InputError("FITS cannot hold its extended-precision floats; write a .npy file")
+    if key in ("tiff", "fits") and first.bits > 64:
+        raise InputError(f"{title} cannot hold its extended-precision floats; write a .npy file")
     if key == "fits" and "fits" in first.metadata.native:
         return
     if key in ("npy", "fits"):

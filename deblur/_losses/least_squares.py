@@ -35,7 +35,7 @@ class LeastSquares(LinearModel):
         return predicted - self._data.to(predicted)
 
     def _expand(self, x: Tensor) -> LinearExpansion:
-        misfit = self._misfit(x)
+        misfit = self._misfit(x)  # which binds the operator
         return _Squares(self._operator, x, misfit)
 
 

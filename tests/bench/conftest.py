@@ -4,8 +4,7 @@ import pytest
 from PIL import Image
 
 from deblur import _parallel
-from deblur._bench.truth import camera
-from tests.support.pictures import run
+from tests.support.pictures import camera, run
 
 
 @pytest.fixture

@@ -20,8 +20,8 @@ from deblur._bench import methods, recipes, sweep, sweep_figures
 from deblur._bench.comparison import run_and_score
 from deblur._bench.recipes import prepare
 from deblur._bench.settings import Settings
-from deblur._bench.truth import Truth, camera
-from tests.support.pictures import psnr
+from deblur._bench.truth import Truth
+from tests.support.pictures import camera, psnr
 
 pytestmark = pytest.mark.usefixtures("in_process")
 LOPSIDED = np.array([[0, 0.5, 0.1], [0.1, 0.2, 0], [0, 0, 0.1]])

@@ -14,7 +14,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 import deblur
 from deblur._bench.recipes import prepare
 from deblur._bench.settings import Settings
-from deblur._bench.truth import camera
+from tests.support.pictures import camera
 
 ROOT = Path(__file__).parents[2]
 

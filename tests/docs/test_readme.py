@@ -12,8 +12,7 @@ from PIL import Image
 from scipy import ndimage
 
 import deblur
-from deblur._bench.truth import camera
-from tests.support.pictures import psnr, run, to_bytes
+from tests.support.pictures import camera, psnr, run, to_bytes
 
 ROOT = Path(__file__).parents[2]
 COMMANDS = re.findall(r"^deblur (restore .*?)\s*(?:#.*)?$", (ROOT / "README.md").read_text(), re.M)

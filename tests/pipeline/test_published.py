@@ -117,10 +117,17 @@ def test_a_region_limits_it_and_masked_pixels_stay_out(network):
 
 def test_tiles_give_nearly_the_whole_on_any_workers(network, monkeypatch):
     picture, cut_evenly = data.astronaut()[:60, 100:400] / 255, tiles.cut_evenly
-    monkeypatch.setattr(tiles, "cut_evenly", lambda *cut: cut_evenly(*cut[:3], 100))
+    counts = []
+
+    def cut_finely(*cut):
+        counts.append(len(found := cut_evenly(*cut[:3], 100)))
+        return found
+
+    monkeypatch.setattr(tiles, "cut_evenly", cut_finely)
     one, two = (restore(picture, workers=n) for n in (1, 2))
     np.testing.assert_array_equal(one, two)
-    assert 40 < psnr(one, directly(network, picture)) < 100  # NAFNet averages over all that it sees
+    assert psnr(one, directly(network, picture)) > 40  # NAFNet averages over all that it sees
+    assert max(counts) > 1
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 9, 2), (9, 7, 5)])

@@ -7,14 +7,31 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from deblur._bench.truth import load_truth
 from deblur._cli import main
 from scripts.camera.arrays import eight_bits as to_bytes
 from scripts.camera.arrays import through_a_window
 from scripts.metrics import psnr
 
-__all__ = ["BOX", "Run", "blurred", "or_else", "psnr", "run", "shapes", "through_a_window", "to_bytes"]
+__all__ = [
+    "BOX",
+    "Run",
+    "blurred",
+    "camera",
+    "or_else",
+    "psnr",
+    "run",
+    "shapes",
+    "through_a_window",
+    "to_bytes",
+]
 
 BOX = np.ones((5, 5)) / 25
+
+
+def camera():
+    """The picture of the default run, in 8 bits."""
+    return to_bytes(load_truth(None).pixels)
 
 
 def shapes(height=64, width=64, seed=0):

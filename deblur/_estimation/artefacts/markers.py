@@ -27,7 +27,7 @@ def markers(observation: Observation) -> dict[float, NDArray[np.bool_]]:
 
     low, high = ends(rest)
     # The sample's range may be too small, so a value that is not far past even that is no marker.
-    reach, peeled = GAP * (inner_high - inner_low), found.copy()
+    reach, peeled = GAP * (inner_high - inner_low), dict[float, NDArray[np.bool_]]()
     while len(peeled) < MOST_MARKERS and max(inner_low - low, high - inner_high) > reach:
         value = low if inner_low - low > high - inner_high else high
         peeled[value] = (pixels == value).any(axis=0) & rest
