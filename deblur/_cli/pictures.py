@@ -137,7 +137,7 @@ def psf_file(target: Path, psf: "Psf") -> tuple[bytes, list[Note]]:
         ), []
     which = "that of the middle" if psf.cells else "the channels' mean"
     lossy = warning(f"{target} holds one kernel, {which}; a .npz file keeps them all")
-    return encode_psf(psf.kernel, target.suffix), [lossy] if psf.kernels is not psf.kernel else []
+    return encode_psf(psf.kernel, target.suffix), [lossy] if not psf.is_one_kernel else []
 
 
 def print_notes(notes: Iterable[Note]) -> None:

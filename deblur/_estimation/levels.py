@@ -57,7 +57,7 @@ def is_night(observation: Observation) -> bool:
 
 
 def without_lights(observation: Observation) -> Observation:
-    """Return a night picture with its lights and their rims marked as no data."""
+    """Return a night picture with its lights and their rims marked as invalid."""
     lights = ndimage.maximum_filter(
         observation.pixels.max(axis=0) >= NEAR_WHITE * observation.full_scale, RIM
     )

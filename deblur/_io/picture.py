@@ -62,7 +62,7 @@ class Page:
     bits: int  # may be fewer than the dtype has
     alpha: np.ndarray | None = None  # (H, W), in the units of `pixels`
     metadata: Metadata = field(default_factory=Metadata)
-    missing: np.ndarray | None = None  # (H, W), true where there is no datum: a declared value, or NaN
+    missing: np.ndarray | None = None  # (H, W), true where a pixel is invalid: a declared value, or NaN
 
     @property
     def limits(self) -> tuple[int, int] | None:

@@ -46,13 +46,13 @@ class _Margins(LinearExpansion):
         self.x, self.value = x, -float(logsigmoid(self._margins).sum())
 
     @cached_property
-    def _doubt(self) -> Tensor:
+    def _wrong(self) -> Tensor:
         """The probability given to the wrong label."""
         return torch.sigmoid(-self._margins)
 
     @cached_property
     def weights(self) -> Tensor:
-        return self._doubt * torch.sigmoid(self._margins)
+        return self._wrong * torch.sigmoid(self._margins)
 
     def _gradient(self) -> Tensor:
-        return self._operator.adjoint((self._signs * self._doubt).neg_())
+        return self._operator.adjoint((self._signs * self._wrong).neg_())

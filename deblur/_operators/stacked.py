@@ -15,7 +15,7 @@ TAIL = 0.01
 """The equivalent kernel is cut where all that lies outside has this share of its norm."""
 
 
-class Canvas:
+class PeriodicDomain:
     """The periodic domain of a picture of this `shape`, with a margin for kernels of this `reach`."""
 
     def __init__(self, shape: tuple[int, ...], reach: int) -> None:
@@ -30,7 +30,7 @@ class Canvas:
         """Transform planes. What they do not cover is zero."""
         return fft.rfft2(planes.astype(np.float32, copy=False), self.sides)
 
-    def continued(self, planes: NDArray) -> NDArray[np.complex64]:
+    def extend_and_transform(self, planes: NDArray) -> NDArray[np.complex64]:
         """Transform planes with a margin that fades from each edge to the opposite one."""
         for axis, side in zip((-2, -1), self.sides, strict=True):
             count = side - planes.shape[axis]
@@ -55,42 +55,42 @@ class Canvas:
 
 
 class StackedFrames:
-    """The two sums, taken about a guess of the `scene`, which is a spectrum on the canvas.
+    """The two sums, taken about a guess of the `scene`, which is a spectrum on the domain.
 
     Where a frame has no data, as past its edges, it counts as agreeing with that guess.
     """
 
-    def __init__(self, canvas: Canvas, scene: NDArray) -> None:
-        self.canvas, self.scene, self.weight = canvas, scene, 0.0
+    def __init__(self, domain: PeriodicDomain, scene: NDArray) -> None:
+        self.domain, self.scene, self.weight = domain, scene, 0.0
         self._gradient = np.zeros_like(scene)
         self._power = np.zeros(scene.shape[-2:], np.float32)
 
     def add(self, frame: NDArray, kernel: NDArray, weight: float, usable: NDArray) -> None:
         """Add a frame, of whose pixels each counts by its share in `usable`."""
-        transfer = self.canvas.transfer(kernel)
-        residual = usable * (frame - self.canvas.picture(self.scene * transfer))
-        self._gradient += self.canvas.spectrum(residual) * (np.float32(weight) * transfer.conj())
+        transfer = self.domain.transfer(kernel)
+        residual = usable * (frame - self.domain.picture(self.scene * transfer))
+        self._gradient += self.domain.spectrum(residual) * (np.float32(weight) * transfer.conj())
         self._power += np.float32(weight) * np.abs(transfer) ** 2
         self.weight += weight
 
     def better_scene(self, smoothing: float) -> NDArray[np.complex64]:
         """Return the guess that fits best, if the squared gradient of the change costs so much."""
         return self.scene + self._gradient / (
-            self._power + np.float32(smoothing * self.weight) * self.canvas.laplacian
+            self._power + np.float32(smoothing * self.weight) * self.domain.laplacian
         )
 
     def equivalent(
         self, *, positive: bool = False, reach: int | None = None
     ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """Return the one picture and its kernel, which has negative weights unless it must be `positive`."""
-        canvas, transfer = self.canvas, np.sqrt(self._power / np.float32(self.weight))
-        reach = min(reach or 2 * canvas.reach, (min(canvas.shape) - 1) // 2)
+        domain, transfer = self.domain, np.sqrt(self._power / np.float32(self.weight))
+        reach = min(reach or 2 * domain.reach, (min(domain.shape) - 1) // 2)
         lags = np.arange(-reach, reach + 1)
-        kernel = fft.irfft2(transfer, canvas.sides)[np.ix_(lags, lags)].astype(np.float64)
+        kernel = fft.irfft2(transfer, domain.sides)[np.ix_(lags, lags)].astype(np.float64)
         kernel = np.maximum(kernel, 0) if positive else kernel
         rings = np.bincount(np.maximum.outer(np.abs(lags), np.abs(lags)).ravel(), kernel.ravel() ** 2)
         cut = reach + 1 - max(int(np.count_nonzero(rings[::-1].cumsum() > TAIL**2 * rings.sum())), 1)
         kernel = kernel[cut : len(lags) - cut, cut : len(lags) - cut]
         kernel = (kernel + kernel[::-1, ::-1]) / (2 * kernel.sum())
         change = self._gradient / (np.float32(self.weight) * np.maximum(transfer, np.float32(1e-6)))
-        return canvas.picture(self.scene * canvas.transfer(kernel) + change), kernel
+        return domain.picture(self.scene * domain.transfer(kernel) + change), kernel

@@ -80,7 +80,7 @@ def public_estimate(estimate: "BlurEstimate") -> PsfEstimate:
             each.psf.kernel.copy(),
             float(each.score),
             each.estimator,
-            None if each.psf.kernels is each.psf.kernel else each.psf,
+            None if each.psf.is_one_kernel else each.psf,
         )
         for each in estimate.ranked
     )

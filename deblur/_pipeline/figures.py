@@ -108,7 +108,7 @@ def draw_kernels(rgb: np.ndarray, frame: Box, field: Psf, area: Box) -> tuple[np
     assert shown
     spacing, places = kernels_over(field, area, shown)
     side = max(9, *(2 * _visible_reach(kernel) + 1 for _, _, kernel in places))
-    zoom, canvas = rgb.shape[1] / frame.shape[1], Image.fromarray(rgb).convert("L").convert("RGB")
+    zoom, ground = rgb.shape[1] / frame.shape[1], Image.fromarray(rgb).convert("L").convert("RGB")
     size = max(round(0.8 * spacing * zoom), 1)
     for row, column, kernel in places:
         wide = np.pad(kernel, side)
@@ -116,8 +116,8 @@ def draw_kernels(rgb: np.ndarray, frame: Box, field: Psf, area: Box) -> tuple[np
         light = np.sqrt(square.clip(0) / square.max())  # which raises the faint parts
         tile = Image.fromarray(colormaps["inferno"](light, 0.6 + 0.4 * light, bytes=True))
         tile = tile.resize((size, size), Image.Resampling.NEAREST)
-        canvas.paste(tile, (round(column * zoom - size / 2), round(row * zoom - size / 2)), tile)
-    return np.asarray(canvas), side
+        ground.paste(tile, (round(column * zoom - size / 2), round(row * zoom - size / 2)), tile)
+    return np.asarray(ground), side
 
 
 def _visible_reach(kernel: np.ndarray) -> int:

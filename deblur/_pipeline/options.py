@@ -200,7 +200,7 @@ class RestoreOptions:
     def _check_the_refit(self) -> None:
         if isinstance(self.psf, PsfRequest) or self.psf.family == "none":
             raise InputError("refitting needs a PSF to start from; give one, or do not ask for a refit")
-        if self.psf.kernels is not self.psf.kernel or self.psf.kernel.ndim == 3:
+        if not self.psf.is_one_kernel or self.psf.kernel.ndim == 3:
             raise InputError("only one kernel of rows and columns can be refitted; do not ask for a refit")
         if not self.trained:
             raise InputError("refitting a PSF uses the trained network; leave out the quality classic")

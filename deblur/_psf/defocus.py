@@ -39,11 +39,11 @@ def read_defocus(text: str, arguments: str) -> VaryingPsf:
 
 def defocus_field(radii: NDArray) -> VaryingPsf:
     """Return the blur that gives each pixel a disc of its radius."""
-    ladder = [0.5]  # which is a single pixel
-    while ladder[-1] < radii.max():
-        ladder.append(ladder[-1] + max(STEP, GROWTH * ladder[-1]))
-    discs = stacked([families.disk(2 * radius) for radius in ladder])
-    choices = np.interp(radii, ladder, np.arange(len(ladder))).astype(np.float16)
+    steps = [0.5]  # which is a single pixel
+    while steps[-1] < radii.max():
+        steps.append(steps[-1] + max(STEP, GROWTH * steps[-1]))
+    discs = stacked([families.disk(2 * radius) for radius in steps])
+    choices = np.interp(radii, steps, np.arange(len(steps))).astype(np.float16)
     return VaryingPsf.of(discs[None], radii.shape, choices=choices)
 
 

@@ -106,6 +106,11 @@ class Psf:
         return self.kernel
 
     @property
+    def is_one_kernel(self) -> bool:
+        """Whether `kernel` blurs every channel and every place."""
+        return self.kernels is self.kernel
+
+    @property
     def is_one_flat_kernel(self) -> bool:
         """Whether `kernel` is the whole blur, and has only rows and columns."""
         return type(self) is Psf and self.kernel.ndim == 2 and self.family != "network"

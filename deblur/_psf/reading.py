@@ -74,7 +74,7 @@ def psf_from_text(psf: str, *, with_files: bool) -> Psf | PsfRequest:
         return NO_BLUR
     if word in ("auto", "shake"):
         return PsfRequest(word)
-    # These were once only the names of files, and a file of such a name keeps its meaning.
+    # A file of such a name comes first.
     if word in ("soft", "varying", "points") and not (exists and Path(psf).is_file()):
         return PsfRequest(word)
     if not exists and (mapped := re.fullmatch(r"(?is)\s*defocus\s*(?::(.*))?", psf)) and with_files:
@@ -121,7 +121,7 @@ def read_known_psf(psf: Any) -> Psf:
         found = found.in_file(Optics(), 1)
     if found.kernel.ndim > 2:
         raise InputError(f"the PSF has the shape {found.kernel.shape}; give one of rows and columns here")
-    if found.kernels is not found.kernel and not (isinstance(found, ChannelPsfs) and found.file):
+    if not found.is_one_kernel and not (isinstance(found, ChannelPsfs) and found.file):
         raise InputError("this blur differs between channels or places; give one kernel here")
     return Psf(found.kernel, file=found.file) if isinstance(found, ChannelPsfs) else found
 

@@ -131,10 +131,10 @@ class VaryingPsf(Psf):
 
     def basis(self, box: Box) -> KernelBasis:
         """Return the kernels that blur some pixel of a box, with their weights there."""
-        lattice = self.grid.shape if self.choices is None else self.choices.shape
+        counts = self.grid.shape if self.choices is None else self.choices.shape
         down, across = (
             np.clip((np.arange(start, stop) + 0.5) * count / side - 0.5, 0, count - 1)
-            for start, stop, count, side in zip(box.start, box.stop, lattice, self.frame, strict=False)
+            for start, stop, count, side in zip(box.start, box.stop, counts, self.frame, strict=False)
         )
         if self.choices is None:
             (rows, upper), (columns, left) = _hats(down), _hats(across)

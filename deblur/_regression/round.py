@@ -92,6 +92,6 @@ class Round:
             scaled=True,
         )
         result = solving.run(tolerance, limit)
-        refine = np.zeros_like(self.u)
-        refine[chosen[working]] = result.x.numpy() * stretch
-        return refine, result.iterations
+        u = np.zeros_like(self.u)
+        u[chosen[working]] = result.x.numpy() * stretch
+        return u, result.iterations

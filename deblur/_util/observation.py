@@ -25,7 +25,7 @@ class Observation:
     limits
         The lowest and the highest sample that the format holds, or None for floats.
     valid
-        False where a pixel is no datum, such as under full transparency. None if all are data.
+        False where a pixel is invalid, such as under full transparency. None if all are data.
     jpeg_table
         The 8×8 luma quantisation table, if the file was compressed with loss.
     origin

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from deblur._estimation.frames.motion import Aligner, Motion
-from deblur._operators.stacked import Canvas, StackedFrames
+from deblur._operators.stacked import PeriodicDomain, StackedFrames
 from scripts.cases.bursts import moved
 
 pytestmark = pytest.mark.quick
@@ -16,8 +16,8 @@ SCENE = ndimage.gaussian_filter(RNG.standard_normal((120, 150)), 2) * 5
 
 def test_the_equivalent_picture_is_the_blurred_scene_with_white_noise():
     scene, noises = np.pad(SCENE[:80, :100], 20), (0.01, 0.02, 0.01)
-    canvas = Canvas(scene.shape, 3)
-    stack = StackedFrames(canvas, canvas.spectrum(ndimage.gaussian_filter(scene, 0.5)))
+    domain = PeriodicDomain(scene.shape, 3)
+    stack = StackedFrames(domain, domain.spectrum(ndimage.gaussian_filter(scene, 0.5)))
     for noise in noises:
         kernel = RNG.random((5, 7)) ** 6
         frame = ndimage.convolve(scene, kernel / kernel.sum()) + noise * RNG.standard_normal(scene.shape)

@@ -136,9 +136,7 @@ class Artefacts:
             kept &= _outside(inside, observation) | ~_outside(suspects.inside, observation) | ~unmarked.seen()
         searched = _within(unmarked, suspects.inside)
         marks, blots = Marks(searched, self.residual_filter), found.impulses[:, is_blot]
-        painted, sharp, inpainted = suspects.sort(
-            marks, kernel, blots, context, is_uniform=psf.kernels is psf.kernel
-        )
+        painted, sharp, inpainted = suspects.sort(marks, kernel, blots, context, is_uniform=psf.is_one_kernel)
         single = found.impulses[:, ~is_blot]
         sharp[*single] = inpainted[*single] = False
         impulses = np.hstack([single, places_of(inpainted & ~kept)])
@@ -201,7 +199,7 @@ class Artefacts:
         return window if self.pattern is None else _subtract(window, self.pattern[:, *window.box.slices])
 
     def remove_from(self, window: Observation) -> Observation:
-        """Return a window without its pattern and banding, and with all else marked as no data."""
+        """Return a window without its pattern and banding, and with all else marked as invalid."""
         box, window = window.box, self.without_pattern(window)
         for axis, offsets in enumerate(self.offsets):
             if offsets is not None:
@@ -374,7 +372,7 @@ def _without_values(observation: Observation, values: Iterable[float]) -> Observ
 
 
 def _without(observation: Observation, holes: NDArray[np.bool_]) -> Observation:
-    """Mark pixels as no data, and give them the value of one that is, so that none can overflow a sum."""
+    """Mark pixels as invalid, and give them the value of a valid one, so that none can overflow a sum."""
     filler = np.moveaxis(observation.pixels, 0, -1)[np.unravel_index(holes.argmin(), holes.shape)]
     pixels = observation.pixels.copy()
     np.copyto(pixels, filler.reshape(-1, *[1] * holes.ndim), where=holes)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage, optimize, signal
 
 from deblur._estimation.noise.estimate import MISFIT
-from deblur._operators.stacked import Canvas, StackedFrames
+from deblur._operators.stacked import PeriodicDomain, StackedFrames
 from deblur._solvers.splitting.stages import START_SMOOTHING
 
 ITERATIONS = 25
@@ -47,23 +47,27 @@ class KernelFit:
     """
 
     def __init__(self, patches: Sequence[Patch], starts: Sequence[NDArray], reach: int) -> None:
-        self.patches, self.misfit, self._canvas = patches, np.inf, Canvas(patches[0].values.shape, reach)
+        self.patches, self.misfit, self._domain = (
+            patches,
+            np.inf,
+            PeriodicDomain(patches[0].values.shape, reach),
+        )
         self.kernels = np.array(
             [np.pad(each, [(reach - n // 2,) * 2 for n in each.shape]) for each in starts]
         )
         self.excess = 1.0
-        self._lags, (rows, columns) = np.arange(-reach, reach + 1), self._canvas.sides
+        self._lags, (rows, columns) = np.arange(-reach, reach + 1), self._domain.sides
         self._down = np.exp(-2j * np.pi * np.outer(fft.fftfreq(rows), self._lags)).astype(np.complex64)
         self._across = np.exp(-2j * np.pi * np.outer(self._lags, fft.rfftfreq(columns))).astype(np.complex64)
         self._inner = np.pad(
-            np.ones(np.subtract(self._canvas.shape, 2 * RIM).clip(0), np.float32), RIM, "linear_ramp"
+            np.ones(np.subtract(self._domain.shape, 2 * RIM).clip(0), np.float32), RIM, "linear_ramp"
         )
-        self._inner = self._inner[: self._canvas.shape[0], : self._canvas.shape[1]]
-        self._scene = self._canvas.continued(patches[0].values)
+        self._inner = self._inner[: self._domain.shape[0], : self._domain.shape[1]]
+        self._scene = self._domain.extend_and_transform(patches[0].values)
 
     def _stack(self) -> StackedFrames:
         for _ in range(3):
-            stack = StackedFrames(self._canvas, self._scene)
+            stack = StackedFrames(self._domain, self._scene)
             for patch, kernel in zip(self.patches, self.kernels, strict=True):
                 stack.add(patch.values, kernel, patch.noise**-2, patch.usable)
             self._scene = stack.better_scene(START_SMOOTHING * max(1 / stack.weight, MISFIT**2))
@@ -71,7 +75,7 @@ class KernelFit:
 
     def equivalent(self) -> tuple[Patch, NDArray]:
         """Return the one patch that stands for all, and its kernel."""
-        picture, kernel = (stack := self._stack()).equivalent(reach=self._canvas.reach)
+        picture, kernel = (stack := self._stack()).equivalent(reach=self._domain.reach)
         return Patch(picture, np.ones_like(picture), stack.weight**-0.5), kernel
 
     def _transfers(self, kernels: NDArray) -> NDArray[np.complex64]:
@@ -79,17 +83,17 @@ class KernelFit:
 
     def _weighted_spectra(self) -> tuple[NDArray, NDArray, float]:
         """Return the frames' weights, their spectra scaled by each frequency's trust, and noise's misfit."""
-        canvas, count = self._canvas, len(self.patches)
+        domain, count = self._domain, len(self.patches)
         self._stack()
         values, usable, noises = (np.array(each, np.float32) for each in zip(*self.patches, strict=True))
         expected, weights = self._transfers(self.kernels) * self._scene, noises[:, None, None] ** -2
-        spectra = expected + canvas.spectrum(self._inner * usable * (values - canvas.picture(expected)))
-        spectra[:, 0, 0], slope = 0, np.maximum(canvas.laplacian, canvas.laplacian[0, 1])
+        spectra = expected + domain.spectrum(self._inner * usable * (values - domain.picture(expected)))
+        spectra[:, 0, 0], slope = 0, np.maximum(domain.laplacian, domain.laplacian[0, 1])
         power = (weights * np.abs(spectra) ** 2).sum(axis=0) / values[0].size
         ratio = np.maximum(
             ndimage.gaussian_filter(power * slope, 2, mode=("wrap", "mirror")) / slope / count - 1, 0
         )
-        trust = ratio / (1 + ratio) / (1 + BEST_FIT * ratio) / values[0].size / np.prod(canvas.sides)
+        trust = ratio / (1 + ratio) / (1 + BEST_FIT * ratio) / values[0].size / np.prod(domain.sides)
         of_noise = max(count - 1, 1) * float(trust.sum()) * values[0].size
         return weights, (spectra * np.sqrt(trust)).astype(np.complex64), of_noise or 1.0
 

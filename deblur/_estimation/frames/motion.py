@@ -79,10 +79,10 @@ class Motion(NamedTuple):
         ]
         moved = np.empty(planes.shape, np.float32)
         for plane, target in zip(planes, moved, strict=True):
-            canvas = _continue(plane - (level := np.float32(plane.mean())), guards, sides)
+            padded = _continue(plane - (level := np.float32(plane.mean())), guards, sides)
             for axis, ramp in shears:
-                canvas = fft.irfft(fft.rfft(canvas, axis=axis) * ramp, sides[axis], axis=axis)
-            target[:] = canvas[guards[0] : guards[0] + rows, guards[1] : guards[1] + columns] + level
+                padded = fft.irfft(fft.rfft(padded, axis=axis) * ramp, sides[axis], axis=axis)
+            target[:] = padded[guards[0] : guards[0] + rows, guards[1] : guards[1] + columns] + level
         return moved
 
     def covered(self, valid: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -204,11 +204,11 @@ def _ramp(shifts: NDArray, side: int) -> NDArray[np.complex64]:
 def _continue(plane: NDArray, guards: tuple[int, int], sides: list[int]) -> NDArray[np.float32]:
     """Mirror a plane of mean 0 past its edges, and let that fade out."""
     pads = [(guard, side - n - guard) for guard, side, n in zip(guards, sides, plane.shape, strict=True)]
-    canvas = np.pad(plane.astype(np.float32), pads, "symmetric")
+    padded = np.pad(plane.astype(np.float32), pads, "symmetric")
     down, across = (
         np.sin(np.pi / 2 * np.pad(np.ones(n, np.float32), pad, "linear_ramp")) ** 2
         for n, pad in zip(plane.shape, pads, strict=True)
     )
-    canvas *= down[:, None]
-    canvas *= across
-    return canvas
+    padded *= down[:, None]
+    padded *= across
+    return padded

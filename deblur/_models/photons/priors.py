@@ -39,7 +39,7 @@ class LightPrior:
 
     def constants(self, axes: int) -> dict[str, Any]:
         """Return its table for a picture of so many axes."""
-        return CONSTANTS[self.name + "_volume" * (axes == 3)]
+        return CONSTANTS[f"{self.name}_volume" if axes == 3 else self.name]
 
     def run(
         self,

@@ -49,7 +49,7 @@ def realign(
     return motion.then(motion_left(reference, blur_with(motion.undo(grey[None])[0], own_kernel)))
 
 
-def polish_on_the_reference(psf: Psf, registrar: Registrar, context: Context) -> Psf:
+def refine_on_the_reference(psf: Psf, registrar: Registrar, context: Context) -> Psf:
     """Refit the reference's kernel to all its own edges, also those of what moved.
 
     The joint fit leaves those out, and a plain ground may not show the blur that all the frames share.

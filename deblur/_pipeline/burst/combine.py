@@ -12,7 +12,7 @@ from scipy import ndimage
 from deblur._estimation.plans import ModelPlan
 from deblur._io.picture import Page, as_float, widened
 from deblur._parallel import Meter, Pool
-from deblur._pipeline.burst.blurs import FittedBlurs, FrameBlurs, KnownBlurs, polish_on_the_reference
+from deblur._pipeline.burst.blurs import FittedBlurs, FrameBlurs, KnownBlurs, refine_on_the_reference
 from deblur._pipeline.burst.frames import Burst, Frame, with_pixels
 from deblur._pipeline.burst.merging import Merged, merge_alike, merge_unlike
 from deblur._pipeline.burst.registration import FrameReport, Registrar, in_turn
@@ -188,10 +188,10 @@ def _blurs_of(
     frame, given = registrar.frame, options.combine.psfs
     alone = replace(alone, crop=None, region=None, as_float=True)
 
-    def restorer_under(blurs: FrameBlurs, *, polished: bool = False) -> Restorer:
+    def restorer_under(blurs: FrameBlurs, *, refined: bool = False) -> Restorer:
         kernel = blurs.find(registrar.number, registrar.planes, registrar.seen, FrameReport().motion)[1]
         psf = Psf(kernel, "shake") if isinstance(blurs, FittedBlurs) else Psf(kernel)
-        psf = polish_on_the_reference(psf, registrar, context.part(1, 1)) if polished else psf
+        psf = refine_on_the_reference(psf, registrar, context.part(1, 1)) if refined else psf
         gamma = "srgb" if registrar.in_light and not alone.is_linear else alone.gamma
         return Restorer(frame.pages, replace(alone, psf=psf, psf_scale=None, gamma=gamma), pool)
 
@@ -212,7 +212,7 @@ def _blurs_of(
         if isinstance(blurs, FittedBlurs):
             blurs.refine()
         restorer = restorer_under(blurs)
-    return blurs, restorer_under(blurs, polished=True) if isinstance(blurs, FittedBlurs) else restorer
+    return blurs, restorer_under(blurs, refined=True) if isinstance(blurs, FittedBlurs) else restorer
 
 
 def _restorer_of(merged: Merged, frame: Frame, options: RestoreOptions, pool: Pool) -> AnyRestorer:

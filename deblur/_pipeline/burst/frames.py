@@ -56,7 +56,7 @@ class Burst:
 class Frame:
     """A frame's pages, and their samples as an observation whose channels are all of its planes.
 
-    The four colours of a mosaic are planes of half the size. Pixels that are no data hold their neighbours'
+    The four colours of a mosaic are planes of half the size. Invalid pixels hold their neighbours'
     values.
     """
 
@@ -94,7 +94,7 @@ class Frame:
         return plane.repeat(2, 0).repeat(2, 1)[:rows, :columns] if self.pages[0].metadata.mosaic else plane
 
     def arrays_of(self, planes: NDArray) -> list[NDArray]:
-        """Return other planes as the pixels of each page. Those that are no data stay."""
+        """Return other planes as the pixels of each page. Invalid pixels stay."""
         rows, columns, channels = self.pages[0].pixels.shape
         if self.pages[0].metadata.mosaic:
             by_plane = planes.reshape(-1, 4, *planes.shape[1:])

@@ -10,7 +10,7 @@ from scipy import ndimage
 from deblur._estimation.frames.comparison import weights_beside
 from deblur._estimation.frames.motion import Motion
 from deblur._estimation.noise.estimate import MISFIT
-from deblur._operators.stacked import Canvas, StackedFrames
+from deblur._operators.stacked import PeriodicDomain, StackedFrames
 from deblur._pipeline.burst.blurs import FrameBlurs
 from deblur._pipeline.burst.registration import OTHER_SCENE, FrameReport, Registrar, in_turn
 from deblur._solvers.splitting.stages import START_SMOOTHING
@@ -104,10 +104,10 @@ def merge_unlike(
         **dict(in_turn(register, others, context.part(0, 0.5))),
     }
     kernels = {number: each.kernel for number, each in frames.items() if each.kernel is not None}
-    canvas = Canvas(registrar.seen.shape, max(max(each.shape) for each in kernels.values()) // 2)
-    guess = canvas.continued(registrar.to_units(scene))
+    domain = PeriodicDomain(registrar.seen.shape, max(max(each.shape) for each in kernels.values()) // 2)
+    guess = domain.extend_and_transform(registrar.to_units(scene))
     for done in range(PASSES):
-        stack, support = StackedFrames(canvas, guess), np.zeros(registrar.seen.shape, np.float32)
+        stack, support = StackedFrames(domain, guess), np.zeros(registrar.seen.shape, np.float32)
         part = context.part(0.5, 1).part(done / PASSES, (done + 1) / PASSES)
         for number, (planes, weights) in in_turn(lay, list(kernels), part):
             stack.add(planes, kernels[number], frames[number].weight, weights)

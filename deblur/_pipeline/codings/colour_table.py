@@ -37,7 +37,7 @@ class ColourTable:
     note = Note("the picture is in false colours, so the values behind them were restored")
 
     def decode(self, page: Page, observation: Observation) -> Observation:
-        """Return the values behind the colours. A pixel off the curve is no datum."""
+        """Return the values behind the colours. A pixel off the curve is invalid."""
         distances, values = self._nearest(page.pixels)
         valid = observation.seen() & (distances < OFF_THE_CURVE)
         return replace(
