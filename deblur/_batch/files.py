@@ -18,7 +18,7 @@ from deblur._io.record_text import encode_record
 from deblur._io.stamp import Stamp
 from deblur._parallel import Pool, PoolError
 from deblur._pipeline.options import RestoreOptions
-from deblur._pipeline.pages import cropped, region_of
+from deblur._pipeline.pages import crop_page, region_of
 from deblur._pipeline.record.recipe import settings_of
 from deblur._pipeline.report import PageReport
 from deblur._pipeline.restorer import Restoration
@@ -127,7 +127,7 @@ def read_source(job: Job, options: RestoreOptions) -> Source:
 
 def check_format(pages: Sequence[Page], form: str, options: RestoreOptions) -> None:
     """Refuse a format that cannot hold the restoration of these pages."""
-    convert.check_fits([cropped(page, region_of(page, options.crop)) for page in pages], form)
+    convert.check_fits([crop_page(page, region_of(page, options.crop)) for page in pages], form)
     if options.as_float and form not in convert.FLOAT_FORMATS:
         raise InputError(
             f"{images.FORMATS[form].title} holds no floats; with --float, write .tif, .fits or .npy"
@@ -137,7 +137,7 @@ def check_format(pages: Sequence[Page], form: str, options: RestoreOptions) -> N
 def may_be_copied(picture: Picture, form: str, options: RestoreOptions) -> bool:
     """Say whether the input itself is the output, if nothing in it is restored."""
     return form == picture.format and all(
-        cropped(page, region_of(page, options.crop)) is page and not (options.as_float and page.limits)
+        crop_page(page, region_of(page, options.crop)) is page and not (options.as_float and page.limits)
         for page in picture.pages
     )
 
@@ -162,7 +162,7 @@ def output_of(
         return OutputFile(form, None, tuple(notes))
     if picture.format == "raw":
         is_linear = options.gamma == "linear" or options.as_float or form in ("npy", "fits")
-        pages = pages if is_linear else list(map(raw.rendered, pages))
+        pages = pages if is_linear else list(map(raw.render, pages))
         notes.insert(0, LINEAR_RAW if is_linear else RENDERED_RAW)
     if convert.keeps_values(picture.pages[0], form) and not convert.keeps_values(pages[0], form):
         cause = f"the restored peaks reach {pages[0].data().max():.0f}, past the limit of "

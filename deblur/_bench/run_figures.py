@@ -18,7 +18,7 @@ from deblur._bench.recipes import Experiment
 from deblur._bench.scores import eight_bits, local_means, psnr
 from deblur._bench.settings import label
 from deblur._bench.style import drawable, looks, save, tidy
-from deblur._util.measurements import shown
+from deblur._util.measurements import format_measurement
 
 _PANELS_A_ROW = 5
 _LEGEND = 2.3  # inches. Margins are fixed, since matplotlib's own layout would draw each figure three times.
@@ -67,7 +67,7 @@ def _comparison(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[Sc
     panels = [
         (f"Truth, {settings.recipe} recipe\n{drawable(settings.blur_name)}", truth),
         (
-            f"Blurred, noise {settings.noise:g}\n{shown(psnr(truth, experiment.observed), '.2f')} dB",
+            f"Blurred, noise {settings.noise:g}\n{format_measurement(psnr(truth, experiment.observed), '.2f')} dB",
             experiment.observed,
         ),
     ]
@@ -75,7 +75,7 @@ def _comparison(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[Sc
         if outcome.picture is None:
             continue
         record = outcome.record
-        scores = f"{shown(record['psnr'], '.2f')} dB, SSIM {shown(record['ssim'], '.3f')}"
+        scores = f"{format_measurement(record['psnr'], '.2f')} dB, SSIM {format_measurement(record['ssim'], '.3f')}"
         panels.append((f"{drawable(label(record['solver']), 26)}\n{scores}", outcome.picture))
     tallness = float(np.clip(truth.shape[0] / truth.shape[1], 0.2, 2))
     bands = math.ceil(len(panels) / _PANELS_A_ROW)

@@ -15,7 +15,7 @@ from deblur._bench.settings import label
 from deblur._bench.style import drawable, looks, save, tidy
 from deblur._bench.sweep import Cell, Finished
 from deblur._bench.sweep_tables import Groups, Record, group_records, mean, seed_means
-from deblur._util.measurements import shown
+from deblur._util.measurements import format_measurement
 
 STEMS = ("psnr", "psnr-time", "contact-sheet")
 _MOST_PANELS, _PANELS_A_ROW, _MOST_ROWS, _MOST_COLUMNS = 9, 3, 12, 12
@@ -84,7 +84,7 @@ class ContactSheet:
             extent = left, left + thumbnail.width, top + thumbnail.height, top
             axes.imshow(np.asarray(thumbnail.convert("RGB")), extent=extent, interpolation="none")
             place = left + 8, top + thumbnail.height - 10
-            axes.text(*place, f"{shown(psnr, '.2f')} dB", color="white", fontsize=7, bbox=box)
+            axes.text(*place, f"{format_measurement(psnr, '.2f')} dB", color="white", fontsize=7, bbox=box)
         axes.set(xlim=(0, across), ylim=(down, 0))
         names = [
             "\n".join([drawable(Path(image).name), drawable(blur), f"noise {noise:g}"][0 if several else 1 :])

@@ -14,7 +14,7 @@ from deblur._bench.methods.baseline import FAILED, FINISHED
 from deblur._bench.settings import BASELINES, CHOSEN, RECIPES, label
 from deblur._bench.sweep import FORMAT
 from deblur._io.atomic import write_text
-from deblur._util.measurements import shown
+from deblur._util.measurements import format_measurement
 
 FILE_NAMES = ("sweep.csv", "sweep.md", "sweep.tex")
 COLUMNS = (
@@ -88,11 +88,11 @@ def summary(records: Sequence[Record]) -> list[list[str]]:
                 f"{noise:g}",
                 f"{scale:g}",
                 label(solver),
-                shown(mean(group, "input_psnr"), ".2f"),
-                shown(mean(group, "psnr"), ".2f") + spread,
-                shown(mean(group, "ssim"), ".3f"),
-                *(shown(mean(group, key), ".0f") for key in ("nnz", "bxnnz", "iterations")),
-                shown(mean(group, "seconds"), ".2f"),
+                format_measurement(mean(group, "input_psnr"), ".2f"),
+                format_measurement(mean(group, "psnr"), ".2f") + spread,
+                format_measurement(mean(group, "ssim"), ".3f"),
+                *(format_measurement(mean(group, key), ".0f") for key in ("nnz", "bxnnz", "iterations")),
+                format_measurement(mean(group, "seconds"), ".2f"),
                 _count_converged([record["status"] for record in group]),
             ]
         )

@@ -28,9 +28,9 @@ _DETAIL = 320  # pixels a side
 
 def _draw(restorer: "AnyRestorer", pool: "Pool", suffix: str) -> bytes:
     """Restore the busiest detail with each candidate, just as `restore --crop` would."""
-    from deblur._io.formats.raw import rendered
+    from deblur._io.formats.raw import render
     from deblur._pipeline import figures
-    from deblur._pipeline.pages import cropped
+    from deblur._pipeline.pages import crop_page
     from deblur._pipeline.report import Studies
     from deblur._pipeline.stacks.mosaics import restorer_for
 
@@ -46,10 +46,8 @@ def _draw(restorer: "AnyRestorer", pool: "Pool", suffix: str) -> bytes:
             restored = restorer_for([page], options, pool, studies).preview(detail)
             name = f"--psf {each.psf.text}" if each.psf.family != "shake" else f"shake ({each.estimator})"
             title = f"{number}. {name}: {each.score:+.1f} dB"
-            trials.append(
-                (f"{title} (chosen)" if number == 1 else title, each.psf.kernel, rendered(restored))
-            )
-    return figures.candidates(rendered(cropped(page, detail)), trials, suffix)
+            trials.append((f"{title} (chosen)" if number == 1 else title, each.psf.kernel, render(restored)))
+    return figures.candidates(render(crop_page(page, detail)), trials, suffix)
 
 
 def _kernels(psf: "Psf", restorer: "AnyRestorer", pool: "Pool") -> "Psf":

@@ -17,7 +17,7 @@ from deblur._cli.common import (
     print_table,
     printable,
 )
-from deblur._util.measurements import shown
+from deblur._util.measurements import format_measurement
 
 _SOLVERS = {"pgssn": "PGSSN", "hpgsrn": "HpgSRN+", "basgssn": "BasGSSN"}
 _GAMMAS = {"scad": 3.7, "mcp": 3.0}
@@ -157,7 +157,8 @@ def _print(record: dict[str, Any]) -> None:
     print_table(
         ["Solver", *_COLUMNS],
         (
-            [_SOLVERS[row["solver"]]] + [shown(row[key], spec) for key, spec in _COLUMNS.values()]
+            [_SOLVERS[row["solver"]]]
+            + [format_measurement(row[key], spec) for key, spec in _COLUMNS.values()]
             for row in record["results"]
         ),
     )

@@ -18,7 +18,7 @@ from deblur._cli.common import (
 )
 from deblur._cli.experiment import NOISE, SEED, begin, end, experiment_options, without_collections
 from deblur._util.errors import InputError
-from deblur._util.measurements import shown
+from deblur._util.measurements import format_measurement
 
 _COLUMNS = {
     "PSNR": ("psnr", ".2f"),
@@ -107,9 +107,9 @@ def command(
 
 def _print_results(record: dict[str, Any]) -> None:
     columns = _COLUMNS | ({"Tuned": ("tuned", "s")} if any(row["tuned"] for row in record["results"]) else {})
-    rows = [["Blurred", shown(record["input_psnr"], ".2f")]]
+    rows = [["Blurred", format_measurement(record["input_psnr"], ".2f")]]
     rows += [
-        [label(row["solver"]), *(shown(row[key], spec) for key, spec in columns.values())]
+        [label(row["solver"]), *(format_measurement(row[key], spec) for key, spec in columns.values())]
         for row in record["results"]
     ]
     click.echo()

@@ -57,7 +57,7 @@ def _with_true_records(page: Page, key: str, notes: list[str]) -> Page:
             notes.append("the subject's place in the EXIF record lies outside the picture, and was left out")
         metadata = replace(metadata, exif=bytes(record))
         if key == "tiff":
-            metadata = tiff_exif.checked(metadata)
+            metadata = tiff_exif.drop_damaged(metadata)
     if metadata.xmp and "xmp" in _HOLDS[key]:
         metadata = replace(metadata, xmp=xmp_revision.revise(metadata.xmp, page, notes))
     return replace(page, metadata=metadata)
@@ -88,7 +88,7 @@ def _translate(page: Page, key: str) -> Page:
         if metadata.iptc and key in ("png", "webp"):  # there most programs look for captions in XMP alone
             texts |= iptc.as_properties(metadata.iptc)
             metadata = metadata if key == "png" else replace(metadata, iptc=None)
-    return replace(page, metadata=replace(metadata, native=native, xmp=xmp.completed(metadata.xmp, texts)))
+    return replace(page, metadata=replace(metadata, native=native, xmp=xmp.complete(metadata.xmp, texts)))
 
 
 def makes_rgb(page: Page, key: str) -> bool:

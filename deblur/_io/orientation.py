@@ -21,7 +21,7 @@ def turn(samples: np.ndarray, orientation: int) -> np.ndarray:
     return samples
 
 
-def upright(page: Page, orientation: int) -> Page:
+def turn_upright(page: Page, orientation: int) -> Page:
     """Apply an orientation to the samples and to all that depends on their axes."""
     if orientation not in range(2, 9):
         return page
@@ -30,10 +30,10 @@ def upright(page: Page, orientation: int) -> Page:
         metadata = replace(metadata, resolution=metadata.resolution[::-1])
     if orientation >= 5 and metadata.jpeg_table is not None:
         metadata = replace(metadata, jpeg_table=metadata.jpeg_table.T)
-    return replace(page.transformed(lambda samples: turn(samples, orientation)), metadata=metadata)
+    return replace(page.map_arrays(lambda samples: turn(samples, orientation)), metadata=metadata)
 
 
-def oriented(page: Page, notes: list[str], stated: int | None = None, *, turned: bool = False) -> Page:
+def orient(page: Page, notes: list[str], stated: int | None = None, *, turned: bool = False) -> Page:
     """Turn a page upright, unless the decoder has `turned` it, and correct its EXIF record.
 
     What the file itself `stated` counts first, then its EXIF record, and then its XMP record.
@@ -51,4 +51,4 @@ def oriented(page: Page, notes: list[str], stated: int | None = None, *, turned:
     page = replace(page, metadata=replace(page.metadata, exif=bytes(record) if record else None))
     if turned:
         return replace(page, metadata=replace(page.metadata, orientation=orientation))
-    return upright(page, orientation)
+    return turn_upright(page, orientation)

@@ -91,7 +91,7 @@ class Page:
             return self.pixels
         return np.zeros(1, self.pixels.dtype) if self.missing.all() else self.pixels[~self.missing]
 
-    def transformed(self, move: Callable[[np.ndarray], np.ndarray]) -> "Page":
+    def map_arrays(self, move: Callable[[np.ndarray], np.ndarray]) -> "Page":
         """Return the page with a crop or a turn applied to each of its arrays."""
         alpha, missing = (None if each is None else move(each) for each in (self.alpha, self.missing))
         return replace(self, pixels=move(self.pixels), alpha=alpha, missing=missing)
@@ -184,7 +184,7 @@ def as_float(page: Page) -> Page:
     return replace(page, pixels=page.pixels.astype(dtype), alpha=alpha, bits=8 * dtype.itemsize)
 
 
-def widened(page: Page, peak: float) -> Page:
+def widen(page: Page, peak: float) -> Page:
     """Return a page with the same values in a type that holds `peak`: 16 bits if they do, and else floats."""
     if page.limits is None or peak <= page.limits[1] + 0.5:
         return page
@@ -203,11 +203,11 @@ def with_settled_alpha(pages: Sequence[Page], alpha: bool | None = None) -> list
     if alpha is None:
         alpha = bool(unnamed) and _is_plainly_alpha(unnamed)
 
-    def settled(page: Page) -> Page:
+    def settle(page: Page) -> Page:
         page = replace(page, metadata=replace(page.metadata, guessed_alpha=False))
         return page if alpha else replace(page, pixels=page.samples(), colour="channels", alpha=None)
 
-    return [settled(page) if page.metadata.guessed_alpha else page for page in pages]
+    return [settle(page) if page.metadata.guessed_alpha else page for page in pages]
 
 
 def _is_plainly_alpha(pages: Sequence[Page]) -> bool:

@@ -104,7 +104,7 @@ def _counts_up(cells: list[str]) -> bool:
     return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
 
 
-def _skipped(rows: list[tuple[int, list[str]]]) -> list[str]:
+def _note_skipped(rows: list[tuple[int, list[str]]]) -> list[str]:
     return [f"line {line} is not a row of numbers and was skipped" for line, _ in rows]
 
 
@@ -135,7 +135,7 @@ def split_table(data: bytes) -> Table:
         if _NEAR_NUMBER.match("".join(rows[last - 1][1])):
             break
         last -= 1
-    above, body, notes = rows[:first], rows[first:last], _skipped(rows[last:])
+    above, body, notes = rows[:first], rows[first:last], _note_skipped(rows[last:])
 
     extents = [_extent(cells) for _, cells in body]
     right = sorted(extents)[len(extents) // 2]
@@ -153,7 +153,7 @@ def split_table(data: bytes) -> Table:
                 f"line {line} has {extent} values where the others have {right}; fill every cell of the table"
             )
     left = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in body)
-    notes = _skipped(above) + notes
+    notes = _note_skipped(above) + notes
     if header is not None and right - left > 1 and header[left] in ("", "Unnamed: 0"):
         left += 1
         notes.append("the first column has no heading and was taken as row labels")

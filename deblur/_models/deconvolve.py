@@ -82,13 +82,13 @@ def _deconvolve_one(
     """The solver sees a scene of contrast about 1 round 0, and a blur that keeps the light."""
     if isinstance(blur, Tensor):
         gain = blur.sum((-2, -1), keepdim=True)
-        kernel, usual_gain = (blur / gain).squeeze(0), _rounded(on_host(gain).mean())
+        kernel, usual_gain = (blur / gain).squeeze(0), _round(on_host(gain).mean())
         offset, scale = _middle_and_contrast(picture / gain, noise / usual_gain)
         domain: PaddedData = pad((picture / gain - offset) / scale, kernel)
         typical = _typical_kernel(blur)
     else:
         flat = blur(torch.ones_like(picture)[None])[0]
-        usual_gain = _rounded(on_host(flat).mean())
+        usual_gain = _round(on_host(flat).mean())
         offset, scale = _middle_and_contrast(picture / usual_gain, noise / usual_gain)
         operator = FramedOperator(blur, frame := picture.shape[1:], usual_gain)
         data = (picture - offset * flat) / (usual_gain * scale)
@@ -114,13 +114,11 @@ def _deconvolve_one(
 def _middle_and_contrast(picture: Tensor, noise: float) -> tuple[float, float]:
     """A few bright points widen the contrast, and a flat picture gets one that is next to nothing."""
     least, dark, light, most = np.quantile(on_host(picture).numpy(), [0, 0.005, 0.995, 1]).tolist()
-    contrast = _rounded(
-        PHOTO_RANGE * max(light - dark, (most - least) / 4, 4 * noise, 1e-5 * abs(most), 1e-20)
-    )
+    contrast = _round(PHOTO_RANGE * max(light - dark, (most - least) / 4, 4 * noise, 1e-5 * abs(most), 1e-20))
     return round(10 * (dark + light) / contrast) * contrast / 20, contrast
 
 
-def _rounded(size: Tensor | float) -> float:
+def _round(size: Tensor | float) -> float:
     """A slight change of the input then leaves the settings as they are, and the gradient is exact."""
     return float(f"{size:.2g}") or 1.0
 

@@ -5,9 +5,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from deblur._util.compiled import compiled
+from deblur._util.compiled import require_compiled
 
-with compiled():
+with require_compiled():
     from deblur import _linear_native
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from deblur._io.picture import Page, quantise, widened
+from deblur._io.picture import Page, quantise, widen
 from deblur._pipeline.codings.choice import Coding
 from deblur._pipeline.report import PageReport
 from deblur._pipeline.subjects import Subject
@@ -61,7 +61,7 @@ def assemble(
         changed = np.True_ if kept is None else ~kept
         if widens:
             peak = np.ceil(np.max(piece, where=changed, initial=0))
-            pages = [widened(page, peak) for page in pages]
+            pages = [widen(page, peak) for page in pages]
             planes = planes.astype(pages[0].pixels.dtype, copy=False)
         pixels = planes if subject.group.is_volume else planes[0]
         if subject.coding:
@@ -80,12 +80,12 @@ def assemble(
 def of_one_type(pages: Sequence[Page]) -> list[Page]:
     """Widen all pages as far as the one with the highest peak was, so that a stack keeps one type."""
     peak = max((float(page.data().max()) for page in pages if page.metadata.widened), default=0)
-    return [widened(page, np.ceil(peak)) for page in pages]
+    return [widen(page, np.ceil(peak)) for page in pages]
 
 
 def _encode(piece: NDArray, coding: Coding, page: Page, place: Box, changed: NDArray | np.bool_) -> NDArray:
     """Return the pixels that show a piece, and write its alpha into the page."""
-    part = page.transformed(lambda samples: samples[place.slices])
+    part = page.map_arrays(lambda samples: samples[place.slices])
     encoded = coding.encode(piece, part)
     if part.alpha is not None and encoded.alpha is not None:
         np.copyto(part.alpha, encoded.alpha, where=changed)

@@ -12,7 +12,7 @@ from PIL import Image
 
 from deblur._io import convert
 from deblur._io.picture import Page
-from deblur._pipeline.pages import cropped, frame_of
+from deblur._pipeline.pages import crop_page, frame_of
 from deblur._psf.psf import Psf, centred
 from deblur._util.boxes import Box
 
@@ -53,7 +53,7 @@ def busiest(page: Page, side: int, area: Box | None = None) -> Box:
     height, width = min(side, rows), min(side, columns)
 
     def contrast(box: Box) -> float:
-        part = cropped(page, box)
+        part = crop_page(page, box)
         grey = part.pixels[::4, ::4].mean(axis=2, dtype=np.float64)
         grey = grey if part.missing is None else np.where(part.missing[::4, ::4], 0, grey)
         shown = 1.0 if part.alpha is None else float(np.mean(part.alpha[::4, ::4] > 0))

@@ -54,14 +54,14 @@ def region_of(page: Page, crop: Box | None, name: str = "crop") -> Box:
     return crop or frame
 
 
-def cropped(page: Page, box: Box) -> Page:
+def crop_page(page: Page, box: Box) -> Page:
     """Return a view of a part of a page."""
     if box == frame_of(page):
         return page
     metadata = page.metadata
     offset = tuple(a + b for a, b in zip(metadata.offset, box.start, strict=True))
     metadata = replace(metadata, offset=offset, full_shape=metadata.full_shape or frame_of(page).shape)
-    return replace(page.transformed(lambda samples: samples[box.slices]), metadata=metadata)
+    return replace(page.map_arrays(lambda samples: samples[box.slices]), metadata=metadata)
 
 
 def fit_psf(psf: Psf, observation: Observation, scale: float | None) -> tuple[Psf, tuple[Note, ...]]:

@@ -17,7 +17,7 @@ from deblur._parallel import Meter, Pool
 from deblur._pipeline import tiles
 from deblur._pipeline.assembly import Watcher, assemble, of_one_type
 from deblur._pipeline.options import RestoreOptions
-from deblur._pipeline.pages import cropped, fit_psf, region_of
+from deblur._pipeline.pages import crop_page, fit_psf, region_of
 from deblur._pipeline.report import PageReport, Studies
 from deblur._pipeline.subjects import Subject, subjects_of
 from deblur._psf.psf import Psf, PsfRequest
@@ -240,7 +240,7 @@ class Restorer:
         parts = run_tiles(tasks, self._pool, progress, counts)
         restored: dict[int, Page] = {}
         for subject, region in regions.items():
-            pages = [cropped(self.pages[page], region) for page in subject.pages]
+            pages = [crop_page(self.pages[page], region) for page in subject.pages]
             pages = list(map(as_float, pages)) if self.options.as_float else pages
             if cut := cuts.get(subject):
                 pieces = tiles.join(cut, parts)

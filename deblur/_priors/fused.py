@@ -144,7 +144,7 @@ class FusedL0(Fused):
         upper: Any = None,
         stack: str = "columns",
     ) -> None:
-        super().__init__(FusedPenalty.checked(jump_penalty, sparsity, 0.0, lower, upper), stack)
+        super().__init__(FusedPenalty.from_arguments(jump_penalty, sparsity, 0.0, lower, upper), stack)
 
 
 class FusedLq(Fused):
@@ -160,4 +160,6 @@ class FusedLq(Fused):
         upper: Any = None,
         stack: str = "columns",
     ) -> None:
-        super().__init__(FusedPenalty.checked(jump_penalty, sparsity, positive("q", q), lower, upper), stack)
+        super().__init__(
+            FusedPenalty.from_arguments(jump_penalty, sparsity, positive("q", q), lower, upper), stack
+        )

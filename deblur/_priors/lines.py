@@ -6,10 +6,10 @@ from typing import Any
 
 from torch import Tensor
 
-from deblur._util.compiled import compiled
+from deblur._util.compiled import require_compiled
 from deblur._util.context import Context
 
-with compiled():
+with require_compiled():
     from deblur import _lines_native as native
 
 

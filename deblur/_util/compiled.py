@@ -9,7 +9,7 @@ class NotBuiltError(ImportError):
 
 
 @contextmanager
-def compiled() -> Iterator[None]:
+def require_compiled() -> Iterator[None]:
     """Wrap the import of a C extension."""
     try:
         yield

@@ -8,6 +8,6 @@ def finite_or_none(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def shown(value: float | None, spec: str) -> str:
+def format_measurement(value: float | None, spec: str) -> str:
     """Format a measurement that may not exist."""
     return "n/a" if value is None else format(value, spec)

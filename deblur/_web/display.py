@@ -13,7 +13,7 @@ from deblur._io import convert
 from deblur._io.formats import png, raw
 from deblur._io.picture import Metadata, Page
 from deblur._pipeline.figures import draw_kernels
-from deblur._pipeline.pages import cropped, frame_of
+from deblur._pipeline.pages import crop_page, frame_of
 from deblur._psf.psf import Psf
 from deblur._util.boxes import Box
 
@@ -63,7 +63,7 @@ def stretch_of(pages: Sequence[Page]) -> Stretch:
     if not is_measurement(first) and (first.metadata.tone is not None or first.colour not in ("grey", "rgb")):
         return whole
     step = max(1, int((frame_of(first).size / 100_000) ** 0.5))
-    some = (page.transformed(lambda each: each[::step, ::step]) for page in pages[:: len(pages) // 16 + 1])
+    some = (page.map_arrays(lambda each: each[::step, ::step]) for page in pages[:: len(pages) // 16 + 1])
     values = np.concatenate([page.data().ravel() for page in some]).astype(np.float64)
     low, high = np.quantile(values, [_SPARED, 1 - _SPARED]).tolist()
     high = high if high > low else float(values.max())
@@ -81,7 +81,7 @@ def tile_box(page: Page, level: int, column: int, row: int) -> Box | None:
 def png_of(page: Page, box: Box, stretch: Stretch, level: int = 0) -> bytes:
     """Return a part of a page, made 2 ** `level` times smaller."""
     step = max(1, (1 << level) // _AVERAGED)
-    page = raw.rendered(cropped(page, box).transformed(lambda samples: samples[::step, ::step]))
+    page = raw.render(crop_page(page, box).map_arrays(lambda samples: samples[::step, ::step]))
     if page.pixels.dtype != np.uint8 or stretch != Stretch(0, 255):
         alpha = None if page.alpha is None else _levels(page.alpha, Stretch(0, page.opaque))
         page = replace(page, pixels=_levels(page.pixels, stretch), alpha=alpha, bits=8)

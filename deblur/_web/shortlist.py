@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from deblur._io.picture import Page
 from deblur._pipeline.figures import busiest
-from deblur._pipeline.pages import cropped
+from deblur._pipeline.pages import crop_page
 from deblur._psf.psf import Psf, PsfRequest
 from deblur._psf.reading import read_known_psf
 from deblur._util.boxes import Box
@@ -88,5 +88,5 @@ class Shortlist(Work):
                 box = busiest(page, _DETAIL, options.region if isinstance(options.region, Box) else None)
                 cache = self._cache.under(replace(options, psf=PsfRequest(rank=rank)))
                 draft = cache.draft(box, self.page, workers=1)
-                self._details[rank] = draft or cropped(page, box)
+                self._details[rank] = draft or crop_page(page, box)
             return self._details[rank]

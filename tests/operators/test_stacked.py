@@ -35,7 +35,7 @@ def test_a_turned_frame_is_found_and_moved_back(degrees, shift):
     assert (np.degrees(motion.angle), motion.down, motion.across) == pytest.approx(
         (degrees, *shift), abs=0.05
     )
-    shared = ndimage.binary_erosion(motion.covered(np.ones(frame.shape, bool)), iterations=3)
+    shared = ndimage.binary_erosion(motion.find_covered(np.ones(frame.shape, bool)), iterations=3)
     assert shared.mean() > 0.6 and np.abs(motion.undo(frame[None])[0] - reference)[shared].max() < 0.05
 
 

@@ -26,7 +26,7 @@ def row_offsets(observation: Observation, predictor: Predictor, axis: int) -> ND
         return None
     across = slice(None, None, max(1, observation.shape[1 - axis] // LINES))
     pixels, seen = observation.pixels, observation.seen()
-    lines = predictor.scaled((pixels.swapaxes(1, 2) if axis else pixels)[:, :, across])
+    lines = predictor.normalise((pixels.swapaxes(1, 2) if axis else pixels)[:, :, across])
     usable = (seen.T if axis else seen)[:, across]
     if not _strength(lines.mean(axis=0), usable):
         return None

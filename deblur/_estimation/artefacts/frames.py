@@ -31,7 +31,7 @@ def within_the_frame(observation: Observation, predictor: Predictor) -> Box:
     for axis in (0, 1, 0):  # the sides of a frame hide a part of its top, so that is looked at again
         across = slice(start[1 - axis], stop[1 - axis], max(1, observation.shape[1 - axis] // LINES))
         pixels, seen = observation.pixels, observation.seen()
-        lines = predictor.scaled((pixels.swapaxes(1, 2) if axis else pixels)[:, :, across])
+        lines = predictor.normalise((pixels.swapaxes(1, 2) if axis else pixels)[:, :, across])
         usable = (seen.T if axis else seen)[:, across]
         start[axis] = _depth(lines, usable, predictor.channel_noise)
         stop[axis] = len(usable) - _depth(lines[:, ::-1], usable[::-1], predictor.channel_noise)

@@ -61,7 +61,9 @@ def overlays(
     mask = np.zeros(observation.shape, bool)
     explained, small = np.zeros((2, *sharp.shape), bool)
     for cells, window in _flat_areas(observation, found, sharp):
-        mask[window.box.slices] |= _flat_area(predictor.scaled(window.pixels), cells, window.box, predictor)
+        mask[window.box.slices] |= _flat_area(
+            predictor.normalise(window.pixels), cells, window.box, predictor
+        )
         explained |= ndimage.binary_dilation(cells, _ALL_ROUND, 2)
     near = ndimage.binary_propagation(sharp, _ALL_ROUND, found.sharpness > FRINGE * least)
     labels, _ = ndimage.label(ndimage.binary_dilation(near, np.ones((1, 5))), _ALL_ROUND)
@@ -91,7 +93,7 @@ def overlays(
 
 
 def _sharpness(window: Observation, predictor: Predictor) -> NDArray:
-    grey = predictor.scaled(window.pixels).mean(axis=0)
+    grey = predictor.normalise(window.pixels).mean(axis=0)
     return predictor.sharpness(grey) * ndimage.minimum_filter(window.seen(), 5)
 
 
@@ -131,7 +133,7 @@ def _find_caption(
     window: Observation, own: NDArray[np.bool_], predictor: Predictor, least: float, rows: int
 ) -> NDArray[np.bool_] | None:
     """Return the pixels of the caption in this window, or None if the sharp edges in `own` make none."""
-    grey, sharpness = predictor.scaled(window.pixels).mean(axis=0), _sharpness(window, predictor)
+    grey, sharpness = predictor.normalise(window.pixels).mean(axis=0), _sharpness(window, predictor)
     edges = own & (np.abs(sharpness) > EDGE * least)
     if not edges.any():
         return None

@@ -58,7 +58,7 @@ class Predictor:
     channel_noise: float = LEAST_NOISE
     usual_sharpness: float = 0.0
 
-    def scaled(self, pixels: NDArray) -> NDArray[np.float32]:
+    def normalise(self, pixels: NDArray) -> NDArray[np.float32]:
         """Convert a file's values."""
         short = pixels.dtype.itemsize <= 2 and pixels.dtype.kind != "f"
         values = pixels.astype(np.float32 if short else float, order="C")
@@ -108,7 +108,7 @@ def fit_predictor(observation: Observation) -> Predictor | None:
     # To begin with, a pixel is the mean of its four nearest neighbours.
     nearest = np.array([(sum(map(abs, offset)) == 1) / 4 for offset in OFFSETS], np.float32)
     predictor = Predictor(level, high - low, nearest)
-    blocks = predictor.scaled(np.stack(whole, axis=1))
+    blocks = predictor.normalise(np.stack(whole, axis=1))
     strip = blocks.reshape(len(blocks), -1, BLOCK)
     blocks = inpaint(strip, find_impulses(strip, _noise(predictor, blocks[0]))).reshape(blocks.shape)
     grey = blocks.mean(axis=0)

@@ -85,7 +85,7 @@ def survey(observation: Observation, predictor: Predictor) -> Survey:
 
 
 def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) -> Survey:
-    planes = predictor.scaled(strip.pixels)
+    planes = predictor.normalise(strip.pixels)
     usable = None if strip.seen().all() else ndimage.minimum_filter(strip.valid, 2 * REACH + 1)
 
     def measure(planes: NDArray) -> tuple[NDArray, NDArray]:

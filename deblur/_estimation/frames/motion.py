@@ -85,7 +85,7 @@ class Motion(NamedTuple):
             target[:] = padded[guards[0] : guards[0] + rows, guards[1] : guards[1] + columns] + level
         return moved
 
-    def covered(self, valid: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def find_covered(self, valid: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Return the pixels of the reference on which the frame's `valid` pixels fall."""
         cosine, sine = _turn(self.angle)
         corner = np.ravel(self.locate(np.zeros(1), np.zeros(1), valid.shape))

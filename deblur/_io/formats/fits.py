@@ -45,7 +45,7 @@ def _astropy() -> Iterator[Any]:
         yield fits
 
 
-def _checked_bytes(fits: Any, file: BinaryIO) -> bytes:
+def _read_whole(fits: Any, file: BinaryIO) -> bytes:
     """Read a file whose headers show it to be whole and within the limits, with their text made legal."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
@@ -53,7 +53,9 @@ def _checked_bytes(fits: Any, file: BinaryIO) -> bytes:
     try:
         places, last = [hdu.fileinfo() for hdu in hdus], hdus[-1].size
         prefixes = ["Z" if cards.value(hdu.header, "ZIMAGE") is True else "" for hdu in hdus]
-        stored = [_stored(hdu.header, z) for hdu, z in zip(hdus, prefixes, strict=True) if z or hdu.is_image]
+        stored = [
+            _stored_size(hdu.header, z) for hdu, z in zip(hdus, prefixes, strict=True) if z or hdu.is_image
+        ]
     finally:
         hdus.close(closed=False)
     check_size(each for each in stored if all(each))
@@ -70,7 +72,7 @@ def _checked_bytes(fits: Any, file: BinaryIO) -> bytes:
     return bytes(data)
 
 
-def _stored(header: Any, prefix: str) -> tuple[int, int, int]:
+def _stored_size(header: Any, prefix: str) -> tuple[int, int, int]:
     """Return an image's width, its height and the bytes that it has for each of those pixels."""
     sides = [header[f"{prefix}NAXIS{axis + 1}"] for axis in range(header[f"{prefix}NAXIS"])] + [1, 1]
     return sides[0], sides[1], math.prod(sides[2:]) * abs(header[f"{prefix}BITPIX"]) // 8
@@ -99,7 +101,7 @@ def _is_mask(hdu: Any) -> bool:
 def read(file: BinaryIO, notes: list[str]) -> list[Page]:
     """Read the science images."""
     pages = []
-    with _astropy() as fits, fits.open(io.BytesIO(data := _checked_bytes(fits, file))) as hdus:
+    with _astropy() as fits, fits.open(io.BytesIO(data := _read_whole(fits, file))) as hdus:
         roles = {number: cards.role_of(hdu.header) for number, hdu in enumerate(hdus) if _is_picture(hdu)}
         if not roles:
             raise InputError("it has no image with rows and columns; give one that has")
@@ -207,7 +209,7 @@ def _put_back(fits: Any, hdus: Any, pages: Sequence[Page], contents: Contents) -
 
     for number, stack in zip(contents.restored, stacks, strict=True):
         old = hdus[number]
-        hdus[number] = _restored(fits, old, stack)
+        hdus[number] = _build_hdu(fits, old, stack)
         if is_cropped:
             cards.follow_crop(hdus[number].header, start, shape, old.shape[-2:], inherited_keys(old.header))
     for number, old in enumerate(list(hdus)) if is_cropped else ():
@@ -236,7 +238,7 @@ def _put_back(fits: Any, hdus: Any, pages: Sequence[Page], contents: Contents) -
             hdus[0].header["NEXTEND"] = len(hdus) - 1
 
 
-def _restored(fits: Any, old: Any, pages: Sequence[Page]) -> Any:
+def _build_hdu(fits: Any, old: Any, pages: Sequence[Page]) -> Any:
     blank = _blank(old.header)
 
     def plane(page: Page) -> np.ndarray:

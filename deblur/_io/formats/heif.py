@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from deblur._io.orientation import oriented
+from deblur._io.orientation import orient
 from deblur._io.picture import Metadata, Page, check_size, split_alpha
 from deblur._io.records.exif import PREFIX
 from deblur._io.records.profiles import SRGB_CURVES
@@ -103,7 +103,7 @@ def read_heic(file: BinaryIO, notes: list[str]) -> list[Page]:
             page, pixels=np.minimum(np.rint(page.pixels * gain), page.opaque).astype(page.pixels.dtype)
         )
     _note_other_pictures(data, len(image), notes)
-    return [oriented(page, notes, turned=True)]
+    return [orient(page, notes, turned=True)]
 
 
 def read_avif(file: BinaryIO, notes: list[str]) -> list[Page]:
@@ -122,4 +122,4 @@ def read_avif(file: BinaryIO, notes: list[str]) -> list[Page]:
     # Pillow states the container's rotation, which is the one that counts, as the EXIF orientation.
     turned = any(name in (b"irot", b"imir") for name, _ in properties)
     orientation = image.getexif().get(274, 1) if turned else 1
-    return [oriented(_page(samples, bits, image.info, properties, notes), notes, orientation)]
+    return [orient(_page(samples, bits, image.info, properties, notes), notes, orientation)]

@@ -32,7 +32,7 @@ def selections(counts: bytes, data: bytes, order: str) -> Iterator[slice]:
         place += count
 
 
-def moved(selection: bytes, offset: Sequence[int]) -> bytes:
+def move_selection(selection: bytes, offset: Sequence[int]) -> bytes:
     """Return a selection for a crop that starts at this row and column."""
     data, (down, across) = bytearray(selection), offset
 

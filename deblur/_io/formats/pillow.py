@@ -15,7 +15,7 @@ from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, WebPImagePlugi
 
 from deblur._io import record_text
 from deblur._io.formats import vp8
-from deblur._io.orientation import oriented
+from deblur._io.orientation import orient
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 from deblur._io.records import iptc, xmp_extension
 from deblur._io.records.exif import PREFIX
@@ -92,7 +92,7 @@ def _read(image: Image.Image, notes: list[str], **known: Any) -> list[Page]:
         xmp=info.get("xmp") or None,
     )
     known["resolution"] = known.get("resolution") or exif_resolution(metadata.exif)
-    return [oriented(page_from_image(image, replace(metadata, **known)), notes)]
+    return [orient(page_from_image(image, replace(metadata, **known)), notes)]
 
 
 def exif_resolution(record: bytes | None) -> tuple[float, float] | None:
@@ -116,7 +116,7 @@ def _resolution(pair: Any) -> tuple[float, float] | None:
     return (float(pair[0]), float(pair[1])) if pair and pair[0] > 0 and pair[1] > 0 else None
 
 
-def _closed_early(file: BinaryIO, image: Image.Image) -> bool:
+def _is_closed_early(file: BinaryIO, image: Image.Image) -> bool:
     """Spot a cut file that was given an end marker, whose missing blocks libjpeg paints grey in silence.
 
     Bytes put before that marker change the picture only if the decoder was still waiting for some.
@@ -150,7 +150,7 @@ def _whole_xmp(image: JpegImagePlugin.JpegImageFile) -> bytes | None:
     segments = (body for _, body in image.applist if body.startswith(_EXTENSION) and len(body) > size)
     parts = [(*_EXTENSION_HEAD.unpack_from(body), body[size:]) for body in segments]
     extension = b"".join(part[-1] for part in sorted(parts) if part[1] in record)
-    return (extension and xmp_extension.joined(record, extension)) or record or None
+    return (extension and xmp_extension.join(record, extension)) or record or None
 
 
 def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
@@ -175,7 +175,7 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
     )
     lost += ("Photoshop records",) if iptc.has_other_resources(resources) else ()
     pages = _read(image, notes, xmp=_whole_xmp(image), lost=lost, iptc=iptc.record_in(resources), **known)
-    if _closed_early(file, image):
+    if _is_closed_early(file, image):
         raise EOFError("its last rows are missing")
     return pages
 

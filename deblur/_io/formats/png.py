@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import imagecodecs
 import numpy as np
 
-from deblur._io.orientation import oriented
+from deblur._io.orientation import orient
 from deblur._io.picture import PALETTE_NOTE, Metadata, Page, check_size, expand_palette, split_alpha
 from deblur._io.records import iptc
 from deblur._io.records.exif import PREFIX
@@ -155,7 +155,7 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
         if bits < 8:
             notes.append(f"the {bits}-bit greys were widened to 8 bits, which a PNG with alpha needs")
         page = split_alpha(samples, max(bits, 8), metadata)
-    return [oriented(page, notes)]
+    return [orient(page, notes)]
 
 
 def revise(page: Page, notes: list[str]) -> Page:

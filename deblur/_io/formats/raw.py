@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import JpegImagePlugin
 
-from deblur._io.orientation import oriented
+from deblur._io.orientation import orient
 from deblur._io.picture import Metadata, Page, check_size
 from deblur._io.records import iptc, profiles, xmp
 from deblur._io.records.exif import PREFIX
@@ -66,7 +66,7 @@ def read(file: BinaryIO, notes: list[str]) -> list[Page]:
         iptc=iptc.record_in(main[_IPTC][2]) if _IPTC in main else None,
         tone=_tone_curve(_like_the_preview(samples, shown) or _by_exposure(found[0])),
     )
-    page = oriented(Page(samples, "grey" if is_grey else "rgb", 16, metadata=metadata), notes, turned=True)
+    page = orient(Page(samples, "grey" if is_grey else "rgb", 16, metadata=metadata), notes, turned=True)
     return [replace(page, metadata=replace(page.metadata, orientation=orientation))]
 
 
@@ -154,7 +154,7 @@ def _tone_curve(knots: list[tuple[float, float]]) -> NDArray[np.uint16]:
     return np.rint(WHITE * curve(light_to_srgb(np.linspace(0, 1, WHITE + 1)))).astype(np.uint16)
 
 
-def rendered(page: Page) -> Page:
+def render(page: Page) -> Page:
     """Return a raw file's page as a photograph in sRGB. Any other page stays as it is."""
     if (table := page.metadata.tone) is None:
         return page

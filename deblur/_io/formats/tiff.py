@@ -19,7 +19,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, PLANARCONF
 from deblur._io.formats import raw, tiff_exif
 from deblur._io.formats.tiff_geometry import with_geometry
 from deblur._io.formats.tiff_records import NO_DATA, PER_INCH, Layout, Tag, kept_tags, lost_tags
-from deblur._io.orientation import oriented
+from deblur._io.orientation import orient
 from deblur._io.picture import (
     PALETTE_NOTE,
     Colour,
@@ -201,7 +201,7 @@ def _page(
         page = replace(
             page, missing=hidden if page.missing is None else hidden | page.missing, metadata=metadata
         )
-    return oriented(page, notes, source.tags.valueof(_ORIENTATION))
+    return orient(page, notes, source.tags.valueof(_ORIENTATION))
 
 
 def _is_raw(pages: Sequence[tifffile.TiffPage]) -> bool:

@@ -35,7 +35,7 @@ def iptc_of(source: tifffile.TiffPage) -> bytes | None:
     return next(filter(None, map(iptc.record_in, stored)), None)
 
 
-def checked(metadata: Metadata) -> Metadata:
+def drop_damaged(metadata: Metadata) -> Metadata:
     """Return metadata whose EXIF record can be taken apart, or else is named as lost."""
     try:
         Tags.of(metadata.exif or b"")

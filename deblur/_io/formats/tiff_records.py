@@ -95,13 +95,13 @@ def revise(pages: Sequence[Page], notes: list[str]) -> list[Page]:
         elif description.startswith("ImageJ"):
             description = "" if result else imagej.with_moved_origin(description, page.metadata.offset)
         elif description.startswith(("{", "shape=")):
-            description = _shaped(description, page, layout, notes)
+            description = _revise_shape(description, page, layout, notes)
         layout = replace(layout, description=description, tags=_tags(page, layout, notes))
         result.append(replace(page, metadata=replace(page.metadata, native={"tiff": layout})))
     return result
 
 
-def _shaped(description: str, page: Page, layout: Layout, notes: list[str]) -> str:
+def _revise_shape(description: str, page: Page, layout: Layout, notes: list[str]) -> str:
     """Correct the shape in the JSON with which tifffile starts each series."""
     old_form = re.fullmatch(r"shape=\((.*?),?\)", description)
     try:
@@ -153,7 +153,7 @@ def _tags(page: Page, layout: Layout, notes: list[str]) -> tuple[Tag, ...]:
         try:
             data, places = bytearray(stored), list(imagej.selections(counts, stored, layout.byte_order))
             for place in places:
-                data[place] = imagej.moved(stored[place], metadata.offset)
+                data[place] = imagej.move_selection(stored[place], metadata.offset)
             tags[IMAGEJ_TAGS[1]] = (*tags[IMAGEJ_TAGS[1]][:3], bytes(data), False)
             if places and metadata.orientation != 1:
                 drop(

@@ -22,7 +22,7 @@ _PLACES = (37396, 41492)  # the subject's area and location, in pixels
 _SHORT, _LONG, _ENTRY = 3, 4, 12
 
 
-def moved_subject(numbers: Sequence[int], page: Page) -> list[int]:
+def move_subject(numbers: Sequence[int], page: Page) -> list[int]:
     """Return the pixels of a point, a circle or a rectangle on a page, or none if it is cut off."""
     if len(numbers) not in (2, 3, 4):
         return []
@@ -85,7 +85,7 @@ class ExifRecord:
 
     def _move(self, entry: int, page: Page) -> bool:
         """Move a subject, and say whether the page still shows it."""
-        moved = moved_subject(self._values(entry), page)
+        moved = move_subject(self._values(entry), page)
         if self._read("H", entry + 2) != _SHORT or not moved:
             return False
         start = entry + 8 if len(moved) == 2 else self._read("I", entry + 8)

@@ -100,7 +100,7 @@ class Tags:
             if below.get(tag):
                 data += bytes((start + len(data)) % 2)
                 offsets[tag] = start + len(data)
-                data += self._written(below[tag], offsets[tag], big)
+                data += self._encode_directory(below[tag], offsets[tag], big)
         return data + bytes((start + len(data)) % 2), offsets
 
     def record(self) -> bytes | None:
@@ -112,13 +112,17 @@ class Tags:
             return None
         main = {tag: entry for tag, entry in self.main.items() if tag in (*DESCRIPTIVE, *_GEOMETRY)}
         head = (b"II" if self.order == "<" else b"MM") + struct.pack(self.order + "HI", 42, 8 + len(block))
-        return head + block + self._written(main | self._pointers(offsets, False), 8 + len(block), False)
+        return (
+            head
+            + block
+            + self._encode_directory(main | self._pointers(offsets, False), 8 + len(block), False)
+        )
 
     def _pointers(self, offsets: dict[int, int], big: bool) -> Directory:
         kind, letter = (_LONG8, "Q") if big else (_LONG, "I")
         return {tag: (kind, 1, struct.pack(self.order + letter, offset)) for tag, offset in offsets.items()}
 
-    def _written(self, directory: Directory, start: int, big: bool) -> bytes:
+    def _encode_directory(self, directory: Directory, start: int, big: bool) -> bytes:
         counter, entry, pointer = _structures(self.order, big)
         entries, values = counter.pack(len(directory)), b""
         start += counter.size + len(directory) * entry.size + pointer.size

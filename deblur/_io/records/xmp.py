@@ -80,7 +80,7 @@ def without_development(record: bytes) -> bytes | None:
     return serialise(document)
 
 
-def completed(record: bytes | None, properties: Properties) -> bytes | None:
+def complete(record: bytes | None, properties: Properties) -> bytes | None:
     """Return a record that has these properties as well. Those that it has already stay as they are."""
     document = parse(record or _EMPTY)
     if not (properties and document and (roots := document.getElementsByTagNameNS(RDF, "RDF"))):

@@ -5,10 +5,10 @@ import re
 from typing import Any
 from xml.dom import minidom
 
-from deblur._io.records.xmp import NOTE, RDF, completed, parse, properties_in, remove, serialise
+from deblur._io.records.xmp import NOTE, RDF, complete, parse, properties_in, remove, serialise
 
 
-def joined(record: bytes, extension: bytes) -> bytes | None:
+def join(record: bytes, extension: bytes) -> bytes | None:
     """Return one record of the two parts in which a JPEG holds a large one, or None if either is damaged."""
     first, second = parse(record), parse(extension)
     if not (first and second and (roots := first.getElementsByTagNameNS(RDF, "RDF"))):
@@ -46,7 +46,7 @@ def split(record: bytes, most: int) -> tuple[bytes, bytes, str]:
     digest = hashlib.md5(extension, usedforsecurity=False).hexdigest().upper()
     # Without the packet's wrapper its padding goes too.
     standard = re.sub(rb">\s+<", b"><", first.documentElement.toxml().encode())
-    return completed(standard, {"xmpNote:HasExtendedXMP": [digest]}) or standard, extension, digest
+    return complete(standard, {"xmpNote:HasExtendedXMP": [digest]}) or standard, extension, digest
 
 
 def _descriptions(document: minidom.Document) -> list[minidom.Element]:

@@ -10,7 +10,7 @@ from xml.dom import minidom
 import numpy as np
 
 from deblur._io.picture import Page
-from deblur._io.records.exif import moved_subject
+from deblur._io.records.exif import move_subject
 from deblur._io.records.xmp import EXIF, RDF, properties_in, remove, text_node
 
 _WORKING_GROUP = "http://www.metadataworkinggroup.com/schemas/regions/"
@@ -81,9 +81,9 @@ def _move_boundary(node: Any, page: Page) -> bool:
     return bool(page.follow((*points.mean(axis=0), 0, 0)))
 
 
-def _move_subject(node: Any, page: Page) -> bool:
+def _move_subject_area(node: Any, page: Page) -> bool:
     texts = _texts(node, "li")
-    moved = moved_subject([int(text.nodeValue) for text in texts], page)
+    moved = move_subject([int(text.nodeValue) for text in texts], page)
     for text, value in zip(texts, moved, strict=False):
         text.nodeValue = str(value)
     return bool(moved)
@@ -94,8 +94,8 @@ _MOVERS = {
     (_WORKING_GROUP, "Area"): _move_area,
     (_MICROSOFT, "Rectangle"): _move_rectangle,
     (_IPTC, "RegionBoundary"): _move_boundary,
-    (EXIF, "SubjectArea"): _move_subject,
-    (EXIF, "SubjectLocation"): _move_subject,
+    (EXIF, "SubjectArea"): _move_subject_area,
+    (EXIF, "SubjectLocation"): _move_subject_area,
 }
 
 

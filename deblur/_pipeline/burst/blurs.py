@@ -165,7 +165,7 @@ class FittedBlurs:
             motion.undo(planes.mean(axis=0)[None])[:, *window],
             registrar.planes[:, *window].mean(axis=0)[None],
         )
-        usable = (motion.covered(seen & ~registrar.saturated(planes)) & registrar.seen)[window]
+        usable = (motion.find_covered(seen & ~registrar.find_saturated(planes)) & registrar.seen)[window]
         pair = (
             (grey, reference)
             if kernel is None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from deblur._estimation.plans import ModelPlan
-from deblur._io.picture import Page, as_float, widened
+from deblur._io.picture import Page, as_float, widen
 from deblur._parallel import Meter, Pool
 from deblur._pipeline.burst.blurs import FittedBlurs, FrameBlurs, KnownBlurs, refine_on_the_reference
 from deblur._pipeline.burst.frames import Burst, Frame, with_pixels
@@ -18,7 +18,7 @@ from deblur._pipeline.burst.merging import Merged, merge_alike, merge_unlike
 from deblur._pipeline.burst.registration import FrameReport, Registrar, in_turn
 from deblur._pipeline.burst.survey import Glance, Lineup, line_up
 from deblur._pipeline.options import EACH_ITS_OWN, Combining, RestoreOptions
-from deblur._pipeline.pages import cropped, fit_psf, region_of
+from deblur._pipeline.pages import crop_page, fit_psf, region_of
 from deblur._pipeline.restorer import Restoration, Restorer
 from deblur._pipeline.stacks.mosaics import AnyRestorer, restorer_for
 from deblur._psf.psf import NO_BLUR, Psf, PsfRequest
@@ -128,7 +128,7 @@ def combine_frames(
         if isinstance(alone.psf, PsfRequest) and restorer.is_all_one() and not alone.model:
             alone = replace(alone, psf=restoration.reports[0].psf)
         if single and alone.region is None:
-            pages = [cropped(page, region_of(page, alone.crop)) for page in single.pages]
+            pages = [crop_page(page, region_of(page, alone.crop)) for page in single.pages]
         else:
             again = restorer_for(registrar.frame.pages, replace(alone, as_float=True), pool)
             pages = again.restore(context.part(1 if single else 0.8, 1).progress).pages
@@ -269,7 +269,7 @@ def _blend(joint: Sequence[Page], alone: Sequence[Page], share: NDArray) -> list
         (float(np.nanmax(each)) for page, each in zip(joint, mixed, strict=True) if page.metadata.widened),
         default=0,
     )
-    return [with_pixels(widened(page, peak), each) for page, each in zip(joint, mixed, strict=True)]
+    return [with_pixels(widen(page, peak), each) for page, each in zip(joint, mixed, strict=True)]
 
 
 def _notes(

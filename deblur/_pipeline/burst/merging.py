@@ -52,7 +52,7 @@ def merge_alike(registrar: Registrar, others: Sequence[int], context: Context) -
         planes, seen = registrar.read(number)
         if (motion := registrar.locate(planes)) is None:
             return FrameReport(OTHER_SCENE), planes, seen
-        planes, usable = motion.undo(planes), motion.covered(seen) & registrar.seen
+        planes, usable = motion.undo(planes), motion.find_covered(seen) & registrar.seen
         return registrar.compare(number, planes, usable, FrameReport(motion=motion)), planes, usable
 
     total, support = registrar.planes.copy(), np.ones(registrar.seen.shape, np.float32)
@@ -66,7 +66,9 @@ def merge_alike(registrar: Registrar, others: Sequence[int], context: Context) -
             total += weights * report.exposure.undo(planes)
             support += weights
     mean = np.where(
-        registrar.saturated(registrar.planes), np.maximum(total / support, registrar.planes), total / support
+        registrar.find_saturated(registrar.planes),
+        np.maximum(total / support, registrar.planes),
+        total / support,
     )
     return Merged(registrar.to_file(mean), support, frames)
 
@@ -86,7 +88,7 @@ def merge_unlike(
         except InputError:
             return FrameReport("its blur cannot be measured")
         # Near an edge each frame saw a part of the scene that the other did not.
-        shared = np.pad(motion.covered(seen) & registrar.seen, 1)
+        shared = np.pad(motion.find_covered(seen) & registrar.seen, 1)
         shared = ndimage.minimum_filter(shared, max(*own.shape, *kernel.shape) // 2 | 1)[1:-1, 1:-1]
         return registrar.compare(
             number, motion.undo(planes), shared, FrameReport(motion=motion, kernel=kernel), own
@@ -94,7 +96,7 @@ def merge_unlike(
 
     def lay(number: int) -> tuple[NDArray, NDArray]:
         (planes, seen), report = registrar.read(number), frames[number]
-        usable = report.motion.covered(seen & ~registrar.saturated(planes)) & registrar.seen
+        usable = report.motion.find_covered(seen & ~registrar.find_saturated(planes)) & registrar.seen
         planes = report.motion.undo(planes)
         weights = usable * weights_beside(report.moved_pixels(usable.shape), HALO)
         return report.exposure.undo(planes) if report.exposure else planes, weights

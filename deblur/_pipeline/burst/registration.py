@@ -124,7 +124,7 @@ class Registrar:
         observation = Frame.of(self._burst.read(number), self._options).observation
         return self.to_units(observation.pixels), observation.seen()
 
-    def saturated(self, planes: NDArray) -> NDArray[np.bool_]:
+    def find_saturated(self, planes: NDArray) -> NDArray[np.bool_]:
         """Return the pixels at which some plane says only that the light was at least so much."""
         return planes.max(axis=0) >= self._ceiling
 

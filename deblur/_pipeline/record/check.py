@@ -109,7 +109,7 @@ def _examine_mosaics(restorer: MosaicRestorer, restoration: Restoration) -> Exam
     shown = region_of(restorer.pages[0], restorer.options.crop)
     pads = [(start % 2, 0) for start in shown.start]
     whole = [
-        each.transformed(lambda samples: np.pad(samples, [*pads, (0, 0)][: samples.ndim], "reflect"))
+        each.map_arrays(lambda samples: np.pad(samples, [*pads, (0, 0)][: samples.ndim], "reflect"))
         for each in restoration.pages
     ]
     inner, planes = restorer.apart(whole)

@@ -101,7 +101,7 @@ def _by_channel(texts: Sequence[str]) -> str:
     return "; ".join(f"in channel {number} {text}" for number, text in enumerate(texts, 1))
 
 
-def _listed(texts: Iterable[str]) -> str:
+def _enumerate(texts: Iterable[str]) -> str:
     *first, last = texts
     return f"{', '.join(first)} and {last}" if first else last
 
@@ -133,8 +133,10 @@ def _method(plan: Plan | None, strength: float, counted: int) -> tuple[str, str,
             for prior, each in runs.items()
         )
         steps = [max(each) for each in runs.values()]
-        solver = f"accelerated descent on the square root of the light, {_listed(map(str, steps))} iterations"
-        return noise, _listed(shares), solver, sum(steps)
+        solver = (
+            f"accelerated descent on the square root of the light, {_enumerate(map(str, steps))} iterations"
+        )
+        return noise, _enumerate(shares), solver, sum(steps)
     prior, solver, iterations = _of_model(plan.model, plan.psf, counted)
     return (
         noise + (", for a blur in linear light" if plan.model.units.linear else ""),
@@ -171,4 +173,4 @@ def _of_model(model: Model, psf: Psf, counted: int) -> tuple[str, str, int]:
     ]
     names = dict.fromkeys(name for preset in presets for key, name in _STAGES.items() if key in preset)
     counts = [preset[key] for preset in presets for key in _STAGES if key in preset]
-    return _listed(names), f"ADMM, {' + '.join(map(str, counts))} iterations", sum(counts)
+    return _enumerate(names), f"ADMM, {' + '.join(map(str, counts))} iterations", sum(counts)

@@ -13,7 +13,7 @@ import jinja2
 from deblur import __version__
 from deblur._pipeline.record.check import POOR_FIT
 from deblur._pipeline.sheets.sheet import Sheet
-from deblur._util.measurements import shown
+from deblur._util.measurements import format_measurement
 
 
 def render_report(sheets: Sequence[Sheet]) -> bytes:
@@ -21,7 +21,7 @@ def render_report(sheets: Sequence[Sheet]) -> bytes:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters["shown"] = shown
+    environment.filters["shown"] = format_measurement
     template = environment.from_string(
         resources.files(__package__).joinpath("report.html").read_text("utf-8")
     )

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import special
 
-from deblur._io.formats.raw import rendered
+from deblur._io.formats.raw import render
 from deblur._io.picture import Page
 from deblur._pipeline import figures
-from deblur._pipeline.pages import cropped, frame_of
+from deblur._pipeline.pages import crop_page, frame_of
 from deblur._psf.psf import Psf
 from deblur._util.boxes import Box
 from deblur._util.optics import Optics
@@ -78,7 +78,7 @@ def rows_of(shown: Shown) -> list[Row]:
             box = figures.busiest(after, SIDE, shown.area and shown.area.overlap(frame_of(after)))
             where = f"detail at {box.start[1]},{box.start[0]} at full size"
             rows.append(
-                [_panel(_title(when, where), cropped(page, box), stretch, optics) for when, page in pair]
+                [_panel(_title(when, where), crop_page(page, box), stretch, optics) for when, page in pair]
             )
     last = [
         *_kernel_panels(shown),
@@ -93,7 +93,7 @@ def _title(*parts: str) -> str:
 
 def _views(shown: Shown) -> Iterator[tuple[str, Page, Page, float]]:
     """Yield the name, the two pages and the height of a pixel over its width."""
-    before, after = ([rendered(page) for page in pages] for pages in (shown.before, shown.after))
+    before, after = ([render(page) for page in pages] for pages in (shown.before, shown.after))
     if (count := len(before)) == 1:
         yield "", before[0], after[0], 1.0
         return
@@ -149,7 +149,7 @@ def _panel(
     zoom = side / max(rows * aspect, columns)
     zoom = int(zoom) or zoom
     step = max(1, int(0.25 / zoom))  # every pixel of a large picture is not needed, but some for each shown
-    rgb = stretch(page.transformed(lambda samples: samples[::step, ::step]))
+    rgb = stretch(page.map_arrays(lambda samples: samples[::step, ::step]))
     size = max(round(columns * zoom), 1), max(round(rows * aspect * zoom), 1)
     rgb = np.asarray(
         Image.fromarray(rgb).resize(size, Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.LANCZOS)
@@ -169,7 +169,7 @@ def _scale_bar(optics: Optics, columns: int, zoom: float) -> tuple[int, str]:
     return round(length / pixel * zoom), f"{length:g} {unit}".replace(" ″", "″")
 
 
-def _coloured(name: str) -> Stretch:
+def _colour_map(name: str) -> Stretch:
     return lambda page: colormaps[name](page.pixels[..., 0], bytes=True)[..., :3]
 
 
@@ -201,7 +201,7 @@ def _kernel_panels(shown: Shown) -> Iterator[Panel]:
             yield _panel(
                 title,
                 Page(light, "grey", 64, metadata=page.metadata),
-                _coloured("inferno"),
+                _colour_map("inferno"),
                 None,
                 aspect,
                 SMALL_SIDE,
@@ -216,8 +216,8 @@ def _residual_panel(page: Page) -> Panel:
     limit = float(f"{limit:.2g}")
     box = figures.busiest(grey, SIDE)
     where = "" if box == frame_of(page) else f" at {box.start[1]},{box.start[0]}"
-    part = cropped(grey, box)
+    part = crop_page(grey, box)
     part = replace(part, pixels=(0.5 + part.pixels / (2 * limit)).clip(0, 1))
     return _panel(
-        f"The residual{where}, from −{limit:g} (blue) to {limit:g} (red)", part, _coloured("RdBu_r"), None
+        f"The residual{where}, from −{limit:g} (blue) to {limit:g} (red)", part, _colour_map("RdBu_r"), None
     )

@@ -10,7 +10,7 @@ from PIL import Image
 from deblur._io.picture import Page
 from deblur._pipeline import figures
 from deblur._pipeline.options import RestoreOptions
-from deblur._pipeline.pages import cropped, region_of
+from deblur._pipeline.pages import crop_page, region_of
 from deblur._pipeline.record.check import Check, Examination
 from deblur._pipeline.record.words import describe, methods_paragraph, sentences_of
 from deblur._pipeline.restorer import Restoration
@@ -97,7 +97,7 @@ def parts_to_show(
             psf = with_kernels(psf, subject.observation, report.artefacts, context)
         label = f"page {first + 1}" if not subject.group.is_volume else f"channel {subject.group.channel + 1}"
         shown = Shown(
-            [_with_optics(cropped(before[number], box), options) for number in subject.pages],
+            [_with_optics(crop_page(before[number], box), options) for number in subject.pages],
             [restoration.pages[number] for number in subject.pages],
             [
                 examination.residuals[number]
@@ -160,7 +160,7 @@ def sheet_of_files(
 ) -> Sheet:
     """Return the sheet of a file that an earlier run restored, from its and its output's middle pages."""
     first, second = (pages[len(pages) // 2] for pages in (before, after))
-    first, rows = cropped(first, region_of(first, options.crop)), []
+    first, rows = crop_page(first, region_of(first, options.crop)), []
     if first.pixels.shape == second.pixels.shape and (is_measurement(first) or first.limits == second.limits):
         second = replace(second, metadata=replace(first.metadata, tone=second.metadata.tone))
         rows = embed(rows_of(Shown([first], [second], is_measurement=is_measurement(first))))

@@ -15,7 +15,7 @@ from deblur._io.picture import Page
 from deblur._parallel import Pool
 from deblur._pipeline.assembly import Watcher
 from deblur._pipeline.options import RestoreOptions
-from deblur._pipeline.pages import cropped, frame_of, region_of
+from deblur._pipeline.pages import crop_page, frame_of, region_of
 from deblur._pipeline.report import PageReport, Studies
 from deblur._pipeline.restorer import Planner, Restoration, Restorer
 from deblur._pipeline.stacks.colour_filter import join_colours, split_colours
@@ -125,7 +125,7 @@ class MosaicRestorer:
 
     def _as_mosaic(self, parts: Sequence[Page], number: int, box: Box) -> Page:
         """Return a box of a page from the restored planes that cover it. Only the region changes."""
-        before, region = cropped(self.pages[number], box), self.options.region
+        before, region = crop_page(self.pages[number], box), self.options.region
         part = max(parts, key=lambda each: each.bits)
         pixels = join_colours([each.pixels[..., 0] for each in parts])[..., None]
         pixels = pixels[Box(tuple(start % 2 for start in box.start), box.shape).slices]

@@ -63,7 +63,7 @@ def fused_prox(
     >>> fused_prox(np.array([0.0, np.nan, 0.4, 5.0]), 0.5, weights=[3, 0, 1, 1])
     array([0.1, 0.1, 0.1, 5. ])
     """
-    penalty = FusedPenalty.checked(jump_penalty, sparsity, q, lower, upper)
+    penalty = FusedPenalty.from_arguments(jump_penalty, sparsity, q, lower, upper)
     masked = weights is not None and np.ma.is_masked(z)
     values = as_doubles("z", z.astype(np.float64).filled(np.nan) if masked else z)
     layout = _ChainLayout(values.shape, channel_axis)
@@ -73,7 +73,7 @@ def fused_prox(
     if weights is None and channel_axis is None:
         x = fit_chains(values, penalty.weights(), *bounds, threads=threads).x
     else:
-        laid = None if weights is None else layout.chains(layout.broadcast_weights(_checked_weights(weights)))
+        laid = None if weights is None else layout.chains(layout.broadcast_weights(_check_weights(weights)))
         low, high = (bound if isinstance(bound, float) else layout.chains(bound) for bound in bounds)
         fitted = fit_weighted_chains(
             layout.chains(values), laid, penalty.weights(), low, high, threads=threads
@@ -85,7 +85,7 @@ def fused_prox(
     return result.to(z.device, z.dtype if z.is_floating_point() else None)
 
 
-def _checked_weights(weights: Any) -> Array:
+def _check_weights(weights: Any) -> Array:
     values = as_doubles("weights", weights)
     if not (values.min(initial=0) >= 0 and values.max(initial=0) <= _HEAVIEST):
         raise InputError(f"weights must be numbers from 0 to {_HEAVIEST:g}; use 0 for a missing sample")

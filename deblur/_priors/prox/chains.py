@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from deblur._util.compiled import compiled
+from deblur._util.compiled import require_compiled
 from deblur._util.cores import usable_cores
 from deblur._util.errors import InputError
 
-with compiled():
+with require_compiled():
     from deblur import _prox_native
 
 Array = NDArray[np.float64]

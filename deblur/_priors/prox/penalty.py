@@ -37,7 +37,7 @@ class FusedPenalty:
     upper: Array
 
     @classmethod
-    def checked(
+    def from_arguments(
         cls, jump_penalty: float, sparsity: float, q: float, lower: Any, upper: Any
     ) -> "FusedPenalty":
         """Build one from a user's arguments."""

@@ -39,13 +39,13 @@ def find_comb(observation: Observation, predictor: Predictor) -> NDArray[np.floa
         moving, np.eye(2) / CELL, -0.5, observation.shape, order=1, mode="nearest"
     )
     share[::2] = 0
-    planes = predictor.scaled(fill_invalid(observation.pixels, observation.valid))
+    planes = predictor.normalise(fill_invalid(observation.pixels, observation.valid))
     planes -= ndimage.correlate1d(planes, BETWEEN, axis=1, mode="mirror")
     return planes * (share * np.float32(predictor.contrast))
 
 
 def _combed_cells(window: Observation, predictor: Predictor) -> NDArray[np.bool_]:
-    grey = ndimage.uniform_filter1d(predictor.scaled(window.pixels).mean(axis=0), 3, axis=1)
+    grey = ndimage.uniform_filter1d(predictor.normalise(window.pixels).mean(axis=0), 3, axis=1)
     across, within = (
         ndimage.correlate1d(grey, np.divide(taps, 4), axis=0, mode="mirror")
         for taps in ([-1, 2, -1], [-1, 0, 2, 0, -1])

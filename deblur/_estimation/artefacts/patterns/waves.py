@@ -88,7 +88,7 @@ def _opponent_planes(window: Observation, predictor: Predictor) -> tuple[NDArray
     low, high = window.limits or (-np.inf, np.inf)
     usable = window.seen() & ((window.pixels > low) & (window.pixels < high)).any(axis=0)
     return fft.dct(
-        predictor.scaled(fill_invalid(window.pixels, window.valid)), axis=0, norm="forward"
+        predictor.normalise(fill_invalid(window.pixels, window.valid)), axis=0, norm="forward"
     ), usable
 
 
