@@ -154,10 +154,8 @@ def output_of(
     """Fit a picture's restored `pages` to a format, which may give way to TIFF unless it was `asked` for."""
     from deblur._pipeline.record.words import describe, sentences_of  # which imports torch
 
-    notes, unchanged = (
-        list(notes_by_page(reports)),
-        not (options.combine or any(each.plan for each in reports)),
-    )
+    notes = list(notes_by_page(reports))
+    unchanged = not (options.combine or any(each.plan for each in reports))
     if unchanged and may_be_copied(picture, form, options):
         return OutputFile(form, None, tuple(notes))
     if picture.format == "raw":

@@ -86,10 +86,8 @@ def _comparison(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[Sc
     figure = Figure(figsize=size)
     rows, columns = _detail(np.atleast_3d(truth).mean(axis=2))
     for place, (title, picture) in enumerate(panels):
-        left, bottom = (
-            pitch * (place % across + 1) - width,
-            size[1] - band * (place // across + 1) + pitch - width,
-        )
+        left = pitch * (place % across + 1) - width
+        bottom = size[1] - band * (place // across + 1) + pitch - width
         boxes = (left, bottom + pitch, width, width * tallness), (left, bottom, width, width)
         whole, zoomed = (figure.add_axes(tuple(np.divide(box, size * 2))) for box in boxes)
         whole.imshow(eight_bits(picture), cmap="gray", vmin=0, vmax=255, interpolation_stage="data")

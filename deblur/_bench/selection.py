@@ -112,10 +112,8 @@ class Selection:
     def _bisect_bound(self, name: str) -> bool:
         """Try a bound well inside the picture's values, and then ever nearer the best. Tell if it moved."""
         share = SEARCH.clipped_share if name == "lower" else 1 - SEARCH.clipped_share
-        outer, inner = (
-            getattr(self.weights, name),
-            float(np.quantile(self._best.fits.numpy(force=True), share)),
-        )
+        outer = getattr(self.weights, name)
+        inner = float(np.quantile(self._best.fits.numpy(force=True), share))
         if abs(step := outer - inner) < SEARCH.finest_bound:
             return False
         moved = self._improves(**{name: inner})

@@ -39,10 +39,8 @@ def _draw(restorer: "AnyRestorer", pool: "Pool", suffix: str) -> bytes:
     detail = figures.busiest(page, _DETAIL, area)
     for number, each in enumerate(restorer.estimate().ranked, 1):
         if each.psf.family != "none":
-            options, studies = (
-                replace(restorer.options, psf=each.psf),
-                Studies(detected=restorer.studies.detected),
-            )
+            options = replace(restorer.options, psf=each.psf)
+            studies = Studies(detected=restorer.studies.detected)
             restored = restorer_for([page], options, pool, studies).preview(detail)
             name = f"--psf {each.psf.text}" if each.psf.family != "shake" else f"shake ({each.estimator})"
             title = f"{number}. {name}: {each.score:+.1f} dB"

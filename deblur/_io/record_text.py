@@ -35,10 +35,8 @@ def encode_record(sentences: Iterable[str], settings: dict[str, Any]) -> str:
         for each in plain
         for line in textwrap.wrap(each, _WIDTH, initial_indent=WORDS, subsequent_indent=f"{WORDS}  ")
     ]
-    packed, step = (
-        base64.b64encode(zlib.compress(json.dumps(settings).encode())).decode(),
-        _WIDTH - len(SETTINGS) - 1,
-    )
+    packed = base64.b64encode(zlib.compress(json.dumps(settings).encode())).decode()
+    step = _WIDTH - len(SETTINGS) - 1
     return "\n".join(
         [*words, *(f"{SETTINGS}{packed[start : start + step]}." for start in range(0, len(packed), step))]
     )

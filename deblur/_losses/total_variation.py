@@ -83,9 +83,8 @@ class SmoothedTV(BoundedLoss):
     def _stiffness(self, x: Tensor) -> Tensor:
         """Return about the diagonal of the quadratic that touches f at x from above, as a new tensor."""
         at_x = self._expand(x)
-        return self._restore_shape(
-            x, 4 * at_x._weight * at_x._slope.expand_as(at_x._planes)
-        )  # four neighbours
+        diagonal = 4 * at_x._weight * at_x._slope.expand_as(at_x._planes)  # a pixel has four neighbours
+        return self._restore_shape(x, diagonal)
 
     def _planes(self, x: Tensor) -> Tensor:
         """Return x as contiguous (pictures, channels, rows, columns)."""

@@ -38,10 +38,8 @@ class VaryingBlur(Operator):
     """
 
     def __init__(self, kernels: Any, weights: Any, *, boundary: str = "mirrored") -> None:
-        self.kernels, self.weights = (
-            learnable_tensor("kernels", kernels),
-            learnable_tensor("weights", weights),
-        )
+        self.kernels = learnable_tensor("kernels", kernels)
+        self.weights = learnable_tensor("weights", weights)
         shapes = tuple(self.kernels.shape), tuple(self.weights.shape)
         if tuple(map(len, shapes)) != (3, 3) or shapes[0][0] != shapes[1][0] or 0 in shapes[0]:
             raise InputError(

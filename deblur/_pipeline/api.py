@@ -218,11 +218,9 @@ def restore(
             from deblur._pipeline.burst.arrays import combine_arrays  # which imports torch
 
             combination, rebuild, channel_axis = combine_arrays(image, channel_axis, options, pool)
-            restorer, restoration, frames = (
-                combination.restorer,
-                combination.restoration,
-                combination.as_json(),
-            )
+            restorer = combination.restorer
+            restoration = combination.restoration
+            frames = combination.as_json()
         else:
             pages, rebuild = unpack(image, channel_axis, options.alpha, is_stack=options.axes is not None)
             restorer, frames = Restorer(pages, options, pool), []

@@ -57,10 +57,8 @@ class PageReport:
         """Return the report with its plan at this quality, and with the notes of that plan."""
         if self.plan is None:
             return self
-        plan, others = (
-            self.plan.for_quality(quality),
-            (each for each in self.notes if each not in self.plan.notes),
-        )
+        plan = self.plan.for_quality(quality)
+        others = (each for each in self.notes if each not in self.plan.notes)
         return replace(self, plan=plan, notes=(*others, *plan.notes))
 
 

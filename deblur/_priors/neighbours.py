@@ -32,11 +32,9 @@ def smooth(values: Tensor, strides: Sequence[int], rounds: int, factor: float = 
     """Filter in place with [1, 2, 1] / 4 along each axis, `rounds` times, and multiply by `factor`."""
     for stride in strides:
         sums = values.new_zeros(len(values), values.shape[1] + stride)
-        neighbours, inner, neighbouring_sums = (
-            pairs(values, stride),
-            sums[:, stride:-stride],
-            pairs(sums, stride),
-        )
+        neighbours = pairs(values, stride)
+        inner = sums[:, stride:-stride]
+        neighbouring_sums = pairs(sums, stride)
         for _ in range(rounds):
             torch.add(*neighbours, out=inner)
             torch.add(*neighbouring_sums, out=values)

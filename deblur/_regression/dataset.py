@@ -88,9 +88,8 @@ def _from_table(table: Table, target: str | None, ignore: Sequence[str], labels:
                 f"line {line}: {names[j]!r} holds text, such as {cell[:30]!r}; "
                 f"leave it out with --ignore {j + 1}, or give it numbers"
             )
-    if unread := ignored | (
-        {column} if words else set()
-    ):  # zeros stand in, so that columns keep their numbers
+    # Zeros stand in for what is not read, so that columns keep their numbers.
+    if unread := ignored | ({column} if words else set()):
         rows = [["0" if j in unread else cell for j, cell in enumerate(row)] for row in table.rows]
         table = replace(table, rows=rows)
     values = to_numbers(table)

@@ -81,10 +81,8 @@ def fit(
     began = time.perf_counter()
     if solver not in _SOLVERS:
         raise InputError(f"unknown solver {solver!r}; choose from {', '.join(_SOLVERS)}")
-    tolerance, max_iterations = (
-        non_negative("tolerance", tolerance),
-        math.ceil(positive("max_iterations", max_iterations)),
-    )
+    tolerance = non_negative("tolerance", tolerance)
+    max_iterations = math.ceil(positive("max_iterations", max_iterations))
     weights = np.full(a.shape[1], weight)
     if intercept:
         a, means = _with_ones(a)

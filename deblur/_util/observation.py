@@ -80,10 +80,8 @@ class Observation:
         if self.limits or self.pixels.dtype.kind != "f" or self.full_scale not in (1, 255):
             return self.limits or (-np.inf, np.inf)
         seen = True if self.valid is None else self.valid
-        least, most = (
-            self.pixels.min(initial=np.inf, where=seen),
-            self.pixels.max(initial=-np.inf, where=seen),
-        )
+        least = self.pixels.min(initial=np.inf, where=seen)
+        most = self.pixels.max(initial=-np.inf, where=seen)
         return 0 if least == 0 else -np.inf, self.full_scale if most == self.full_scale else np.inf
 
     def seen(self) -> NDArray[np.bool_]:

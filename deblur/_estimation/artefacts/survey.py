@@ -117,9 +117,8 @@ def _of_strip(strip: Observation, own: tuple[slice, ...], predictor: Predictor) 
     # The outermost lines are often sharp for other reasons, so only impulses are looked for there.
     misses[:REACH] = misses[-REACH:] = misses[:, :REACH] = misses[:, -REACH:] = 0
     calm = misses
-    if (
-        strip.jpeg_table is not None and found.any()
-    ):  # an impulse rings in its whole block, which is no caption
+    # An impulse rings in its whole block, which is no caption.
+    if strip.jpeg_table is not None and found.any():
         calm = misses * ~ndimage.maximum_filter(found > 0, 2 * CELL + 1)
     highest, lowest = _by_cell(np.maximum, grey[own]), _by_cell(np.minimum, grey[own])
     sharpness = (_by_cell(np.maximum, calm[own]) - 3 * predictor.noise).clip(0)

@@ -47,11 +47,9 @@ class KernelFit:
     """
 
     def __init__(self, patches: Sequence[Patch], starts: Sequence[NDArray], reach: int) -> None:
-        self.patches, self.misfit, self._domain = (
-            patches,
-            np.inf,
-            PeriodicDomain(patches[0].values.shape, reach),
-        )
+        self.patches = patches
+        self.misfit = np.inf
+        self._domain = PeriodicDomain(patches[0].values.shape, reach)
         self.kernels = np.array(
             [np.pad(each, [(reach - n // 2,) * 2 for n in each.shape]) for each in starts]
         )
@@ -154,10 +152,8 @@ class KernelFit:
         if not hold_first:  # all the kernels may have drifted one way, and the scene the other
             drift = np.array(ndimage.center_of_mass(_without_noise(free[0]))) - lags[-1]
             free = np.array([ndimage.shift(each, -drift, mode="grid-constant") for each in free]).clip(1e-12)
-        self.kernels, self.misfit = (
-            np.array([*held, *map(_without_noise, free)]),
-            float(found.fun - residual + likelihood),
-        )
+        self.kernels = np.array([*held, *map(_without_noise, free)])
+        self.misfit = float(found.fun - residual + likelihood)
 
 
 def _without_noise(kernel: NDArray) -> NDArray[np.float64]:

@@ -31,9 +31,7 @@ _INCHES_PER_METRE = 39.3701
 _WEBP_ALPHA = 0x10  # the same bit says so in the headers of VP8L and of VP8X
 _BMP_V5, _PERCEPTUAL = 124, 4  # the size of the header that can point to a profile, and a rendering intent
 _EXTENSION = b"http://ns.adobe.com/xmp/extension/\0"
-_EXTENSION_HEAD = struct.Struct(
-    f">{len(_EXTENSION)}s32sII"
-)  # with the digest, the whole length and the offset
+_EXTENSION_HEAD = struct.Struct(f">{len(_EXTENSION)}s32sII")  # with the digest, the length and the offset
 _KEPT_SEGMENTS = (
     _EXTENSION,
     b"JFIF",
@@ -169,10 +167,8 @@ def read_jpeg(file: BinaryIO, notes: list[str]) -> list[Page]:
     known = {"resolution": resolution, "jpeg_table": jpeg_table(image), "native": native}
     # Photoshop's resources run on from one segment into the next.
     parts = (body for _, body in image.applist if body.startswith(iptc.PHOTOSHOP))
-    resources, lost = (
-        b"".join(body.removeprefix(iptc.PHOTOSHOP) for body in parts),
-        _lost_segments(file, image),
-    )
+    resources = b"".join(body.removeprefix(iptc.PHOTOSHOP) for body in parts)
+    lost = _lost_segments(file, image)
     lost += ("Photoshop records",) if iptc.has_other_resources(resources) else ()
     pages = _read(image, notes, xmp=_whole_xmp(image), lost=lost, iptc=iptc.record_in(resources), **known)
     if _is_closed_early(file, image):

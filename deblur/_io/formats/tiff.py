@@ -172,9 +172,8 @@ def _page(
     whole = samples.dtype.kind == "f" or not isinstance(source.bitspersample, int)
     bits = 8 * samples.dtype.itemsize if whole else source.bitspersample
     alpha = None
-    if (
-        source.photometric == PHOTOMETRIC.YCBCR and layout.planar
-    ):  # tifffile converts only interleaved samples
+    # tifffile converts only interleaved samples.
+    if source.photometric == PHOTOMETRIC.YCBCR and layout.planar:
         samples = np.asarray(Image.frombytes("YCbCr", samples.shape[1::-1], samples.tobytes()).convert("RGB"))
     if layout.alpha_index == samples.shape[2] - 1 >= count:
         samples, alpha = samples[..., :-1], samples[..., -1]

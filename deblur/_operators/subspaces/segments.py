@@ -58,9 +58,8 @@ class Segments:
 
     @cached_property
     def _owners(self) -> Tensor:
-        return torch.repeat_interleave(
-            self.lengths, output_size=self._size
-        )  # which spares a wait for the device
+        """Each sample's run. The stated size spares a wait for the device."""
+        return torch.repeat_interleave(self.lengths, output_size=self._size)
 
     def extreme(self, bound: float | np.ndarray, *, largest: bool) -> Tensor:
         """Return the largest or smallest value of a chain's bound on each run."""

@@ -161,10 +161,8 @@ class FittedBlurs:
     ) -> Patch:
         """Cut out the window at the reference's exposure. Under a `kernel`, what moved does not count."""
         registrar, window = self._registrar, self._box.slices
-        grey, reference = (
-            motion.undo(planes.mean(axis=0)[None])[:, *window],
-            registrar.planes[:, *window].mean(axis=0)[None],
-        )
+        grey = motion.undo(planes.mean(axis=0)[None])[:, *window]
+        reference = registrar.planes[:, *window].mean(axis=0)[None]
         usable = (motion.find_covered(seen & ~registrar.find_saturated(planes)) & registrar.seen)[window]
         pair = (
             (grey, reference)

@@ -69,10 +69,8 @@ class Frame:
         if len({page.pixels.shape for page in pages}) > 1:
             raise InputError("the pages of a frame differ in size; save each size in files of its own")
         parts = observations_of(pages, options.gamma)
-        planes, valid = (
-            np.concatenate([each.pixels for each in parts]),
-            np.logical_and.reduce([each.seen() for each in parts]),
-        )
+        planes = np.concatenate([each.pixels for each in parts])
+        valid = np.logical_and.reduce([each.seen() for each in parts])
         if options.mask:
             marks = (options.mask.on(page, number, len(pages), "mask") for number, page in enumerate(pages))
             valid = valid & ~np.logical_or.reduce(list(marks))

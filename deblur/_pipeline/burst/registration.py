@@ -82,12 +82,10 @@ class Registrar:
         self, burst: Burst, options: RestoreOptions, glances: Mapping[int, Glance], number: int
     ) -> None:
         assert options.combine
-        self._burst, self._options, self._glances, self._weights = (
-            burst,
-            options,
-            glances,
-            options.combine.weights,
-        )
+        self._burst = burst
+        self._options = options
+        self._glances = glances
+        self._weights = options.combine.weights
         self.number, self.frame = number, Frame.of(burst.read(number), options)
         self._range, self.seen = value_range(self.frame.observation), self.frame.observation.seen()
         self.use_light(self.frame.observation.linear is False)

@@ -154,10 +154,8 @@ def _of_model(model: Model, psf: Psf, counted: int) -> tuple[str, str, int]:
         solver = f"PGSSN, {counted} iterations in the tile that took most"
         return "smoothed total variation and the fused ℓ0 norm", solver, counted
     if model.quality != "classic":
-        effort, subject = (
-            effort_for(model.quality, psf.kernel),
-            "print" if model.subject == "print" else "photographs",
-        )
+        effort = effort_for(model.quality, psf.kernel)
+        subject = "print" if model.subject == "print" else "photographs"
         solver = (
             f"ADMM, {effort.iterations} iterations, and then {effort.stages} unrolled stages of the network"
         )

@@ -194,9 +194,8 @@ def _kernel_panels(shown: Shown) -> Iterator[Panel]:
             ]
         )
         for name, plane, aspect in cuts:
-            light = np.sqrt(np.pad(plane, 1).clip(0) / kernel.max())[
-                ..., None
-            ]  # which raises the faint parts
+            # The root raises the faint parts.
+            light = np.sqrt(np.pad(plane, 1).clip(0) / kernel.max())[..., None]
             title = f"The kernel{name}, {plane.shape[1]}×{plane.shape[0]}"
             yield _panel(
                 title,
