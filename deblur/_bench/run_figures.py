@@ -64,18 +64,17 @@ def _detail(truth: np.ndarray) -> tuple[slice, slice]:
 
 def _comparison(truth: np.ndarray, experiment: Experiment, outcomes: Sequence[ScoredRun]) -> Figure:
     settings = experiment.settings
+    blurred = format_measurement(psnr(truth, experiment.observed), ".2f")
     panels = [
         (f"Truth, {settings.recipe} recipe\n{drawable(settings.blur_name)}", truth),
-        (
-            f"Blurred, noise {settings.noise:g}\n{format_measurement(psnr(truth, experiment.observed), '.2f')} dB",
-            experiment.observed,
-        ),
+        (f"Blurred, noise {settings.noise:g}\n{blurred} dB", experiment.observed),
     ]
     for outcome in outcomes:
         if outcome.picture is None:
             continue
         record = outcome.record
-        scores = f"{format_measurement(record['psnr'], '.2f')} dB, SSIM {format_measurement(record['ssim'], '.3f')}"
+        decibels, ssim = format_measurement(record["psnr"], ".2f"), format_measurement(record["ssim"], ".3f")
+        scores = f"{decibels} dB, SSIM {ssim}"
         panels.append((f"{drawable(label(record['solver']), 26)}\n{scores}", outcome.picture))
     tallness = float(np.clip(truth.shape[0] / truth.shape[1], 0.2, 2))
     bands = math.ceil(len(panels) / _PANELS_A_ROW)

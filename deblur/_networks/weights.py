@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib import resources
-from importlib.resources.abc import Traversable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import torch
@@ -13,9 +12,9 @@ from torch import nn
 Module = TypeVar("Module", bound=nn.Module)
 
 
-def weights_file(name: str) -> Traversable:
+def weights_file(name: str) -> Path:
     """Return the file of "photo", "print" or "text_classifier"."""
-    return resources.files(__package__).joinpath(f"{name}.safetensors")
+    return Path(__file__).with_name(f"{name}.safetensors")
 
 
 def trained(build: Callable[[], Module], name: str, like: torch.Tensor) -> Module:
@@ -26,7 +25,7 @@ def trained(build: Callable[[], Module], name: str, like: torch.Tensor) -> Modul
 
 @cache
 def load_network(
-    build: Callable[[], nn.Module], file: Traversable, device: torch.device | str, dtype: torch.dtype
+    build: Callable[[], nn.Module], file: Path, device: torch.device | str, dtype: torch.dtype
 ) -> Any:
     """Return the network that `build` makes, with the frozen weights of a file."""
     with torch.inference_mode(False):  # the network outlives this call, and autograd may need it

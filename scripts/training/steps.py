@@ -84,7 +84,7 @@ def use_bfloat16(network: nn.Module) -> None:
 
 
 def shipped_weights(name: str) -> Path:
-    return Path(str(weights_file(name)))
+    return weights_file(name)
 
 
 def write_weights(network: nn.Module, path: Path) -> None:

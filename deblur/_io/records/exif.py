@@ -114,7 +114,7 @@ class ExifRecord:
 
     def _values(self, entry: int) -> tuple[int, ...]:
         count = self._read("I", entry + 4)
-        (letter, size) = ("H", 2) if self._read("H", entry + 2) == _SHORT else ("I", 4)
+        letter, size = ("H", 2) if self._read("H", entry + 2) == _SHORT else ("I", 4)
         start = entry + 8 if count * size <= 4 else self._read("I", entry + 8)
         is_whole = start + count * size <= len(self._data)
         return struct.unpack_from(f"{self._order}{count}{letter}", self._data, start) if is_whole else ()

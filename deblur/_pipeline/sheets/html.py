@@ -30,13 +30,8 @@ def render_report(sheets: Sequence[Sheet]) -> bytes:
     )
     # A report is passed on, so it leaves out the folders that all of its files share.
     paths = [Path(os.path.abspath(each.name)) for each in ordered]  # noqa: PTH100
-    shared = len(
-        list(
-            takewhile(
-                lambda names: len(set(names)) == 1, zip(*(path.parent.parts for path in paths), strict=False)
-            )
-        )
-    )
+    levels = zip(*(path.parent.parts for path in paths), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     ordered = [
         replace(each, name=str(Path(*path.parts[shared:]))) for each, path in zip(ordered, paths, strict=True)
     ]

@@ -89,7 +89,7 @@ def parts_to_show(
         lead = restorer.lead_of(alike[len(alike) // 2].pages[0])
         subject = next((each for each in alike if each.pages[0] == lead), alike[len(alike) // 2])
         report = restoration.reports[first := subject.pages[0]]
-        box = region_of(before[subject.pages[0]], options.crop)
+        box = region_of(before[first], options.crop)
         psf = report.psf
         if report.artefacts and not options.model:
             psf = with_kernels(psf, subject.observation, report.artefacts, context)
