@@ -68,6 +68,8 @@ class Model:
         Whether the network takes its weights for a "photo" or those for "print".
     hedges
         Whether the network's scene is smoothed where a character may be wrong.
+    classic_share
+        The weight of the preset's own scene in its mean with the network's.
     second
         The weight and the model of a second classic restoration, if that predicted the picture about as well.
         The result is then the weighted mean of the two.
@@ -87,6 +89,7 @@ class Model:
     uncertainty: float = 0.0
     subject: str = "photo"
     hedges: bool = False
+    classic_share: float = 0.0
     second: "tuple[float, Model] | None" = None
     prior: str | Denoise | Regularizer | None = None
 
@@ -147,10 +150,8 @@ class Model:
         `kernel` stands for the domain's blur in the settings of the priors.
         """
         if isinstance(self.prior, str):
-            chosen = replace(
-                self, prior=None, bilevel=False, subject="photo", hedges=False, **PRIORS[self.prior]
-            )
-            return chosen.run(domain, kernel, sigma, context)
+            plain = replace(self, prior=None, bilevel=False, subject="photo", hedges=False, classic_share=0.0)
+            return replace(plain, **PRIORS[self.prior]).run(domain, kernel, sigma, context)
         gain = float(f"{self.gain / (self.units.light - self.units.dark):.3g}")
         noise = PoissonNoise(sigma, gain) if gain else GaussianNoise(sigma)
         if self.prior is not None:
@@ -159,6 +160,10 @@ class Model:
             return restore_by_pgssn(domain, kernel, sigma, self._bounds(), context)
         if self.quality == DRAFT:
             return self._draft(domain, kernel, sigma, context)
+        if self.quality != "classic" and self.classic_share:
+            x = self._run_network(domain, kernel, sigma, context.part(0, 0.5))
+            classic = replace(self, quality="classic").run(domain, kernel, sigma, context.part(0.5, 1))
+            return x.lerp(classic, self.classic_share)
         if self.quality != "classic":
             return self._run_network(domain, kernel, sigma, context)
         preset = PRESETS[f"{self.preset}_bilevel" if self.bilevel else self.preset]

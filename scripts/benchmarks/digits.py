@@ -1,6 +1,6 @@
 """Count the digits that `deblur.restore` makes legible on simulated captures, and those that are wrong.
 
-    python -m scripts.benchmarks.digits [--tuning] [--sheet FILE.png]
+    python -m scripts.benchmarks.digits [--tuning] [--shaken] [--sheet FILE.png]
 
 A digit is legible if it correlates with some digit of its font by over 0.75, and wrong if another than the
 true one correlates best. The held-out fonts were never trained on, and need Debian's fonts-liberation and
@@ -31,13 +31,14 @@ def restore_page(page: DigitPage) -> Image.Image:
 
 @command(__doc__)
 @click.option("--sheet", type=Path, help="Draw a corner of each result.")
+@click.option("--shaken", is_flag=True, help="Shake the pages by twice the disc's extent.")
 @tuning_option
 @every_option
 @workers_option
-def main(sheet: Path | None, tuning: bool, every: int, workers: int | None) -> None:
+def main(sheet: Path | None, shaken: bool, tuning: bool, every: int, workers: int | None) -> None:
     fonts = FONTS[tuning][::every]
     cases = enumerate(itertools.product(FONTS[tuning], SIZES, BLURS))
-    pages = [digit_page(*case, 2 * seed + tuning) for seed, case in cases if case[0] in fonts]
+    pages = [digit_page(*case, 2 * seed + tuning, shaken=shaken) for seed, case in cases if case[0] in fonts]
     results = in_processes(restore_page, pages, workers)
     counts = np.reshape(list(map(DigitPage.read, pages, results)), (len(fonts), len(SIZES), -1)).sum(axis=1)
     columns = [f"{blur}, {kind}" for blur in BLURS for kind in ("right", "wrong")]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 from scipy import signal
 
-from scripts.camera.arrays import to_tensor
+from scripts.camera.arrays import shake_kernel, to_tensor
 from scripts.camera.processing import jpeg_file
 from scripts.camera.textbook import reference_kernel
 
@@ -24,7 +24,7 @@ class DigitPage:
     """A camera's `jpeg` of `digits` in a grid, under a blur. `glyphs` has the ink of each digit's cell."""
 
     jpeg: bytes
-    psf: str
+    psf: str | NDArray
     digits: NDArray
     glyphs: NDArray
 
@@ -50,11 +50,18 @@ class DigitPage:
 
 
 def digit_page(
-    font: str, size: int, blur: str | tuple[float, float, int], seed: int, angle: float | None = None
+    font: str,
+    size: int,
+    blur: str | tuple[float, float, int],
+    seed: int,
+    angle: float | None = None,
+    *,
+    shaken: bool = False,
 ) -> DigitPage:
     """Defocus a page of random digits in linear light, and save it with noise as a JPEG.
 
-    `blur` is a key or a value of `BLURS`. With an `angle`, the blur is a streak.
+    `blur` is a key or a value of `BLURS`. With an `angle`, the blur is a streak. If the page is `shaken`,
+    it is a path of twice the disc's extent.
     """
     face = ImageFont.truetype(font_manager.findfont(font, fallback_to_default=False), FINE * size)
     shape = round(face.getlength("0") / FINE + 0.5), round(1.55 * size)
@@ -68,7 +75,10 @@ def digit_page(
     ink = np.pad(np.block([list(row) for row in glyphs[digits]]), RIM)
     diameter = round(share * size, 1)
     family, turn = ("disk", "") if angle is None else ("motion", f",{angle:.1f}")
-    light = 0.66 - 0.63 * signal.fftconvolve(ink, reference_kernel(family, diameter, angle or 0), "same")
+    kernel = (
+        shake_kernel(round(2 * diameter), rng) if shaken else reference_kernel(family, diameter, angle or 0)
+    )
+    light = 0.66 - 0.63 * signal.fftconvolve(ink, kernel, "same")
     coded = np.multiply.outer(light ** (1 / 2.2), [1, 0.98, 0.93])
     file = jpeg_file(to_tensor(rng.normal(coded, noise)), quality)
-    return DigitPage(file, f"{family}:{diameter}{turn}", digits, glyphs)
+    return DigitPage(file, kernel if shaken else f"{family}:{diameter}{turn}", digits, glyphs)

@@ -168,3 +168,11 @@ def test_a_digit_is_right_or_stays_soft(font, size, blur, fewest_right):
     right, wrong = digits.read(deblur.restore(digits.image(), digits.psf, workers=1))
     assert right >= fewest_right
     assert wrong <= 1 + right / 50
+
+
+@pytest.mark.parametrize(("font", "seed"), [("DejaVu Sans Mono", 5), ("DejaVu Sans:bold", 7)])
+def test_shaken_digits_are_neither_made_up_nor_smoothed_away(font, seed):
+    digits = digit_page(font, 15, "heavy", seed, shaken=True)
+    right, wrong = digits.read(deblur.restore(digits.image(), digits.psf, workers=1))
+    assert right >= 112
+    assert wrong <= 1

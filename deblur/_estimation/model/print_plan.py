@@ -32,12 +32,11 @@ def adapt_to_print(
     """Return the plan for print, or `plain` for anything else. `classify` admits the text classifier.
 
     What the classifier takes for print goes to the text network or else to the plan of `as_graphic`.
-    The text network turns the ringing of camera shake into false strokes, so shaken text goes without it.
     """
     plan = _bound_by_background(plain, observation) or plain
     model, psf = plan.model, plan.psf
     is_photographed = model.uncertainty >= UNCERTAINTY_TO_BOUND and _has_soft_edges(model)
-    suits_the_network = is_photographed and psf.kernels is psf.kernel and not psf.is_asymmetric
+    suits_the_network = is_photographed and psf.kernels is psf.kernel
     if not (classify and (suits_the_network or plan.illumination) and is_in_range(observation, psf)):
         return plan
     share = share_of_print(observation, psf, model, plan.sigma)
@@ -47,9 +46,19 @@ def adapt_to_print(
         is_rival = plain.content == "graphic" or not _has_soft_edges(graphic.model)
         if is_rival and _is_crisp(graphic.model, hold_out):
             return _bound_by_background(graphic, observation) or graphic
-        model = replace(model, subject="print", uncertainty=1.0, hedges=True)  # as the network was trained
-        return replace(plan, model=model, usual_quality="normal")
+        return _give_to_the_text_network(plan)
     return plan if share > HARDLY_PRINT else plain
+
+
+def _give_to_the_text_network(plan: ModelPlan) -> ModelPlan:
+    """The weights for print draw the ringing of a camera's path as ink, and the preset errs otherwise.
+
+    So under a path the result is the mean of the two, in which such a stroke is faint.
+    """
+    model = replace(plan.model, subject="print", uncertainty=1.0, hedges=True)  # as the network was trained
+    if plan.psf.is_asymmetric:
+        model, plan = replace(model, classic_share=0.5), replace(plan, network_sigma=plan.sigma)
+    return replace(plan, model=model, usual_quality="normal")
 
 
 def _has_soft_edges(model: Model) -> bool:

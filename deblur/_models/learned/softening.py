@@ -48,18 +48,23 @@ def stroke_levels(domain: PaddedData, scene: Tensor, sigma: float, width: float)
 
 def soften_guesses(domain: PaddedData, scene: Tensor, sigma: float, kernel: NDArray) -> Tensor:
     """Return the scene, smoothed where a character may be wrong."""
-    width = Psf(kernel).width
+    width = _hidden_width(Psf(kernel))
     odds = torch.tensordot(scene.new_tensor(WEIGHTS), stroke_levels(domain, scene, sigma, width), 1) + BIAS
     softness = (odds - DECIDED) * (2 / (UNDECIDED - DECIDED))
-    half, full = (_smooth_like(kernel, scene, share * SOFTEST) for share in (0.5, 1))
+    half, full = (_smooth_like(kernel, width, scene, share * SOFTEST) for share in (0.5, 1))
     return scene + softness.clamp(0, 1) * (half - scene) + (softness - 1).clamp(0, 1) * (full - half)
 
 
-def _smooth_like(kernel: NDArray, scene: Tensor, share: float) -> Tensor:
+def _hidden_width(psf: Psf) -> float:
+    """A camera's path has no regular zeros, so it hides only as much as a disc that passes the same power."""
+    return float(2 / np.sqrt(np.pi * np.sum(psf.kernel**2))) if psf.is_asymmetric else psf.width
+
+
+def _smooth_like(kernel: NDArray, width: float, scene: Tensor, share: float) -> Tensor:
     """Smooth by a Gaussian of the kernel's shape, since a streak hides nothing across it."""
     places = np.indices(kernel.shape).reshape(2, -1)
     variances, axes = np.linalg.eigh(np.cov(places, aweights=np.abs(kernel).ravel(), bias=True))
-    widths = np.minimum(4 * np.sqrt(variances.clip(0)), Psf(kernel).width)  # a disc's is four deviations
+    widths = np.minimum(4 * np.sqrt(variances.clip(0)), width)  # a disc's is four deviations
     minor, major = share * (widths - HARMLESS_WIDTH).clip(0)
     taps = ellipse(major, minor, np.degrees(np.arctan2(-axes[0, 1], axes[1, 1])))
     return PeriodicBlur(scene.new_tensor(taps), scene.shape[1:])(scene)
