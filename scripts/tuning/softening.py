@@ -50,7 +50,7 @@ def random_page(number: int) -> DigitPage:
 
 
 @repeatable()
-def restore(image: Image.Image, blur: str) -> tuple[NDArray, Image.Image]:
+def restore(image: Image.Image, blur: str | NDArray) -> tuple[NDArray, Image.Image]:
     """Return the `stroke_levels` of a page and the network's result, which is not smoothed."""
     planes, psf = np.moveaxis(np.atleast_3d(np.asarray(image)), 2, 0), read_known_psf(blur)
     inspection = Inspection(picture := Observation(planes, 255, (0, 255), jpeg_table=jpeg_table(image)))

@@ -7,7 +7,12 @@ import pytest
 from PIL import Image, ImageDraw
 
 import deblur
+from deblur._estimation.blur.objection import objection
+from deblur._estimation.description import Description
 from deblur._psf import families
+from deblur._psf.psf import Psf
+from deblur._util.observation import Observation
+from scripts.camera.arrays import shake_kernel
 from scripts.camera.textbook import degrade
 from scripts.cases.graphics import KINDS
 from scripts.peers.tuned import Peers
@@ -58,6 +63,17 @@ def test_the_plain_ground_of_a_drawing_without_noise_is_no_frame():
     scene = np.asarray(page) / 255
     result = deblur.restore(to_bytes(blurred(scene, PATH)), PATH, workers=1)
     assert psnr(result / 255, scene) > 40
+
+
+def test_bars_without_noise_are_no_photograph():
+    kernel = shake_kernel(25, np.random.default_rng(2))
+    case = degrade("t", KINDS["bars"](np.random.default_rng(2), True)[:150, :150], kernel, 0)
+    assert psnr(np.asarray(deblur.restore(case.image(), kernel, workers=1)) / 255, case.truth) > 39
+
+
+def test_long_bars_do_not_speak_against_their_true_psf():
+    case = degrade("t", KINDS["bars"](np.random.default_rng(3), True), families.disk(6), 0.005)
+    assert objection(Description(Observation(to_bytes(case.blurred)[None], 255)), Psf(case.psf)) is None
 
 
 def test_bars_that_are_streaked_along_them_do_not_get_the_weights_for_text():

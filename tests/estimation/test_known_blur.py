@@ -51,6 +51,13 @@ def test_the_noise_is_measured(photograph, capture, kernel, noise):
     assert plan_for(picture, kernel, content="photo").noise == pytest.approx(noise, rel=0.1)
 
 
+def test_a_part_in_focus_is_not_taken_for_noise():
+    scene, kernel = data.camera()[:160, :160] / 255, families.gaussian(2)
+    picture = np.hstack([ndimage.gaussian_filter(scene, 2), data.grass()[:160, :160] / 255])
+    picture = np.rint(255 * np.random.default_rng(0).normal(picture, 0.005))
+    assert plan_for(picture.astype(np.uint8), kernel, content="photo").noise < 0.03
+
+
 def test_noise_that_is_cut_off_at_white_and_black_is_measured(modules, capture):
     picture, _ = capture(np.kron(modules[:30, :30] > 0.5, np.ones((6, 6))), DISC, 0.03)
     assert plan_for(picture, content="photo").noise == pytest.approx(0.03, rel=0.15)

@@ -15,13 +15,11 @@ from deblur._estimation.blur.estimators.parametric import (
     gaussian_near,
     is_slight,
 )
-from deblur._estimation.blur.pyramid import REGION, Pyramid
+from deblur._estimation.blur.pyramid import Pyramid
 from deblur._estimation.description import Description
-from deblur._estimation.noise.level import white_noise
-from deblur._estimation.patches import by_detail, shrunk
-from deblur._psf.psf import NO_BLUR, Psf
+from deblur._estimation.noise.level import greatest_noise
+from deblur._psf.psf import Psf
 from deblur._util.context import SERIAL, Context
-from deblur._util.observation import Observation, brightness
 
 WIDEST_SHAKE, WIDEST_SHARE = 151, 0.4
 """Shake is looked for up to this many pixels, and up to this share of the picture's shorter side."""
@@ -29,8 +27,6 @@ NARROWEST_SIDE = 9
 """A smaller square leaves a free-form kernel no room."""
 WIDEST_ON_PRINT = 110
 """A kernel with a longer side needs a larger window, and costs too much to refit on print."""
-COARSER = 3.0
-"""Demosaicing and JPEG leave up to so many times more noise at low frequencies than in the middle."""
 STREAKS = 3
 """So many streaks of lights are compared."""
 
@@ -53,16 +49,9 @@ class Start:
 
 
 def noise_of_the_brightness(picture: Description, psf: Psf) -> float:
-    """Return the noise under a trial blur, but no more than the calm parts of the picture show at half size.
-
-    The spectrum takes any detail that the blur would have removed for noise. Noise is everywhere, though.
-    The trial blur may be false, so it has no say in that bound.
-    """
+    """Return the noise under a trial blur. Not even JPEG's share may pass what the calm parts allow."""
     observation = picture.observation
-    region = observation.window(by_detail(observation, REGION)[0])
-    half = Observation(shrunk(brightness(region.pixels), 2)[None], valid=shrunk(region.seen(), 2) == 1)
-    noise = picture.noise_under(psf) / math.sqrt(observation.channels)
-    return min(noise, COARSER * 2 * white_noise(half, NO_BLUR.kernel) or noise)
+    return min(picture.noise_under(psf) / math.sqrt(observation.channels), greatest_noise(observation))
 
 
 class Proposals:

@@ -10,6 +10,7 @@ from deblur._estimation.model.print_plan import adapt_to_print
 from deblur._estimation.model.validation import HoldOut, choose_model
 from deblur._estimation.noise.camera import Calibration
 from deblur._estimation.noise.estimate import NoiseEstimate, estimate_noise
+from deblur._estimation.noise.level import greatest_noise
 from deblur._estimation.plans import ModelPlan
 from deblur._losses.shot_noise import Camera
 from deblur._models.model import Model
@@ -119,12 +120,20 @@ def _make_plan(
 
     def plan_as(kind: str) -> ModelPlan:
         model = choose_model(
-            hold_out, units, kind, may_be_srgb=may_be_srgb and not units.linear, is_path=psf.is_asymmetric
+            hold_out,
+            units,
+            kind,
+            may_be_srgb=may_be_srgb and not units.linear,
+            is_path=psf.is_asymmetric,
+            allowance=1 - (noise.level * observation.full_scale / noise.sigma) ** 2,
         )
         sigma = noise.sigma
         if model.content == "graphic" and noise.is_correlated and preferences.given.noise is None:
             # Coarse noise hides under the scene's spectrum, but shows on flat areas once they are restored.
             sigma *= hold_out.excess_noise(model)
+            if observation.jpeg_table is None:  # JPEG errs most at edges, which the calm parts cannot bound
+                greatest = observation.channels**0.5 * greatest_noise(part.observation)
+                sigma = max(min(sigma, greatest), noise.sigma)
         if camera:  # whose bright edges are noisier, and would pass for an error of the PSF
             model = replace(model, psf_error=0.0)
         model = _allow_for_psf_error(model, observation, psf, kind, at_night=at_night)

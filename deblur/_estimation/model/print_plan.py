@@ -92,4 +92,6 @@ def _is_crisp(model: Model, hold_out: HoldOut) -> bool:
     """Say whether a graphic predicts far better than the text network, which expects a lens."""
     graphic = Model(model.units, model.preset, model.bilevel)
     printed = replace(graphic, subject="print", quality="normal", uncertainty=1.0)
-    return hold_out.run(printed).error > hold_out.run(graphic).error + PRINT_ALLOWANCE
+    error = hold_out.run(graphic).error
+    variance = min(error, 1)  # the noise is no more than what a model leaves unexplained
+    return hold_out.run(printed).error > error + PRINT_ALLOWANCE * variance

@@ -37,12 +37,11 @@ LEVELS_WEIGHT, EVEN_SHARE, PHOTO_SHARE = 0.07, 0.62, 0.45
 past the even share. Photographs have about the last share, and a smaller one says no more."""
 EARNED_UNDER_A_PATH = 0.4
 """A motion kernel is mostly fitted to an ℓ0 latent image, so only this share of a graphic's lead counts."""
-LEAST_ERROR = 0.25
-"""Only a picture without noise is predicted better, and then by whichever prior is weakest. So under this
-error the hidden pixels cannot speak against a graphic of two levels."""
+USUAL_ERROR = 1.1
+"""A right model misses hidden pixels by about so many variances: the noise's, and that of its own fit."""
 FOLDS, STANDARD_ERRORS = 4, 2.0
 """Models race over up to so many folds, and one drops out when it trails by so many standard errors."""
-TIE, COARSE_TIE = 0.012, 0.06
+TIE, COARSE_TIE = 0.012, 0.03
 """After one fold, a model's weight in its mean with the best falls by e for each such share of the error
 that it trails by. Hidden squares tell less surely than single pixels."""
 LEAST_WEIGHT = 0.2
@@ -260,9 +259,19 @@ def _hidden(box: Box, fold: int, *, coarse: bool) -> NDArray[np.bool_]:
 
 
 def choose_model(
-    hold_out: HoldOut, units: Normalisation, content: str, *, may_be_srgb: bool, is_path: bool
+    hold_out: HoldOut,
+    units: Normalisation,
+    content: str,
+    *,
+    may_be_srgb: bool,
+    is_path: bool,
+    allowance: float = 0.0,
 ) -> Model:
-    """Return the best model of the kind `content`, given `units` that span the blurred picture."""
+    """Return the best model of the kind `content`, given `units` that span the blurred picture.
+
+    `allowance` is the share of the noise's variance that the picture does not have. Only the weakest prior
+    profits from its absence, so errors that such noise would cause do not tell the picture's kind.
+    """
     if hold_out.hidden < FEWEST_HIDDEN:
         return Model(units, "soft" if content == "graphic" else "photo")
     # A blur lowers the contrast of fine detail, so the true range shows only after a first try.
@@ -279,14 +288,14 @@ def choose_model(
         return replace(photo.model, psf_error=photo.psf_error())
 
     def wins(graphic: Trial) -> bool:
-        lead = (photo.error - graphic.error) / max(photo.error, 1)
+        least = USUAL_ERROR * allowance
+        lead = (max(photo.error, least) - max(graphic.error, least)) / max(photo.error, 1)
         share = max(share_at_few_levels(graphic.values), PHOTO_SHARE)
         earned = min(lead, EARNED_UNDER_A_PATH * lead) if is_path else lead
         return content == "graphic" or earned + LEVELS_WEIGHT * (share - EVEN_SHARE) > 0
 
     graphics = list(_graphics(hold_out, units, lambda soft: soft.error < photo.error or wins(soft)))
-    has_two_levels = any(each.model.bilevel for each in graphics)
-    if not (any(map(wins, graphics)) or (has_two_levels and photo.error < LEAST_ERROR)):
+    if not any(map(wins, graphics)):
         return replace(photo.model, psf_error=photo.psf_error())
     best, second = hold_out.race(graphics)
     return replace(best.model, psf_error=min(photo.psf_error(), best.psf_error()), second=second)

@@ -5,10 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from deblur._estimation.patches import by_detail, sample, spread
+from deblur._estimation.patches import by_detail, sample, shrunk, spread
 from deblur._estimation.power_spectrum import Spectrum, spectrum_of
-from deblur._psf.psf import Psf
-from deblur._util.observation import Observation
+from deblur._psf.psf import NO_BLUR, Psf
+from deblur._util.observation import Observation, brightness
 
 SIDE = 16
 """The side of the blocks whose cosine transforms show the noise."""
@@ -16,6 +16,10 @@ QUIET_SHARE = 0.3
 """The share of the frequencies, those with the least signal to expect, that is taken for noise."""
 PLAINLY_COARSER = 1.8
 """In a lossless file, the noise at coarser frequencies counts only if it is this many times the finest."""
+COARSER = 3.0
+"""Demosaicing and JPEG leave up to so many times more noise at low frequencies than in the middle."""
+CALM_SIDE = 1050
+"""Calm parts are looked for in the most detailed square of this side."""
 MOST_CLIPPED = 0.7
 """A block with a larger share of clipped pixels says too little about the noise."""
 JPEG_NOISE = 0.2
@@ -37,8 +41,20 @@ def effective_noise(observation: Observation, psf: NDArray, spectrum: Spectrum |
         coarse = alike * spectrum.noise(psf, spectrum.fit(psf, steps=8))
         if coarse > noise * (PLAINLY_COARSER if observation.jpeg_table is None else 1):
             noise = coarse
+        noise = min(noise, alike * greatest_noise(observation))
     compression = alike * JPEG_NOISE * observation.jpeg_step / 255 * observation.full_scale
     return max(float(np.hypot(noise, compression)), rounding_noise(sample(observation)))
+
+
+def greatest_noise(observation: Observation) -> float:
+    """Return the most noise in the brightness that the calm parts of the picture allow, at half size.
+
+    The spectrum takes any detail that a blur would have removed for noise. Noise is everywhere, though.
+    The blur may be false or hold only for a part of the picture, so it has no say in this bound.
+    """
+    region = observation.window(by_detail(observation, CALM_SIDE)[0])
+    half = Observation(shrunk(brightness(region.pixels), 2)[None], valid=shrunk(region.seen(), 2) == 1)
+    return COARSER * 2 * white_noise(half, NO_BLUR.kernel) or np.inf
 
 
 def hidden_noise(observation: Observation, psf: Psf) -> float:
