@@ -6,7 +6,7 @@ They include what must be left alone or to the blind network. A number always gi
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,17 +15,18 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
+from deblur._estimation.blur.pyramid import REGION
 from deblur._estimation.patches import spread
-from scripts.camera import bayer, kernels
-from scripts.camera.arrays import eight_bits, shake_kernel, srgb_to_light, through_a_window
+from scripts.camera import bayer, kernels, optics, processing, sensor
+from scripts.camera.arrays import eight_bits, shake_kernel, srgb_to_light, through_a_window, to_tensor
 from scripts.camera.captures import capture
-from scripts.camera.chance import log_uniform, ramp, smooth_field
-from scripts.camera.scenes import Scenes, outline, photograph_files
+from scripts.camera.chance import log_uniform
+from scripts.camera.scenes import outline
 from scripts.camera.textbook import degrade, reference_kernel
+from scripts.cases.subjects import Random, draw_scene, night_light, scenes_of
 from scripts.cases.varying import varying_case
 from scripts.metrics import LUMA, grey
 
-Random = np.random.Generator
 SIDES = (160, 192, 192, 224, 224, 256, 256, 320, 384)
 LARGE_SIDE, REAL_SIDE = 416, 512
 
@@ -52,56 +53,6 @@ def _png(values: NDArray, *, deep: bool = False) -> bytes:
     return file.getvalue()
 
 
-@cache
-def _scenes(data: Path, channels: int) -> Scenes:
-    return Scenes(photograph_files(data / "training"), channels)
-
-
-def _round_objects(side: int, rng: Random) -> NDArray:
-    """Cells, beads or dots of about one size."""
-    radius, (down, across) = log_uniform(3, 16, rng), np.mgrid[:side, :side]
-    pitch, spread, scene = radius * rng.uniform(2.6, 6), rng.uniform(0, 0.2), np.zeros((side, side))
-    places = np.arange(pitch / 2, side, pitch)
-    for place in np.stack(np.meshgrid(places, places), -1).reshape(-1, 2)[:400]:
-        row, column = place + rng.uniform(-0.25, 0.25, 2) * pitch
-        inside = radius * rng.uniform(1 - spread, 1 + spread) - np.hypot(down - row, across - column)
-        scene = np.maximum(scene, np.clip(inside + 0.5, 0, 1) * rng.uniform(0.55, 1))
-    scene = rng.uniform(0.02, 0.15) + rng.uniform(0.4, 0.8) * scene
-    return scene if rng.random() < 0.7 else 1 - scene
-
-
-def _pattern(side: int, rng: Random) -> NDArray:
-    """A matrix code, a barcode, a checkerboard or a grating, turned a little."""
-    cells, module, kind = rng.random((side, side)) < 0.5, log_uniform(3, 20, rng), rng.integers(4)
-    turn = np.exp(1j * rng.normal(0, 0.15) * (rng.random() < 0.7))
-    places = turn * (np.arange(2 * side) + 1j * np.arange(2 * side)[:, None]) / (2 * module)
-    rows, columns = (np.floor(each).astype(int) % side for each in (places.imag, places.real))
-    marks = [cells[rows, columns], cells[0, columns], (rows + columns) % 2, columns % 2][kind]
-    return rng.uniform(0, 0.25) + rng.uniform(0.5, 0.75) * marks.reshape(side, 2, side, 2).mean((1, 3))
-
-
-def _soft_drawing(side: int, rng: Random) -> NDArray:
-    """A gradient, a glow or clouds of colour, which have no edge to restore."""
-    like, (down, across) = torch.empty(1, side, side), np.mgrid[:side, :side] / side
-    glow = np.exp(-log_uniform(2, 30, rng) * ((down - rng.random()) ** 2 + (across - rng.random()) ** 2))
-    clouds = smooth_field(like, int(log_uniform(2, 10, rng)), rng)[0].numpy()
-    scene = [ramp(like, rng.uniform(0, 360))[0].numpy(), glow, clouds][rng.integers(3)]
-    return rng.uniform(0, 0.2) + rng.uniform(0.3, 0.8) * (scene - scene.min()) / np.ptp(scene)
-
-
-def _scene(data: Path, channels: int, subject: str, side: int, rng: Random) -> NDArray:
-    """Return (side, side, channels) display values."""
-    made = {"cells": _round_objects, "pattern": _pattern, "soft": _soft_drawing}
-    if subject in made:
-        return np.dstack([made[subject](side, rng)] * channels)
-    scenes = _scenes(data, channels)
-    drawn = scenes.print(side, rng) if subject == "print" else scenes.draw(side, rng)
-    if subject == "print" and rng.random() < 0.5:  # The edge of the page, and a dark desk beyond it.
-        page = ramp(drawn, 90 * rng.integers(4) + rng.normal(0, 5)) > rng.uniform(0.1, 0.3)
-        drawn = drawn.where(page, rng.uniform(0, 0.2))
-    return drawn.movedim(0, 2).double().numpy()
-
-
 def _kernel(family: str, side: int, rng: Random) -> NDArray:
     if family == "shake":
         return shake_kernel(int(log_uniform(8, 0.24 * side, rng)), rng, rng.uniform(0.3, 0.8))
@@ -115,7 +66,7 @@ def _kernel(family: str, side: int, rng: Random) -> NDArray:
 
 def _by_a_camera(family: str, subjects: str, data: Path, side: int, rng: Random) -> Shot:
     subject, kernel = str(rng.choice(subjects.split())), _kernel(family, side, rng)
-    light = srgb_to_light(_scene(data, 3, subject, side + len(kernel) - 1, rng))
+    light = srgb_to_light(draw_scene(data, 3, subject, side + len(kernel) - 1, rng))
     light = bayer.at_night(light * rng.uniform(0.3, 1), rng) if subject == "night" else light
     is_clean = rng.random() < 0.4  # as a large picture is at half size, where a wide kernel is measured
     photons = log_uniform(2e4, 3e5, rng) if is_clean else log_uniform(700, 60000, rng)
@@ -127,9 +78,26 @@ def _by_a_camera(family: str, subjects: str, data: Path, side: int, rng: Random)
     return Shot(f"{family} {subject}", shot.file, truth, kernel)
 
 
+def _in_town_at_night(families: str, data: Path, _: int, rng: Random) -> Shot:
+    """Any camera's JPEG of a scene that is mostly dark, and in parts far brighter than white."""
+    family, curve = str(rng.choice(families.split())), sensor.ToneCurve.draw(rng)
+    side = int(rng.integers(SIDES[-2], LARGE_SIDE))
+    kernel = _kernel(family, side // 2, rng)
+    light = night_light(data, side + len(kernel) - 1, rng)
+    light = optics.convolve(light, kernels.gaussian(rng.uniform(0.4, 0.9))).movedim(0, 2).numpy()
+    blurred, sharp = (to_tensor(each).float() for each in through_a_window(light, kernel))
+    noise = sensor.demosaic(sensor.expose(blurred, log_uniform(2e3, 2e5, rng), rng) - blurred.clamp(0, 1))
+    values = curve.to_display(torch.stack([blurred + noise, sharp]))
+    observed, truth = processing.sharpen(values, rng.uniform(0, 0.8) * (rng.random() < 0.5), 1)
+    file = processing.jpeg_file(observed, int(rng.integers(80, 100)))
+    if family == "none":
+        return Shot("sharp night", file, grey(Image.open(io.BytesIO(file))))
+    return Shot(f"{family} night", file, grey(processing.to_image(truth)), kernel)
+
+
 def _by_the_textbook(family: str, subjects: str, data: Path, side: int, rng: Random) -> Shot:
     subject, kernel = str(rng.choice(subjects.split())), _kernel(family, side, rng)
-    scene = _scene(data, 1, subject, side + len(kernel) - 1, rng)[..., 0]
+    scene = draw_scene(data, 1, subject, side + len(kernel) - 1, rng)[..., 0]
     quality = int(rng.integers(70, 97)) if rng.random() < 0.25 else None
     noise = log_uniform(0.002, 0.035, rng) * (family != "none" or rng.random() < 0.6)
     case = degrade(str(rng.random()), scene, kernel, noise, quality)
@@ -143,14 +111,16 @@ def _by_an_editor(families: str, data: Path, side: int, rng: Random) -> Shot:
     """A filter of the stored values, with no noise but their rounding to 8 or 16 bits."""
     family, subject = (str(rng.choice(each.split())) for each in (families, _ANY))
     kernel = _kernel(family, side, rng)
-    blurred, truth = through_a_window(_scene(data, 1, subject, side + len(kernel) - 1, rng)[..., 0], kernel)
+    blurred, truth = through_a_window(
+        draw_scene(data, 1, subject, side + len(kernel) - 1, rng)[..., 0], kernel
+    )
     return Shot(f"{family} {subject}", _png(blurred, deep=rng.random() < 0.5), truth, kernel)
 
 
 def _smoothly_drawn(data: Path, side: int, rng: Random) -> Shot:
     """A sharp drawing, whose edges a renderer or a resizing has smoothed over a pixel or two."""
     subject = str(rng.choice(["pattern", "pattern", "print", "cells"]))
-    drawn = ndimage.gaussian_filter(_scene(data, 1, subject, side, rng)[..., 0], rng.uniform(0.3, 0.75))
+    drawn = ndimage.gaussian_filter(draw_scene(data, 1, subject, side, rng)[..., 0], rng.uniform(0.3, 0.75))
     drawn = (drawn - drawn.min()) / (np.ptp(drawn) or 1) if rng.random() < 0.5 else drawn
     return Shot(f"sharp {subject}", _png(drawn), eight_bits(drawn) / 255)
 
@@ -158,7 +128,7 @@ def _smoothly_drawn(data: Path, side: int, rng: Random) -> Shot:
 def _large(kinds: str, data: Path, _: int, rng: Random) -> Shot:
     """A larger part of a photograph, sharp or under a blur that fades to nothing in some part of it."""
     kind = str(rng.choice(kinds.split()))
-    scene = _scenes(data, 3).photograph(LARGE_SIDE, rng).movedim(0, 2).double().numpy()
+    scene = scenes_of(data, 3).photograph(LARGE_SIDE, rng).movedim(0, 2).double().numpy()
     if kind == "sharp":
         file = _png(scene + rng.normal(0, rng.uniform(0, 0.01), scene.shape))
         return Shot(kind, file, grey(Image.open(io.BytesIO(file))))
@@ -167,7 +137,7 @@ def _large(kinds: str, data: Path, _: int, rng: Random) -> Shot:
 
 
 def _in_layers(kind: str, data: Path, side: int, rng: Random) -> Shot:
-    shot = capture(_scenes(data, 1), side, rng, kind)
+    shot = capture(scenes_of(data, 1), side, rng, kind)
     observed = eight_bits(shot.observed[0].numpy()) / 255
     truth = observed if kind in ("sharp", "bokeh") else shot.truth[0].double().numpy()
     return Shot(kind, _png(observed), truth, None if shot.kernel is None else shot.kernel.double().numpy())
@@ -176,9 +146,10 @@ def _in_layers(kind: str, data: Path, side: int, rng: Random) -> Shot:
 _ANY = "scene scene scene scene scene print cells pattern"
 KINDS: list[tuple[int, Callable[[Path, int, Random], Shot]]] = [
     (5, partial(_by_a_camera, "shake", "scene scene scene scene print")),
-    (2, partial(_by_a_camera, "shake", "night")),
-    (3, partial(_by_a_camera, "lens", "scene print print pattern")),
-    (2, partial(_by_a_camera, "none", "scene night print")),
+    (1, partial(_by_a_camera, "shake", "night label")),
+    (3, partial(_in_town_at_night, "shake shake shake lens none none")),
+    (4, partial(_by_a_camera, "lens", "scene print print pattern label")),
+    (2, partial(_by_a_camera, "none", "scene night print label")),
     (2, partial(_by_the_textbook, "shake", "scene scene scene print")),
     (3, partial(_by_the_textbook, "gaussian", _ANY + " cells")),
     (1, partial(_by_the_textbook, "disk", _ANY)),
@@ -207,7 +178,9 @@ def partly_blurred(data: Path, number: int, series: int = 0) -> Shot:
         str(rng.choice(["shake", "shake", "motion", "disk", "gaussian"])),
     )
     kernel = _kernel(family, side, rng)
-    blurred, sharp = through_a_window(_scene(data, 1, "scene", side + len(kernel) - 1, rng)[..., 0], kernel)
+    blurred, sharp = through_a_window(
+        draw_scene(data, 1, "scene", side + len(kernel) - 1, rng)[..., 0], kernel
+    )
     cover = ndimage.gaussian_filter(outline(torch.empty(1, side, side), rng)[0].numpy(), 2)
     mixed = blurred + (cover if rng.random() < 0.7 else 1 - cover) * (sharp - blurred)
     return Shot(
@@ -219,11 +192,13 @@ def partly_blurred(data: Path, number: int, series: int = 0) -> Shot:
 
 
 def real_shots(data: Path) -> Iterator[Shot]:
-    """Yield squares of the tuning halves of the real pairs, and of their sharp pictures."""
+    """Yield squares of the tuning halves of the real pairs and of their sharp pictures, and their middles."""
     for group, count in (("walking", 4), ("depth", 2)):
         for path in sorted((data / "photos" / group).glob("*.*"))[::2]:
             blurred, sharp = (grey(Image.open(each)) for each in (path, path.parent / "truth" / path.name))
-            for number, box in enumerate(spread(sharp.shape, REAL_SIDE, count)):
+            for number, box in enumerate(
+                [*spread(sharp.shape, REGION, 1), *spread(sharp.shape, REAL_SIDE, count)]
+            ):
                 yield Shot(f"real-{group}", _png(blurred[box.slices]), sharp[box.slices])
-                if group == "depth" or number == 0:
+                if group == "depth" or number < 2:
                     yield Shot("real-sharp", _png(sharp[box.slices]), eight_bits(sharp[box.slices]) / 255)

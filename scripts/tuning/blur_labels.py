@@ -9,6 +9,7 @@ from scipy import ndimage
 from deblur._estimation.blur.estimators import free_form
 from deblur._estimation.blur.features import CELL
 from deblur._estimation.blur.proposals import Proposals, Start
+from deblur._estimation.blur.score import SCORED_WINDOW
 from deblur._estimation.description import Description
 from deblur._estimation.levels import normalisation_of, value_range
 from deblur._estimation.model.plan import GREATEST_AT_NIGHT
@@ -28,10 +29,7 @@ from scripts.metrics import align
 RIM = 8
 """A result is aligned with the truth by up to so many pixels."""
 REFINED = ("refitted", "thinned streak", "true")
-STRATEGIES = (
-    *(free_form.STRONG_EDGES, free_form.OUTLINES, free_form.ALL_EDGES) * 2,
-    free_form.ON_PAPER,
-)
+STRATEGIES = (*(free_form.STRONG_EDGES, free_form.ALL_EDGES) * 2, free_form.ON_PAPER)
 
 
 @dataclass(frozen=True)
@@ -73,8 +71,8 @@ def restore_quickly(picture: Description, psf: Psf, noise: float) -> NDArray:
 
 def outcomes_of(shot: Shot, rng: np.random.Generator, *, descends: bool) -> list[Outcome]:
     """Run the parametric estimators and a random few of the others. Add the true kernel, if there is one."""
-    if (picture := describe(shot)).spectrum is None:
-        return []
+    if (picture := describe(shot)).spectrum is None or shot.truth.size > SCORED_WINDOW**2:
+        return []  # Of a larger picture, only the network is scored on the whole.
     proposals, found = Proposals(picture), list[Outcome]()
 
     def add(psf: Psf | None, estimator: str) -> None:
@@ -92,6 +90,7 @@ def outcomes_of(shot: Shot, rng: np.random.Generator, *, descends: bool) -> list
     for psf in proposals.parametric():
         add(proposals.polish(psf), psf.family)
     add(proposals.disc_by_its_rings() if rng.random() < 0.5 else None, "dark rings")
+    add(proposals.thinned_streak(), "thinned streak")
     if not descends:
         return found
     is_shaken = shot.kind.startswith("shake")
@@ -102,7 +101,6 @@ def outcomes_of(shot: Shot, rng: np.random.Generator, *, descends: bool) -> list
         )
     for start in starts:
         add(proposals.finish(start, proposals.descend(start)), start.name)
-    add(proposals.thinned_streak(), "thinned streak")
     if rng.random() < (0.8 if is_shaken else 0.3):
         on_print = proposals.refine_on_print(best()) if rng.random() < 0.3 else None
         add(on_print or proposals.refine(best()), "refitted")
