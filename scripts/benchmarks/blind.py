@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import skimage.data
@@ -113,27 +114,41 @@ def sharp(data: Path, every: int, workers: int | None) -> None:
     table(["Sharp photographs", "cases", "unchanged", "above 40 dB"], rows)
 
 
-def gain_on_a_capture(data: Path, number: int) -> tuple[str, float, bool]:
-    """Return the kind, the gain and whether it is harmed. A sharp one is harmed by a change above −38 dB."""
+class Tried(NamedTuple):
+    """One capture. If it is sharp, its `gain` is 0, and it is `harmed` by a change above −38 dB."""
+
+    kind: str
+    psf: str
+    confidence: float
+    gain: float
+    harmed: bool
+
+
+def try_a_capture(data: Path, number: int) -> Tried:
     shot = simulate(data, number, series=1)
-    results = (shot.image(), deblur.restore(shot.image(), workers=1))
+    estimate = deblur.estimate_psf(shot.image(), workers=1)
+    results = (shot.image(), deblur.restore(shot.image(), estimate, workers=1))
     before, after = (aligned_psnr(shot.truth, grey(each), 8) for each in results)
-    if before == IDENTICAL:
-        return shot.kind.split()[0], 0.0, after < 38
-    return shot.kind.split()[0], after - before, after < before - 0.5
+    gain, harmed = (0.0, after < 38) if before == IDENTICAL else (after - before, after < before - 0.5)
+    return Tried(shot.kind.split()[0], estimate.psf, estimate.confidence, gain, harmed)
 
 
-def captures(data: Path, every: int, workers: int | None) -> None:
-    results = in_processes(partial(gain_on_a_capture, data), range(CAPTURES // every), workers)
-    groups = defaultdict(list)
-    for kind, *figures in sorted(results):
-        groups["all"].append(figures)
-        groups[kind].append(figures)
+def report_captures(results: Sequence[Tried]) -> None:
+    groups, bins = defaultdict(list), defaultdict(list)
+    for each in sorted(results):
+        for name in ("all", each.kind):
+            groups[name].append((each.gain, each.harmed))
+        if each.psf != "none":
+            bins[np.digitize(each.confidence, (0.5, 0.75, 0.95))].append((each.confidence, each.gain >= 1))
     rows = []
     for kind, members in groups.items():
         gain, harmed = np.array(members).T
         rows.append([kind, len(gain), gain.mean(), gain.min(), int(harmed.sum())])
     table(["Captures", "cases", "mean gain", "least gain", "harmed"], rows)
+    table(
+        ["Changed captures", "mean confidence", "share that gains 1 dB"],
+        ([len(members), *np.mean(members, axis=0)] for _, members in sorted(bins.items())),
+    )
 
 
 def speed() -> None:
@@ -172,7 +187,7 @@ def main(parts: Sequence[str], data: Path, every: int, workers: int | None) -> N
     if "sharp" in parts:
         sharp(data, every, workers)
     if "captures" in parts:
-        captures(data, every, workers)
+        report_captures(in_processes(partial(try_a_capture, data), range(CAPTURES // every), workers))
     if "speed" in parts:
         speed()
 

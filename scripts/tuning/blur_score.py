@@ -57,7 +57,7 @@ LEAST_OF_THE_NETWORK = -0.7
 that a sharp photograph has of its own."""
 REAL_WEIGHT = 3
 """A real picture counts as so many simulated ones."""
-MEMBERS, EPOCHS, BATCH, RATE, DECAY, JITTER = 5, 30, 16, 0.006, 0.1, 0.15
+MEMBERS, EPOCHS, BATCH, RATE, DECAY, JITTER = 10, 30, 16, 0.006, 0.1, 0.15
 GOING_ON = 0.5
 """A fit that goes on from the package's weights takes this share of the epochs and of the rate."""
 

@@ -19,7 +19,7 @@ WIDTH, POOLS = 32, 2
 """The numbers that describe a cell, and the weighted means of the cells that describe a window."""
 FURTHEST = 4.0
 """A feature counts up to so many standard deviations from its mean, or the model would extrapolate."""
-HARM_COST = 4.5
+HARM_COST = 4.0
 """A picture that gets worse counts as a further loss of so many dB. On the tuning halves of the everyday
 benchmark, less changes sharp photographs that are soft in part, and more leaves blurred ones alone."""
 

@@ -7,7 +7,6 @@ from functools import cached_property
 from deblur._estimation.blur.estimators import free_form
 from deblur._estimation.blur.estimators.free_form import FINE_WINDOW, SEARCH_WINDOW, Descent, Strategy
 from deblur._estimation.blur.estimators.lights import light_streaks, repeated_streak
-from deblur._estimation.blur.estimators.on_paper import refine_on_print
 from deblur._estimation.blur.estimators.parametric import (
     CLEAR_RATIO,
     at_the_right_scale,
@@ -25,10 +24,12 @@ WIDEST_SHAKE, WIDEST_SHARE = 151, 0.4
 """Shake is looked for up to this many pixels, and up to this share of the picture's shorter side."""
 NARROWEST_SIDE = 9
 """A smaller square leaves a free-form kernel no room."""
-WIDEST_ON_PRINT = 110
-"""A kernel with a longer side needs a larger window, and costs too much to refit on print."""
-STREAKS = 3
-"""So many streaks of lights are compared."""
+COARSER = 3.0
+"""Demosaicing and JPEG leave up to so many times more noise at low frequencies than in the middle."""
+STREAKS, BEST_STREAKS = 8, 3
+"""So many streaks of lights are evidence on a kernel, and the path is sought in a pair of the best."""
+REPEATED = 0.85
+"""Two streaks with a greater `similarity` may have been drawn by the same shake."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,9 @@ class Proposals:
         small = math.prod(self.pyramid.shape) <= 1.3 * SEARCH_WINDOW**2 or self._widest < 4 * NARROWEST_SIDE
         self.heat_level = 0 if small else 2
         """The starts compete at half size, unless the picture or the shake is small."""
+        self.streaks = light_streaks(self.pyramid, self._widest, STREAKS) if self.pyramid.dark_ground else []
+        """The marks that lights may have drawn, in the pyramid's pixels."""
+        self.repetition, self._streak = repeated_streak(self.streaks[:BEST_STREAKS])
 
     def parametric(self) -> list[Psf]:
         """Return the Gaussian, the disc and the linear motions that the spectrum favours."""
@@ -121,23 +125,15 @@ class Proposals:
         """Refit the weights of a kernel."""
         return free_form.refine_kernel(self._own(psf), self.pyramid, self._context).scaled(self._shrink)
 
-    def refine_on_print(self, psf: Psf) -> Psf | None:
-        """Refit a kernel under the background illumination, if the picture is print."""
-        if max(psf.kernel.shape) > WIDEST_ON_PRINT * self._shrink:
-            return None
-        found = refine_on_print(self._own(psf), self.pyramid, self._context)
-        return found and found.scaled(self._shrink)
-
     def thinned_streak(self) -> Psf | None:
         """Return the path within a streak that lights repeat, fitted to the dim parts of the picture.
 
         Beside a light, the tone curve and clipping make every edge look sharp.
         """
-        streaks = light_streaks(self.pyramid, self._widest, STREAKS) if self.pyramid.dark_ground else []
-        if (streak := repeated_streak(streaks)) is None:
+        if self._streak is None or self.repetition < REPEATED:
             return None
         dim = Pyramid(self._observation, self.noise, self._shrink, dim=True)
-        return free_form.thin_streak(streak, dim, self._context).scaled(self._shrink)
+        return free_form.thin_streak(self._streak, dim, self._context).scaled(self._shrink)
 
     def _own(self, psf: Psf) -> Psf:
         return psf.scaled(1 / self._shrink)

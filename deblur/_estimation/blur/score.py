@@ -9,7 +9,8 @@ import numpy as np
 from deblur._estimation.blur.estimators.parametric import CLEAR_RATIO, sharp_cost
 from deblur._estimation.blur.features import Features, NetworkView, Trials
 from deblur._estimation.blur.gain_model import predict
-from deblur._estimation.blur.proposals import Proposals
+from deblur._estimation.blur.kernels import similarity
+from deblur._estimation.blur.proposals import BEST_STREAKS, Proposals
 from deblur._estimation.blur.pyramid import Layer, Pyramid, resampled
 from deblur._estimation.blur.spectral_zeros import SpectralZeros, ZerosFit
 from deblur._models.everyday import find_coarse_scales, find_correction
@@ -73,7 +74,7 @@ class Scorer:
 
     def __init__(self, proposals: Proposals, network: NetworkView | None = None) -> None:
         self._proposals, self.pyramid, self.network = proposals, proposals.pyramid, network
-        self._window = cache(lambda zoom: _Window(self.pyramid, zoom, SCORED_WINDOW, network))
+        self._window = cache(lambda zoom, side: _Window(self.pyramid, zoom, side, network))
         self._sharp_cost = sharp_cost(proposals.spectrum)
         self._parametric_cost = min(self._sharp_cost, *(fit.cost for _, fit in proposals.fits))
 
@@ -85,23 +86,19 @@ class Scorer:
         )
 
     def weigh_the_network(self, smaller: Pyramid | None = None, context: Context = SERIAL) -> ScoredKernel:
-        """Score the network on the whole region, or on a `smaller` copy of all the picture.
-
-        The busiest window may be the one part that is in focus.
-        """
-        pyramid, view = (
-            (smaller, run_the_network(smaller, context)) if smaller else (self.pyramid, self.network)
-        )
-        window = _Window(pyramid, 1, max(pyramid.shape), view)
-        return _scored(
-            BY_NETWORK, "blind network", window.trials.measure(BY_NETWORK), self._spectral(BY_NETWORK, window)
-        )
+        """Score the network on the whole region, or on a `smaller` copy of all the picture."""
+        whole = smaller and _Window(smaller, 1, max(smaller.shape), run_the_network(smaller, context))
+        return _scored(BY_NETWORK, "blind network", *self.features(BY_NETWORK, window=whole))
 
     def features(
-        self, psf: Psf, *, refined: bool = False, zoom: float = 1
+        self, psf: Psf, *, refined: bool = False, zoom: float = 1, window: _Window | None = None
     ) -> tuple[Features, dict[str, float]]:
-        """Return what is measured of a blur in each cell of the window, and in the spectrum."""
-        window = self._window(zoom)
+        """Return what is measured of a blur in each cell of a window, and in the spectrum.
+
+        The network's window is the whole region, since the busiest part may be the one that is in focus.
+        """
+        side = max(self.pyramid.shape) if psf is BY_NETWORK else 0
+        window = window or self._window(zoom, max(side, SCORED_WINDOW))
         return window.trials.measure(psf.scaled(window.zoom)), self._spectral(psf, window, refined=refined)
 
     def _spectral(self, psf: Psf, window: _Window, *, refined: bool = False) -> dict[str, float]:
@@ -118,7 +115,20 @@ class Scorer:
             "width over parametric": math.log((psf.width + 2) / (proposals.likeliest.width + 2)),
             "side": _side(window.layer),
             "refined": float(refined),
+            **_against_the_streaks(psf.scaled(1 / self.pyramid.shrink), proposals),
         }
+
+
+def _against_the_streaks(psf: Psf, proposals: Proposals) -> dict[str, float]:
+    """Each small light draws the kernel, which tells of it where clipping spoils the trial restoration."""
+    likenesses = sorted((similarity(psf.kernel, each.kernel) for each in proposals.streaks), reverse=True)
+    width = np.median([each.width for each in proposals.streaks[:BEST_STREAKS]] or psf.width)
+    return {
+        "repetition of the streaks": proposals.repetition**4,
+        "likeness to two streaks": sum(each**4 for each in likenesses[:2]),
+        "likeness to all streaks": sum(each**4 for each in likenesses),
+        "width over the streaks": math.log((psf.width + 2) / (width + 2)),
+    }
 
 
 def _side(layer: Layer) -> float:

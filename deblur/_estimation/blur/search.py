@@ -1,10 +1,12 @@
 """The search for an unknown blur: which estimators run, in which order, and when that is enough."""
 
+import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from statistics import fmean
 
-from deblur._estimation.blur.estimators.free_form import ALL_EDGES, ON_PAPER, OUTLINES, STRONG_EDGES, Descent
+from deblur._estimation.blur.estimators.free_form import ALL_EDGES, ON_PAPER, STRONG_EDGES, Descent
 from deblur._estimation.blur.kernels import similarity
 from deblur._estimation.blur.proposals import Proposals, Start
 from deblur._estimation.blur.score import DO_NOTHING, ScoredKernel, Scorer
@@ -13,16 +15,16 @@ from deblur._util.context import SERIAL, Context
 
 ROUNDS = (
     (Start(STRONG_EDGES, 0.75),),
-    (Start(OUTLINES, 1.0), Start(ON_PAPER, 0.45)),
-    (Start(ALL_EDGES, 0.65), Start(ALL_EDGES, 0.33)),
-    (Start(STRONG_EDGES, 1.0), Start(ALL_EDGES, 0.45, linear=True), Start(ON_PAPER, 0.5, linear=True)),
+    (Start(STRONG_EDGES, 1.0), Start(ON_PAPER, 0.45)),
+    (Start(ALL_EDGES, 0.33), Start(ALL_EDGES, 0.45, linear=True)),
+    (Start(ON_PAPER, 0.5, linear=True),),
 )
 """The whole budget. The starts of a round run side by side."""
-WORTH_A_SEARCH, SURE = 0.1, 0.9
-"""Free-form kernels are pursued while one leads, or shake has the first probability. The rest of the budget
-is spared once the best of them has the second confidence, and another start has found it too."""
-FINALISTS, ALIKE = 2, 0.9
-"""So many descents go on to full size, unless their `similarity` shows them to be the same local minimum."""
+WORTH_A_SEARCH = 0.1
+"""Free-form kernels are pursued while one leads, or the candidates give shake this mean probability."""
+SURE, ALIKE = 0.99, 0.9
+"""The rest of the budget is spared once the best of them is this likely to help. Each other start that found
+a kernel with this `similarity` to it counts as a further witness."""
 
 Task = Callable[[], ScoredKernel | None]
 
@@ -68,21 +70,17 @@ def search(
             break
         found += run(partial(descend, start) for start in starts)
 
-    finalists = _distinct([each for each in by_score(found) if each in descents])
     if proposals.heat_level:
-        found = [each for each in found if each not in descents]
-        last_steps = [
-            partial(weigh, partial(proposals.finish, *descents[each]), each.estimator) for each in finalists
-        ]
-        # On fine type the last levels can lose the path, so the best kernel also competes as it is.
-        found += run([*last_steps, partial(scorer.weigh, finalists[0].psf, finalists[0].estimator)])
+        finalist, found = _best_kernel(descents), [each for each in found if each not in descents]
+        # In a noisy picture the last levels can lose the path, so the kernel also competes as it is.
+        found += run(
+            [
+                partial(weigh, partial(proposals.finish, *descents[finalist]), finalist.estimator),
+                partial(scorer.weigh, finalist.psf, finalist.estimator),
+            ]
+        )
     best = _best_kernel(found)
-    return found + run(
-        [
-            partial(weigh, partial(proposals.refine, best.psf), best.estimator, refined=True),
-            partial(weigh, partial(proposals.refine_on_print, best.psf), "refitted on paper", refined=True),
-        ]
-    )
+    return found + run([partial(weigh, partial(proposals.refine, best.psf), best.estimator, refined=True)])
 
 
 def by_score(candidates: Iterable[ScoredKernel]) -> list[ScoredKernel]:
@@ -98,26 +96,15 @@ def ranking(candidates: Iterable[ScoredKernel]) -> list[ScoredKernel]:
     return list(best.values())
 
 
-def _best_kernel(found: Sequence[ScoredKernel]) -> ScoredKernel:
+def _best_kernel(found: Iterable[ScoredKernel]) -> ScoredKernel:
     return by_score(each for each in found if each.psf.family == "shake")[0]
 
 
 def _is_worth_a_search(found: Sequence[ScoredKernel]) -> bool:
-    return any(each.is_shaken > WORTH_A_SEARCH for each in found) or _best_kernel(found) is ranking(found)[0]
+    return fmean(each.is_shaken for each in found) > WORTH_A_SEARCH or ranking(found)[0].psf.family == "shake"
 
 
-def _is_sure(descents: Iterable[ScoredKernel]) -> bool:
-    best, *others = by_score(descents)
-    return best.confidence > SURE and any(_are_alike(best, other) for other in others)
-
-
-def _are_alike(first: ScoredKernel, second: ScoredKernel) -> bool:
-    return similarity(first.psf.kernel, second.psf.kernel) >= ALIKE
-
-
-def _distinct(kernels: Sequence[ScoredKernel]) -> list[ScoredKernel]:
-    chosen: list[ScoredKernel] = []
-    for each in kernels:
-        if len(chosen) < FINALISTS and not any(_are_alike(each, other) for other in chosen):
-            chosen.append(each)
-    return chosen
+def _is_sure(descents: Collection[ScoredKernel]) -> bool:
+    best = _best_kernel(descents).psf.kernel
+    witnesses = (each for each in descents if similarity(best, each.psf.kernel) >= ALIKE)
+    return math.prod(1 - each.confidence for each in witnesses) < 1 - SURE

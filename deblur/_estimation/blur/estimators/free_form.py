@@ -31,8 +31,11 @@ COARSEST_SIDE = 7
 """The kernel's side at the first level, where a point is near enough to start from."""
 SEARCH_WINDOW, FINE_WINDOW, WINDOW_IN_KERNELS = 360, 480, 4
 """The side of the window while strategies compete and afterwards. It also spans so many kernels."""
-LAST_WEIGHT = 0.001
-"""The latent image's ℓ0 weight at full size. It keeps edges of about 3% of the contrast."""
+FIRST_WEIGHT, LAST_WEIGHT = 0.02, 0.001
+"""The latent image's ℓ0 weight at the coarsest level and at full size, where it keeps edges of about 3% of
+the contrast."""
+FAINT = 0.04
+"""Under this share of the kernel's peak, its values are taken for noise."""
 NOISE_WEIGHT = 1.5
 """The ℓ0 weight is at least this many variances of the noise, so that the noise buys no edges."""
 POLISH_WEIGHT, POLISH_RIDGE = 3e-4, 0.001
@@ -55,8 +58,6 @@ class Strategy:
     ----------
     name
         What the user is told.
-    first_weight
-        The latent image's ℓ0 weight at the coarsest level. It falls to `LAST_WEIGHT`.
     strongest
         Whether the kernel is fitted to the strongest edges of each direction alone. That finds wide
         shake in photographs, but on type it learns the shapes of letters.
@@ -64,20 +65,15 @@ class Strategy:
         Whether the latent image is a Potts solution that stays on one side of the ground's level.
     ridge
         The penalty on ‖k‖². A large one keeps the kernel from collapsing into a point.
-    faint
-        The share of the kernel's peak under which its values are taken for noise.
     """
 
     name: str
-    first_weight: float = 0.02
     strongest: bool = False
     on_paper: bool = False
     ridge: float = 0.003
-    faint: float = 0.04
 
 
 STRONG_EDGES = Strategy("strong edges", strongest=True)
-OUTLINES = Strategy("outlines", first_weight=0.06, strongest=True, ridge=0.03, faint=0.025)
 ALL_EDGES = Strategy("all edges", ridge=0.1)
 ON_PAPER = Strategy("marks on paper", on_paper=True)
 
@@ -108,7 +104,7 @@ class Descent:
     def down_to(self, last: int, pyramid: Pyramid, window: int, context: Context) -> "Descent":
         """Improve the kernel at each finer level as far as `last`."""
         levels, kernel = _levels(self.side), self.kernel
-        weights = np.geomspace(LAST_WEIGHT, self.strategy.first_weight, levels + 1)
+        weights = np.geomspace(LAST_WEIGHT, FIRST_WEIGHT, levels + 1)
         for level in range(self.level - 1, last - 1, -1):
             zoom = 2 ** (-level / 2)
             side = int(self.side * zoom) | 1
@@ -137,7 +133,7 @@ class Descent:
                 spectra = rfft2(edges.mul_(kept))
                 cross, power = torch.add(*(spectra.conj() * data)), torch.add(*squared_magnitude(spectra))
                 kernel = fit_kernel(cross, power, kernel, self.strategy.ridge)
-                kernel = clean_kernel(kernel, self.strategy.faint)
+                kernel = clean_kernel(kernel, FAINT)
         return replace(self, level=min(last, self.level), kernel=kernel)
 
 
@@ -153,7 +149,7 @@ def refine_kernel(psf: Psf, pyramid: Pyramid, context: Context) -> Psf:
         POLISH_RIDGE,
         context,
         smoothing=POLISH_NOISE_SMOOTHING * layer.noise**2,
-        grows_beside=STRONG_EDGES.faint * faintness,
+        grows_beside=FAINT * faintness,
     )
 
 

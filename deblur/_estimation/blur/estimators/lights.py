@@ -22,8 +22,6 @@ CLEARANCE = 4
 """A streak stands alone if the band of this many pixels around it is dark."""
 COMPARED = 24
 """So many of the best-isolated streaks are compared with each other."""
-REPEATED = 0.85
-"""Two streaks with a greater `similarity` may have been drawn by the same shake."""
 
 
 def light_streaks(pyramid: Pyramid, longest: int, count: int) -> list[Psf]:
@@ -67,9 +65,10 @@ def _resemblance(kernels: list[NDArray]) -> NDArray:
     return table.max(axis=1, initial=0)
 
 
-def repeated_streak(streaks: Sequence[Psf]) -> Psf | None:
-    """Return the thinner of the two streaks that are most alike, if they are alike at all."""
+def repeated_streak(streaks: Sequence[Psf]) -> tuple[float, Psf | None]:
+    """Return the `similarity` of the two streaks that are most alike, and the thinner of them."""
     pairs = [(similarity(a.kernel, b.kernel), a, b) for a, b in itertools.combinations(streaks, 2)]
-    if not pairs or (best := max(pairs, key=lambda pair: pair[0]))[0] < REPEATED:
-        return None
-    return min(best[1:], key=lambda psf: np.count_nonzero(psf.kernel))
+    if not pairs:
+        return 0.0, None
+    likeness, *both = max(pairs, key=lambda pair: pair[0])
+    return likeness, min(both, key=lambda psf: np.count_nonzero(psf.kernel))
