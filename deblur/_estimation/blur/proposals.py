@@ -24,8 +24,6 @@ WIDEST_SHAKE, WIDEST_SHARE = 151, 0.4
 """Shake is looked for up to this many pixels, and up to this share of the picture's shorter side."""
 NARROWEST_SIDE = 9
 """A smaller square leaves a free-form kernel no room."""
-COARSER = 3.0
-"""Demosaicing and JPEG leave up to so many times more noise at low frequencies than in the middle."""
 STREAKS, BEST_STREAKS = 8, 3
 """So many streaks of lights are evidence on a kernel, and the path is sought in a pair of the best."""
 REPEATED = 0.85
