@@ -37,7 +37,8 @@ from scripts.metrics import IDENTICAL, aligned_psnr, grey, psnr
 from scripts.timing import timed
 
 SIZES = {"gaussian": (1.2, 3.2), "disk": (5, 15), "motion": (7, 25)}
-CAPTURES = 1000
+CAPTURES = range(1000, 2000)
+"""Those with lower numbers may guide the score."""
 
 
 def scenes(data: Path) -> dict[str, NDArray]:
@@ -187,7 +188,9 @@ def main(parts: Sequence[str], data: Path, every: int, workers: int | None) -> N
     if "sharp" in parts:
         sharp(data, every, workers)
     if "captures" in parts:
-        report_captures(in_processes(partial(try_a_capture, data), range(CAPTURES // every), workers))
+        report_captures(
+            in_processes(partial(try_a_capture, data), CAPTURES[: len(CAPTURES) // every], workers)
+        )
     if "speed" in parts:
         speed()
 

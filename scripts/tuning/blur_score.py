@@ -271,7 +271,7 @@ def choices(model: GainModel, examples: Sequence[Example], of_the_network: Tenso
         batch = Batch.of([example], of_the_network, [False])
         found = model(batch.cells, batch.owners, batch.spectral)
         offered = torch.tensor([each != "true" for each in example.estimators])
-        score, best = found.score.where(offered, -torch.inf).max(0)
+        score, best = found.score(batch.is_network).where(offered, -torch.inf).max(0)
         taken = (each[best] * (score > 0) for each in (batch.gains, batch.harmed))
         rows.append([score, found.helps[best].sigmoid(), *taken, batch.gains[offered].max().relu()])
     return np.array(rows)

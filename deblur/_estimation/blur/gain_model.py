@@ -19,9 +19,10 @@ WIDTH, POOLS = 32, 2
 """The numbers that describe a cell, and the weighted means of the cells that describe a window."""
 FURTHEST = 4.0
 """A feature counts up to so many standard deviations from its mean, or the model would extrapolate."""
-HARM_COST = 4.0
-"""A picture that gets worse counts as a further loss of so many dB. On the tuning halves of the everyday
-benchmark, less changes sharp photographs that are soft in part, and more leaves blurred ones alone."""
+KERNEL_HARM, NETWORK_HARM = 10.0, 4.0
+"""A picture that gets worse counts as a further loss of so many dB. A wrong kernel rings, and the first gives
+the best mean gain on the fitted captures. The network errs mildly. On the tuning halves of the everyday
+benchmark, less than the second changes sharp photographs, and more leaves blurred ones alone."""
 
 
 class Prediction(NamedTuple):
@@ -45,10 +46,9 @@ class Prediction(NamedTuple):
     is_shaken: Tensor
     harms: Tensor
 
-    @property
-    def score(self) -> Tensor:
-        """The expected gain, less a charge for the risk of harm."""
-        return self.gain - HARM_COST * self.harms.sigmoid()
+    def score(self, is_network: Tensor) -> Tensor:
+        """Return the expected gain, less a charge for the risk of harm."""
+        return self.gain - torch.where(is_network, NETWORK_HARM, KERNEL_HARM) * self.harms.sigmoid()
 
 
 def cell_rows(features: Features) -> Tensor:

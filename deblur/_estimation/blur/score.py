@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+import torch
 
 from deblur._estimation.blur.estimators.parametric import CLEAR_RATIO, sharp_cost
 from deblur._estimation.blur.features import Features, NetworkView, Trials
@@ -140,4 +141,4 @@ def _side(layer: Layer) -> float:
 def _scored(psf: Psf, estimator: str, features: Features, spectral: dict[str, float]) -> ScoredKernel:
     found = predict(features, spectral)
     chances = (float(each.sigmoid()) for each in (found.helps, found.is_blurred, found.is_shaken))
-    return ScoredKernel(psf, estimator, float(found.score), *chances)
+    return ScoredKernel(psf, estimator, float(found.score(torch.tensor(psf is BY_NETWORK))), *chances)

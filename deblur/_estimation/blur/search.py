@@ -1,8 +1,7 @@
 """The search for an unknown blur: which estimators run, in which order, and when that is enough."""
 
-import math
 import operator
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from statistics import fmean
 
@@ -22,9 +21,9 @@ ROUNDS = (
 """The whole budget. The starts of a round run side by side."""
 WORTH_A_SEARCH = 0.1
 """Free-form kernels are pursued while one leads, or the candidates give shake this mean probability."""
-SURE, ALIKE = 0.99, 0.9
-"""The rest of the budget is spared once the best of them is this likely to help. Each other start that found
-a kernel with this `similarity` to it counts as a further witness."""
+SURE, ALIKE = 0.9, 0.9
+"""The rest of the budget is spared once the best of them has this confidence, and another start has found a
+kernel with this `similarity` to it."""
 
 Task = Callable[[], ScoredKernel | None]
 
@@ -104,7 +103,8 @@ def _is_worth_a_search(found: Sequence[ScoredKernel]) -> bool:
     return fmean(each.is_shaken for each in found) > WORTH_A_SEARCH or ranking(found)[0].psf.family == "shake"
 
 
-def _is_sure(descents: Collection[ScoredKernel]) -> bool:
-    best = _best_kernel(descents).psf.kernel
-    witnesses = (each for each in descents if similarity(best, each.psf.kernel) >= ALIKE)
-    return math.prod(1 - each.confidence for each in witnesses) < 1 - SURE
+def _is_sure(descents: Iterable[ScoredKernel]) -> bool:
+    best, *others = by_score(descents)
+    return best.confidence > SURE and any(
+        similarity(best.psf.kernel, other.psf.kernel) >= ALIKE for other in others
+    )
