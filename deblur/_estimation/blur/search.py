@@ -24,6 +24,8 @@ WORTH_A_SEARCH = 0.1
 SURE, ALIKE = 0.9, 0.9
 """The rest of the budget is spared once the best of them has this confidence, and another start has found a
 kernel with this `similarity` to it."""
+REFINED = 2
+"""The weights of so many of the best kernels are refitted. That often changes their order."""
 
 Task = Callable[[], ScoredKernel | None]
 
@@ -78,8 +80,10 @@ def search(
                 partial(scorer.weigh, finalist.psf, finalist.estimator),
             ]
         )
-    best = _best_kernel(found)
-    return found + run([partial(weigh, partial(proposals.refine, best.psf), best.estimator, refined=True)])
+    kernels = by_score(each for each in found if each.psf.family == "shake")[:REFINED]
+    return found + run(
+        partial(weigh, partial(proposals.refine, each.psf), each.estimator, refined=True) for each in kernels
+    )
 
 
 def by_score(candidates: Iterable[ScoredKernel]) -> list[ScoredKernel]:
