@@ -102,7 +102,8 @@ def outcomes_of(shot: Shot, rng: np.random.Generator, *, descends: bool) -> list
     for start in starts:
         add(proposals.finish(start, proposals.descend(start)), start.name)
     if rng.random() < (0.8 if is_shaken else 0.3):
-        add(proposals.refine(best()), "refitted")
+        on_print = proposals.refine_on_print(best()) if rng.random() < 0.3 else None
+        add(on_print or proposals.refine(best()), "refitted")
     if is_shaken:
         assert shot.kernel is not None
         add(Psf(centred(best().kernel[::-1, ::-1]), "shake"), "turned")

@@ -11,7 +11,9 @@ from scipy import ndimage
 from skimage import data
 
 import deblur
+from deblur._estimation.blur.estimators.on_paper import refine_on_print
 from deblur._estimation.blur.kernels import similarity
+from deblur._estimation.blur.pyramid import Pyramid
 from deblur._estimation.illumination import find_illumination
 from deblur._estimation.levels import normalisation_of, value_range
 from deblur._estimation.model.subject import MOSTLY_PRINT, share_of_print
@@ -21,6 +23,7 @@ from deblur._networks import weights
 from deblur._pipeline import tiles
 from deblur._psf import families
 from deblur._psf.psf import Psf
+from deblur._util.context import SERIAL
 from deblur._util.observation import Observation
 from scripts.cases.captures import printed_page
 from scripts.cases.digits import digit_page
@@ -79,6 +82,17 @@ def test_something_lighter_than_the_paper_keeps_its_brightness():
     scene[176:190, 100:114] = 0.95
     result = np.asarray(deblur.restore(as_jpeg(scene), "disk:9.6", workers=1)) / 255
     assert result[179:187, 103:111].mean() == pytest.approx(0.95, abs=0.04)
+
+
+def test_the_polish_on_paper_brings_a_path_nearer_the_true_one():
+    true = np.zeros((15, 15))
+    true[[3, 4, 5, 6, 7, 8, 8, 8, 8, 7, 6], [2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10]] = np.linspace(3, 1, 11)
+    true = ndimage.gaussian_filter(true / true.sum(), 0.5)
+    rough = ndimage.gaussian_filter(true, 0.8) ** 1.5
+    polished = refine_on_print(
+        Psf(rough / rough.sum(), "shake"), Pyramid(observed(page(), true), 1.0), SERIAL
+    )
+    assert 1 - similarity(polished.kernel, true) < (1 - similarity(rough, true)) * 0.7
 
 
 @pytest.mark.usefixtures("in_several_tiles")

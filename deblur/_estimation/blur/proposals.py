@@ -7,6 +7,7 @@ from functools import cached_property
 from deblur._estimation.blur.estimators import free_form
 from deblur._estimation.blur.estimators.free_form import FINE_WINDOW, SEARCH_WINDOW, Descent, Strategy
 from deblur._estimation.blur.estimators.lights import light_streaks, repeated_streak
+from deblur._estimation.blur.estimators.on_paper import refine_on_print
 from deblur._estimation.blur.estimators.parametric import (
     CLEAR_RATIO,
     at_the_right_scale,
@@ -24,6 +25,8 @@ WIDEST_SHAKE, WIDEST_SHARE = 151, 0.4
 """Shake is looked for up to this many pixels, and up to this share of the picture's shorter side."""
 NARROWEST_SIDE = 9
 """A smaller square leaves a free-form kernel no room."""
+WIDEST_ON_PRINT = 110
+"""A kernel with a longer side needs a larger window, and costs too much to refit on print."""
 STREAKS, BEST_STREAKS = 8, 3
 """So many streaks of lights are evidence on a kernel, and the path is sought in a pair of the best."""
 REPEATED = 0.85
@@ -122,6 +125,13 @@ class Proposals:
     def refine(self, psf: Psf) -> Psf:
         """Refit the weights of a kernel."""
         return free_form.refine_kernel(self._own(psf), self.pyramid, self._context).scaled(self._shrink)
+
+    def refine_on_print(self, psf: Psf) -> Psf | None:
+        """Refit a kernel under the background illumination, if the picture is print."""
+        if max(psf.kernel.shape) > WIDEST_ON_PRINT * self._shrink:
+            return None
+        found = refine_on_print(self._own(psf), self.pyramid, self._context)
+        return found and found.scaled(self._shrink)
 
     def thinned_streak(self) -> Psf | None:
         """Return the path within a streak that lights repeat, fitted to the dim parts of the picture.

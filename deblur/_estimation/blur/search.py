@@ -80,10 +80,10 @@ def search(
                 partial(scorer.weigh, finalist.psf, finalist.estimator),
             ]
         )
-    kernels = by_score(each for each in found if each.psf.family == "shake")[:REFINED]
-    return found + run(
-        partial(weigh, partial(proposals.refine, each.psf), each.estimator, refined=True) for each in kernels
-    )
+    best = by_score(each for each in found if each.psf.family == "shake")[:REFINED]
+    refits = [(partial(proposals.refine, each.psf), each.estimator) for each in best]
+    refits.append((partial(proposals.refine_on_print, best[0].psf), "refitted on paper"))
+    return found + run(partial(weigh, *each, refined=True) for each in refits)
 
 
 def by_score(candidates: Iterable[ScoredKernel]) -> list[ScoredKernel]:
