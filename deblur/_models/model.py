@@ -49,7 +49,7 @@ class Model:
         The map from the file's values to the solver's.
     preset
         "photo", "soft" or "hard". `presets.toml` describes them.
-    two_level
+    bilevel
         Whether the scene lies between ink and paper, which are then the units' dark and light.
     psf_error
         The variance that an inexact PSF adds to a datum, for each unit of the squared gradient there.

@@ -4,8 +4,9 @@
 
 `depth` and `walking` are real pairs. They are scored in grey, at the best whole-pixel shift, without a rim
 of 20 pixels. `roll` and `focus` are simulated on Kodak's pictures. `sharp` gives the PSNR of the result
-against the input, which should be at least 38 dB. Every other picture of each part, from the first, belongs
-to the tuning half, and the rest to the half that is reported. A sheet shows input, result and truth.
+against the input, in all and in the part in focus, where it should be at least 38 dB. Every other picture of
+each part, from the first, belongs to the tuning half, and the rest to the half that is reported. A sheet
+shows input, result and truth.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,7 +15,9 @@ from pathlib import Path
 
 import click
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image, ImageDraw
+from scipy import ndimage
 
 import deblur
 from deblur._networks import blind
@@ -64,10 +67,21 @@ def _case(part: str, path: Path, number: int) -> Case:
     return Case(path.stem, image, Image.open(path.parent / "truth" / path.name).convert("RGB"))
 
 
+def in_focus(picture: NDArray) -> NDArray[np.bool_]:
+    """Mark the quarter of a grey picture that has the most fine detail for its coarse detail."""
+    fine, coarse = (
+        ndimage.uniform_filter(ndimage.gaussian_gradient_magnitude(picture, sigma) ** 2, 49)
+        for sigma in (0.6, 2)
+    )
+    crispness = fine / (coarse + 1e-4)
+    return crispness >= np.quantile(crispness, 0.75)
+
+
 def scores(case: Case, result: Image.Image) -> tuple[float, ...]:
-    """Return the input's PSNR, the gain and a ninth's least gain, or else the PSNR against the input."""
+    """Return the input's PSNR, the gain and a ninth's least gain, or else the PSNRs against the input."""
     if case.truth is None:
-        return (psnr(np.asarray(case.picture), np.asarray(result), 255),)
+        pair, part = (np.asarray(case.picture), np.asarray(result)), in_focus(grey(case.picture))
+        return psnr(*pair, 255), psnr(pair[0][part], pair[1][part], 255)
     before, after = (align(grey(case.truth), grey(each), RIM) for each in (case.picture, result))
     ninths = psnr_of_ninths(*after) - psnr_of_ninths(*before)
     return psnr(*before), psnr(*after) - psnr(*before), float(ninths.min())
@@ -103,7 +117,9 @@ def measure(
         Image.fromarray(np.vstack(rows[first : first + ROWS_A_SHEET])).save(
             out / f"sheet-{part}-{number}.png"
         )
-    columns = ["against the input"] if part == "sharp" else ["input", "gain", "least gain of a ninth"]
+    columns = (
+        ["against the input", "in focus"] if part == "sharp" else ["input", "gain", "least gain of a ninth"]
+    )
     named = [[case.name, *each] for case, each in zip(chosen, figures, strict=True)]
     summary = [["mean", *np.mean(figures, axis=0)], ["least", *np.min(figures, axis=0)]]
     table([part, *columns, "CPU s a megapixel"], named + summary)

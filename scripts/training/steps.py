@@ -13,7 +13,6 @@ from safetensors.torch import load, save
 from torch import Tensor, nn
 
 from deblur._io.atomic import atomic_writer
-from deblur._networks.weights import weights_file
 from scripts.commands import in_processes
 
 WARM_UP, PARTS = 100, 8
@@ -81,10 +80,6 @@ def use_bfloat16(network: nn.Module) -> None:
         if getattr(layer, "out_channels", getattr(layer, "out_features", 0)) >= FEWEST_FEATURES:
             layer.forward = torch.autocast("cpu")(layer.forward)
             layer.register_forward_hook(lambda _layer, _inputs, result: result.float())
-
-
-def shipped_weights(name: str) -> Path:
-    return weights_file(name)
 
 
 def write_weights(network: nn.Module, path: Path) -> None:

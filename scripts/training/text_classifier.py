@@ -14,6 +14,7 @@ import torch
 from torch import nn
 
 from deblur._networks.text_classifier import classifier, marks_of
+from deblur._networks.weights import weights_file
 from scripts.camera.pages import Pages
 from scripts.commands import command, data_option, workers_option
 from scripts.training.print_examples import ink_example
@@ -22,7 +23,6 @@ from scripts.training.steps import (
     Row,
     make_examples,
     out_option,
-    shipped_weights,
     write_weights,
 )
 
@@ -69,7 +69,7 @@ def main(data: Path, examples: int, steps: int, out: Path | None, workers: int |
         losses.append(loss.item())
         if step % 500 == 0 or step == steps:
             print(f"step {step}: cross-entropy {np.mean(losses[-500:]):.3f}", flush=True)
-    write_weights(network, out or shipped_weights("text_classifier"))
+    write_weights(network, out or weights_file("text_classifier"))
 
 
 if __name__ == "__main__":

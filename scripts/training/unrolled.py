@@ -19,6 +19,7 @@ import torch
 from torch import Tensor
 
 from deblur._networks.unrolled import Network
+from deblur._networks.weights import weights_file
 from scripts.camera.pages import Pages
 from scripts.commands import command, data_option
 from scripts.training.blurs import ESTIMATES, Blurs
@@ -30,7 +31,6 @@ from scripts.training.steps import (
     bfloat16_option,
     out_option,
     read_weights,
-    shipped_weights,
     use_bfloat16,
     write_weights,
 )
@@ -127,7 +127,7 @@ def main(
     torch.manual_seed(0)
     network, scenes = Network(), Scenes(data, for_print=subject == "print")
     if start or subject == "print":
-        read_weights(network, start or shipped_weights("photo"))
+        read_weights(network, start or weights_file("photo"))
     if bfloat16:
         use_bfloat16(network)
     if subject == "print":
@@ -142,7 +142,7 @@ def main(
             for colour, size in ((False, GREY_BATCH), (True, COLOUR_BATCH))
         ]
     for _ in train(network, streams, steps or STEPS[subject], rate):
-        write_weights(network, out or shipped_weights(subject))
+        write_weights(network, out or weights_file(subject))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,14 @@ from skimage import data
 
 import deblur
 from deblur._estimation.blur.kernels import similarity
+from deblur._estimation.blur.proposals import Proposals
+from deblur._estimation.blur.score import Scorer, run_the_network
 from deblur._models.ringing import ambient_floor
 from deblur._util.observation import Observation
 from scripts.camera.arrays import shake_kernel, srgb_to_light
 from scripts.camera.bayer import photograph
+from scripts.metrics import aligned_psnr, grey
+from scripts.tuning.blur_labels import describe, restore_quickly
 from tests.support.pictures import psnr
 
 
@@ -37,6 +41,20 @@ def test_the_path_is_found_inside_thick_streaks(shoot):
     estimate = deblur.estimate_psf(picture)
     kernel = ndimage.gaussian_filter(np.pad(kernel, 2), 0.7)  # the lens blurs too
     assert similarity(estimate.kernel, kernel) > 0.9
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_the_score_sees_what_a_streak_gains_among_lit_windows(seed):
+    rng, light = np.random.default_rng(seed), 0.15 * srgb_to_light(data.astronaut()[:320, 100:420] / 255)
+    for top, left, height, width in rng.integers([0, 0, 2, 2], [300, 300, 40, 40], (14, 4)):
+        light[top : top + height, left : left + width] = rng.uniform(2, 8)
+    light[tuple(rng.integers(30, 290, (2, 8)))] = rng.uniform(15, 80, (8, 1))
+    shot = photograph("town", light, shake_kernel(21, rng), 8000, rng)
+    proposals = Proposals(picture := describe(shot))
+    streak, scorer = proposals.thinned_streak(), Scorer(proposals, run_the_network(proposals.pyramid))
+    results = grey(shot.image()), restore_quickly(picture, streak, proposals.noise)
+    before, after = (aligned_psnr(grey(shot.truth), each, 8) for each in results)
+    assert scorer.weigh(streak, "streak", refined=True).score > min(after - before, 2) / 2 > 0.5
 
 
 def test_lights_that_are_alike_do_not_make_a_sharp_picture_shaken(shoot):
