@@ -88,7 +88,9 @@ class Scorer:
 
     def weigh_the_network(self, smaller: Pyramid | None = None, context: Context = SERIAL) -> ScoredKernel:
         """Score the network on the whole region, or on a `smaller` copy of all the picture."""
-        whole = smaller and _Window(smaller, 1, max(smaller.shape), run_the_network(smaller, context))
+        whole = (
+            _Window(smaller, 1, max(smaller.shape), run_the_network(smaller, context)) if smaller else None
+        )
         return _scored(BY_NETWORK, "blind network", *self.features(BY_NETWORK, window=whole))
 
     def features(

@@ -81,9 +81,9 @@ def search(
             ]
         )
     best = by_score(each for each in found if each.psf.family == "shake")[:REFINED]
-    refits = [(partial(proposals.refine, each.psf), each.estimator) for each in best]
-    refits.append((partial(proposals.refine_on_print, best[0].psf), "refitted on paper"))
-    return found + run(partial(weigh, *each, refined=True) for each in refits)
+    refits = [partial(weigh, partial(proposals.refine, each.psf), each.estimator) for each in best]
+    refits.append(partial(weigh, partial(proposals.refine_on_print, best[0].psf), "refitted on paper"))
+    return found + run(partial(each, refined=True) for each in refits)
 
 
 def by_score(candidates: Iterable[ScoredKernel]) -> list[ScoredKernel]:

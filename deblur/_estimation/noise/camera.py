@@ -200,6 +200,9 @@ def _noise_line(planes: NDArray, usable: NDArray, lowest: float) -> tuple[float,
     grows = clear.size > 2 and intercept + gain * clear.max() > GROWTH * (
         intercept + gain * max(clear.min(), 0)
     )
+    # Edges and texture stand above a flat ground by one step. The noise of photons goes on rising.
+    (_, onwards), errors = _fit_polynomial(*bins[1:].T, 1)
+    grows &= onwards + 2 * errors[1] > gain / 2
     return level, variance, gain, bool(grows and gain > SIGNIFICANT * error)
 
 
