@@ -167,3 +167,14 @@ def test_the_data_step_of_admm_minimises_the_shifted_poisson_likelihood():
 
         best = optimize.minimize_scalar(cost, bounds=(1e-6 - shift, 2), options={"xatol": 1e-7}).x
         assert copy[at] == pytest.approx(best, abs=1e-3)
+
+
+def test_a_calm_ground_under_evenly_rough_marks_does_not_count_photons():
+    rng, ramp = np.random.default_rng(0), np.tile(np.r_[np.zeros(90), np.linspace(50, 200, 110)], (200, 1))
+
+    def counts_photons(values):
+        observation = Observation(np.rint(values).astype(np.uint8)[None], 255, (0, 255))
+        return measure(observation, np.ones((1, 1)), Calibration()).counts_photons
+
+    assert not counts_photons(20 + ramp + rng.normal(0, np.where(ramp > 0, 2, 0.5)))
+    assert counts_photons(20 + rng.poisson(10 * ramp + 10) / 10)
