@@ -230,16 +230,20 @@ def _shows_points(observation: Observation) -> bool:
 
 
 def _by_channel(observation: Observation, context: Context) -> list[ScoredKernel]:
-    """Return the parametric PSFs of the channels as one candidate, or nothing if all of them are sharp."""
-    best = []
-    for channel in map(Description, map(observation.channel, range(observation.channels))):
+    """Return the channels' PSFs as one candidate, or nothing if all are sharp. One lens has one family."""
+
+    def weigh_all(channel: Description) -> list[ScoredKernel]:
         if channel.spectrum is None:
-            best.append(DO_NOTHING)
-            continue
+            return []
         scorer = Scorer(proposals := Proposals(channel, context=context))
-        best.append(
-            ranking(scorer.weigh(proposals.polish(each), each.family) for each in proposals.parametric())[0]
-        )
+        return [scorer.weigh(proposals.polish(each), each.family) for each in proposals.parametric()]
+
+    channels = [weigh_all(Description(observation.channel(n))) for n in range(observation.channels)]
+    families = (
+        [ranking(each for each in found if each.estimator == family)[0] for found in channels]
+        for family in ("gaussian", "disk")
+    )
+    best = max(families, key=lambda chosen: sum(each.score for each in chosen))
     if (score := float(np.mean([each.score for each in best]))) <= 0:
         return []
     psf = ChannelPsfs.of([each.psf for each in best])
