@@ -202,7 +202,7 @@ def _noise_line(planes: NDArray, usable: NDArray, lowest: float) -> tuple[float,
     )
     # Edges and texture stand above a flat ground by one step. The noise of photons goes on rising.
     (_, onwards), errors = _fit_polynomial(heights[1:], variances[1:], pixels[1:], 1)
-    grows &= onwards + 2 * errors[1] > gain / 2
+    grows &= onwards + errors[1] > gain / 2
     return level, variance, gain, bool(grows and gain > SIGNIFICANT * error)
 
 
