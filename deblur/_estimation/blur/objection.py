@@ -1,7 +1,6 @@
 """Checking a PSF that the user gave, by log posterior ratios of the power spectrum."""
 
 import numpy as np
-from scipy import signal
 
 from deblur._estimation.blur.estimators.parametric import best_of_each_family, is_slight, sharp_cost
 from deblur._estimation.description import Description
@@ -36,6 +35,8 @@ def objection(picture: Description, psf: Psf) -> Note | None:
         drowned = ratio < -1 and spectrum.noise(kernel, given) > plausible * spectrum.scale
         return TOO_SHARP if drowned or ratio < -CONTRADICTION - allowance else None
     if best.family == "motion" and best.size > spectrum.side / 2 - 2:
+        from scipy import signal  # only here, since the import is slow
+
         # A patch cannot tell a streak this long from long bars, so the streak may belong to the scene.
         given = spectrum.fit(signal.convolve(best.kernel, kernel), steps=8)
     if given.cost - fit.cost > DECISIVE + allowance:
